@@ -17,7 +17,7 @@ fn keep_panics_catchable() {
 
 libfuzzer_sys::fuzz_mutator!(|data: &mut [u8], size: usize, max_size: usize, seed: u32| {
     let text = str::from_utf8(&data[..size]).ok().filter(|_| seed.is_multiple_of(2));
-    match text.map(|text| involute::fuzzing::with_another_word(text, seed.into())) {
+    match text.map(|text| involute_formats::mutation::with_another_word(text, seed.into())) {
         Some(changed) if changed.len() <= max_size => {
             data[..changed.len()].copy_from_slice(changed.as_bytes());
             changed.len()

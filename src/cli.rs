@@ -1,5 +1,6 @@
 //! The command line: one file a subcommand.
 
+mod bench;
 mod budget;
 mod cell;
 mod characterize;
@@ -13,6 +14,7 @@ mod manual;
 mod options;
 mod place;
 mod progress;
+mod rails;
 mod schema;
 mod sim;
 mod size;
@@ -29,8 +31,7 @@ use std::process::ExitCode;
 
 use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
-
-use crate::diagnostic::{Diagnostic, Result, printable};
+use involute_base::diagnostic::{Diagnostic, Result, printable};
 
 /// The shell's status for a process that a closed pipe ended.
 const CLOSED_PIPE: u8 = 141;

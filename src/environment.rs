@@ -4,15 +4,15 @@ pub(crate) mod arbiter;
 mod link;
 pub(crate) mod party;
 
+use involute_base::logic::Logic;
+use involute_base::units::Fs;
+use involute_design::NetId;
+use involute_kernel::circuit::GateId;
+use involute_kernel::kernel::Kernel;
 use rustc_hash::FxHashMap;
 
 pub(crate) use self::link::parties;
-use crate::circuit::GateId;
-use crate::design::NetId;
-use crate::kernel::Kernel;
-use crate::logic::Logic;
 use crate::observe::witness::Witness;
-use crate::units::Fs;
 
 /// The means to answer a change.
 pub(crate) struct Reaction<'a> {

@@ -7,24 +7,26 @@ use std::hash::BuildHasher;
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
+use involute_analysis::cell_analysis;
+use involute_analysis::cell_analysis::process::Process;
+use involute_analysis::compare;
+use involute_analysis::wire_analysis;
+use involute_base::choices::{DelayModel, EnergyModel, Metric};
+use involute_base::diagnostic::Result;
+use involute_base::logic::Logic;
+use involute_delay::wire::metrics;
+use involute_design::Corner;
+use involute_formats::detect::Format;
+use involute_formats::source::Source;
+use involute_formats::spef::Spef;
+use involute_formats::{function, spice};
+use involute_optimize::budget::Budgets;
+use involute_optimize::timing::Timing;
+use involute_optimize::{Inputs, Subject, WireModel, place, size};
 use rustc_hash::FxBuildHasher;
 
-use crate::cell_analysis::process::Process;
-use crate::choices::{DelayModel, EnergyModel, Metric};
-use crate::design::Corner;
-use crate::diagnostic::Result;
-use crate::formats::detect::Format;
-pub use crate::formats::mutation::with_another_word;
-use crate::formats::source::Source;
-use crate::formats::spef::Spef;
-use crate::formats::{function, spice};
-use crate::logic::Logic;
-use crate::optimize::budget::Budgets;
-use crate::optimize::timing::Timing;
-use crate::optimize::{Inputs, Subject, WireModel, place, size};
 use crate::setup::Setup;
-use crate::wire::metrics;
-use crate::{cell_analysis, compare, simulation, wire_analysis};
+use crate::simulation;
 
 /// A run is broken off after this many stretches, since a short file can ask for any length.
 const MAX_STRETCHES: usize = 200;
@@ -51,7 +53,7 @@ struct Trial<'a> {
 impl Trial<'_> {
     fn run(&self) -> Result<()> {
         let _ = Format::of(&self.file);
-        let read = |format: Format| format.summary(&self.file, &mut Vec::new()).map(drop);
+        let read = |format: Format| crate::inspect::summary(format, &self.file, &mut Vec::new()).map(drop);
         let design = |netlist: &str| Ok(self.random_inputs()?.netlist(self.path(netlist)));
         let cells = |netlist: &str| design(netlist).map(|setup| setup.library(self.path("cells.lib")));
         let routed = || cells("cells.v").map(|setup| setup.spef(self.path("top.spef")));
@@ -223,8 +225,9 @@ fn sample(name: &str) -> PathBuf {
 
 #[cfg(test)]
 mod tests {
+    use involute_formats::mutation::{mutants, with_another_word};
+
     use super::*;
-    use crate::formats::mutation::mutants;
 
     #[test]
     fn every_sample_is_accepted_and_no_damaged_copy_causes_a_panic() {

@@ -3,35 +3,38 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use crate::cell::{Catalog, has_behaviour};
-use crate::cell_analysis::process::Process;
-use crate::device::table::Tables;
-use crate::diagnostic::{Diagnostic, Result, list_some};
-use crate::formats::detect::Format;
-use crate::formats::model::ModelFile;
-use crate::formats::source::Source;
-use crate::formats::{bench, genlib, liberty, prs, sdc, sdf, spef, spice, verilog, waveform};
-use crate::setup::Setup;
-use crate::units::Dimension;
+use involute_analysis::cell_analysis::process::Process;
+use involute_base::diagnostic::{Diagnostic, Result, list_some};
+use involute_base::units::Dimension;
+use involute_delay::cell::{Catalog, has_behaviour};
+use involute_device::table::Tables;
+use involute_formats::detect::Format;
+use involute_formats::model::ModelFile;
+use involute_formats::source::Source;
+use involute_formats::{bench, genlib, liberty, prs, sdc, sdf, spef, spice, verilog, waveform};
 
-impl Format {
-    /// Reads the whole file, and describes it in labelled lines.
-    pub(crate) fn summary(self, path: &Path, warnings: &mut Vec<Diagnostic>) -> Result<Vec<(&'static str, String)>> {
-        match self {
-            Self::Verilog => verilog::summary(&Source::read(path)?),
-            Self::Bench => bench::summary(&Source::read(path)?),
-            Self::Liberty => liberty::summary(&Source::read(path)?, warnings),
-            Self::Spef => spef::summary(&Source::read(path)?),
-            Self::Sdf => sdf::summary(&Source::read(path)?, warnings),
-            Self::Vcd | Self::Fst => waveform::summary(path, warnings),
-            Self::Rules => prs::summary(&Source::read(path)?, warnings),
-            Self::Genlib => genlib::summary(&Source::read(path)?),
-            Self::Spice => spice::summary(&Source::read(path)?),
-            Self::Models => models_summary(path, warnings),
-            Self::Sdc => constraints_summary(path),
-            Self::Process => Process::open(path).map(|process| vec![("process", process.name)]),
-            Self::Run => run_summary(path, warnings),
-        }
+use crate::setup::Setup;
+
+/// Reads the whole file, and describes it in labelled lines.
+pub(crate) fn summary(
+    format: Format,
+    path: &Path,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<Vec<(&'static str, String)>> {
+    match format {
+        Format::Verilog => verilog::summary(&Source::read(path)?),
+        Format::Bench => bench::summary(&Source::read(path)?),
+        Format::Liberty => liberty::summary(&Source::read(path)?, warnings),
+        Format::Spef => spef::summary(&Source::read(path)?),
+        Format::Sdf => sdf::summary(&Source::read(path)?, warnings),
+        Format::Vcd | Format::Fst => waveform::summary(path, warnings),
+        Format::Rules => prs::summary(&Source::read(path)?, warnings),
+        Format::Genlib => genlib::summary(&Source::read(path)?),
+        Format::Spice => spice::summary(&Source::read(path)?),
+        Format::Models => models_summary(path, warnings),
+        Format::Sdc => constraints_summary(path),
+        Format::Process => Process::open(path).map(|process| vec![("process", process.name)]),
+        Format::Run => run_summary(path, warnings),
     }
 }
 

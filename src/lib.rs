@@ -37,47 +37,35 @@
 //! What this documentation shows keeps working in later releases. Structs and enums that may grow are marked
 //! `non_exhaustive`. The wording of messages and of the summary may change, as may the implementations of `clap`'s traits.
 
-mod cell;
-mod cell_analysis;
-mod channel;
-mod characterize;
-mod choices;
-mod circuit;
-mod compare;
-mod design;
-mod device;
-mod diagnostic;
-mod disjoint_sets;
+#![warn(missing_docs)]
+
 mod environment;
-mod formats;
+#[cfg(feature = "cli")]
 mod inspect;
-mod kernel;
-mod logic;
 mod observe;
-mod optimize;
-mod plot;
 mod report;
 #[cfg(test)]
 mod schemas;
 mod setup;
 mod simulation;
 mod stimulus;
+#[cfg(feature = "cli")]
 mod sweep;
-mod units;
+#[cfg(feature = "cli")]
 mod validate;
-mod wire;
-mod wire_analysis;
 
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod fuzzing;
 
-pub use choices::{DelayModel, EnergyModel};
-pub use diagnostic::{Diagnostic, Result};
-pub use logic::Logic;
+pub use involute_base::choices::{DelayModel, EnergyModel};
+pub use involute_base::diagnostic::{Diagnostic, Result};
+pub use involute_base::logic::Logic;
+pub use involute_base::units::Time;
+
 pub use report::{Cycle, Energy, NetEnergy, Report, Violation};
 pub use setup::Setup;
 pub use simulation::{Net, Simulation};
-pub use units::Time;

@@ -18,8 +18,8 @@ pub(crate) mod timing_checks;
 pub(crate) mod traces;
 pub(crate) mod witness;
 
-use crate::circuit::{Circuit, GateId, PerGate, PlacedCell};
-use crate::logic::{Expr, Logic};
+use involute_base::logic::{Expr, Logic};
+use involute_kernel::circuit::{Circuit, GateId, PerGate, PlacedCell};
 
 /// A terminal of one of [`Circuit::cells`].
 #[derive(Clone, Copy, Debug)]

@@ -6,6 +6,9 @@ mod noise;
 mod page;
 mod summary;
 
+use involute_base::choices::{DelayModel, EnergyModel};
+use involute_base::units::Time;
+use involute_design::{annotation, parasitics};
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
@@ -15,9 +18,6 @@ pub(crate) use self::breakdown::{
 };
 pub(crate) use self::noise::{Aggressor, Bump, Noise};
 pub(crate) use self::page::{NetWave, Trace, Waves};
-use crate::choices::{DelayModel, EnergyModel};
-use crate::design::{annotation, parasitics};
-use crate::units::Time;
 
 /// The version of the JSON report.
 pub(crate) const VERSION: u32 = 1;

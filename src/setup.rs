@@ -10,22 +10,23 @@ mod wires;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use involute_base::choices::{DelayModel, EnergyModel};
+use involute_base::diagnostic::{Diagnostic, Location, Result};
+use involute_base::units::Time;
+use involute_delay::cell::{Catalog, is_built_in, open_models};
+use involute_design::Netlist;
+use involute_design::annotation::Annotation;
+use involute_design::parasitics::ParasiticsBuilder;
+use involute_formats::detect::Format;
+use involute_formats::liberty::Library;
+use involute_formats::run::{self, RunFile};
+use involute_formats::source::Source;
+use involute_formats::{bench, genlib, prs, spef, yaml};
+use involute_kernel::circuit::{Design, Settings};
+
 use self::names::Names;
 use self::rules::Directives;
-use crate::cell::{Catalog, is_built_in, open_models};
-use crate::choices::{DelayModel, EnergyModel};
-use crate::circuit::{Design, Settings};
-use crate::design::annotation::Annotation;
-use crate::design::parasitics::ParasiticsBuilder;
-use crate::design::{self, Netlist};
-use crate::diagnostic::{Diagnostic, Location, Result};
-use crate::formats::detect::Format;
-use crate::formats::liberty::Library;
-use crate::formats::run::{self, RunFile};
-use crate::formats::source::Source;
-use crate::formats::{bench, genlib, prs, spef, yaml};
 use crate::report::Coverage;
-use crate::units::Time;
 
 /// In ps, from 20 % to 80 %.
 const DEFAULT_INPUT_SLEW: f64 = 50.0;
@@ -212,7 +213,7 @@ impl Setup {
                 1 => rules::build(self, source, &mut catalog, directives.insert(Directives::default())),
                 _ => Err(source.error(1, "production rules must be the only netlist").with_remedy("join the files")),
             },
-            (None, false) => design::load(netlists, run.top.as_deref(), &catalog, run.corner),
+            (None, false) => involute_design::load(netlists, run.top.as_deref(), &catalog, run.corner),
             (Some(spec), true) => circuit::build(self, spec, &catalog),
             (circuit, _) => {
                 let line = circuit.as_ref().map_or(1, |circuit| circuit.line);

@@ -10,24 +10,24 @@ mod waveforms;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
+use involute_base::choices::EnergyModel;
+use involute_base::diagnostic::{Diagnostic, Result, list_some};
+use involute_base::logic::Logic;
+use involute_base::units::{Dimension, END_OF_TIME, Fs, Time, to_fs, to_ps};
+use involute_delay::channel::SLEW_PER_RAMP;
+use involute_design::{InstanceId, NetId};
+use involute_formats::output::check_outputs;
+use involute_kernel::circuit::{self, Built, Circuit, Devices, GateId};
+use involute_kernel::kernel::log::Recording;
+use involute_kernel::kernel::{Kernel, ZeroDelayLoop};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::asynchronous::{Asynchronous, Plan};
 use self::observers::Observers;
 pub(crate) use self::replay::replay;
-use crate::channel::SLEW_PER_RAMP;
-use crate::choices::EnergyModel;
-use crate::circuit::{self, Built, Circuit, Devices, GateId};
-use crate::design::{InstanceId, NetId};
-use crate::diagnostic::{Diagnostic, Result, list_some};
-use crate::formats::output::check_outputs;
-use crate::kernel::log::Recording;
-use crate::kernel::{Kernel, ZeroDelayLoop};
-use crate::logic::Logic;
 use crate::report::Report;
 use crate::setup::{Loaded, Setup};
 use crate::stimulus::Stimulus;
-use crate::units::{Dimension, END_OF_TIME, Fs, Time, to_fs, to_ps};
 
 /// With no end given and no waveform to take one from, a run ends at rest, or this long after the last input change.
 const LONGEST_WAIT: Fs = 1_000_000_000;

@@ -7,13 +7,13 @@ mod recorded;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-pub(crate) use self::random::normal;
+use involute_base::diagnostic::{Diagnostic, Result};
+use involute_base::logic::Logic;
+use involute_base::units::Fs;
+use involute_design::{NetId, Netlist};
+
 use self::recorded::Recorded;
-use crate::design::{NetId, Netlist};
-use crate::diagnostic::{Diagnostic, Result};
-use crate::logic::Logic;
 use crate::setup::Setup;
-use crate::units::Fs;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Event {

@@ -10,14 +10,14 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use indicatif::ProgressBar;
+use involute_base::diagnostic::{Diagnostic, Result};
+use involute_formats::yaml::Setting;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::limit::Limit;
 pub(crate) use self::results::Results;
 pub(crate) use self::store::Store;
-use crate::diagnostic::{Diagnostic, Result};
-use crate::formats::yaml::Setting;
 use crate::report::Report;
 use crate::setup::{Loaded, Setup};
 use crate::simulation::Simulation;

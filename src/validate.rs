@@ -4,21 +4,22 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::choices::DelayModel;
-use crate::circuit::{self, Devices, Settings};
-use crate::compare::{self, Comparison};
-use crate::design::{NetId, Netlist};
-use crate::device::deck::{Kit, Reference};
-use crate::device::{Crossing, Engine};
-use crate::diagnostic::{Diagnostic, Result};
-use crate::formats::output::OutputFile;
-use crate::formats::spice::Library;
-use crate::formats::waveform::{Waveform, as_read, escaped};
-use crate::logic::Logic;
+use involute_analysis::compare::{self, Comparison};
+use involute_base::choices::DelayModel;
+use involute_base::diagnostic::{Diagnostic, Result};
+use involute_base::logic::Logic;
+use involute_base::units::{Fs, to_fs};
+use involute_design::{NetId, Netlist};
+use involute_device::deck::{Kit, Reference};
+use involute_device::{Crossing, Engine};
+use involute_formats::output::OutputFile;
+use involute_formats::spice::Library;
+use involute_formats::waveform::{Waveform, as_read, escaped};
+use involute_kernel::circuit::{self, Devices, Settings};
+
 use crate::report::Report;
 use crate::setup::Setup;
 use crate::simulation::{Net, Simulation};
-use crate::units::{Fs, to_fs};
 
 /// The files that a validation leaves in its folder.
 pub(crate) const FILES: [&str; 3] = ["involute.vcd", "ngspice.vcd", "deck.cir"];

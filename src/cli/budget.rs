@@ -3,12 +3,13 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use involute_base::diagnostic::Result;
+use involute_base::units::Dimension;
+use involute_optimize::WireModel;
+use involute_optimize::budget::{Budgets, Method};
+
 use super::job::{BenchArguments, DesignArguments};
 use super::values::positive;
-use crate::diagnostic::Result;
-use crate::optimize::WireModel;
-use crate::optimize::budget::{Budgets, Method};
-use crate::units::Dimension;
 
 /// Share the slack among the nets as limits on delay, capacitance and length
 #[derive(clap::Args)]

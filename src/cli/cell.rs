@@ -3,15 +3,16 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use involute_analysis::cell_analysis::process::{self, Process};
+use involute_analysis::cell_analysis::{Analysis, Options};
+use involute_base::diagnostic::{Diagnostic, Result, list_some};
+use involute_base::units::Dimension;
+use involute_formats::output::{OutputFile, check_outputs};
+use involute_formats::source::Source;
+use involute_formats::spice::Library;
+
+use super::rails::RailOptions;
 use super::values::amount;
-use crate::cell_analysis::process::{self, Process};
-use crate::cell_analysis::{Analysis, Options};
-use crate::device::schematic::Rails;
-use crate::diagnostic::{Diagnostic, Result, list_some};
-use crate::formats::output::{OutputFile, check_outputs};
-use crate::formats::source::Source;
-use crate::formats::spice::Library;
-use crate::units::Dimension;
 
 /// Find out what a transistor-level cell does and how fast, without SPICE
 #[derive(clap::Args)]
@@ -46,7 +47,7 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "BITS,...", value_delimiter = ',', value_parser = bits)]
     history: Vec<Bits>,
     #[command(flatten)]
-    rails: Rails,
+    rails: RailOptions,
 
     /// Write everything as JSON
     #[arg(long, value_name = "FILE", help_heading = "Output")]
@@ -80,7 +81,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
     let library = Library::read(&files.iter().map(|path| Source::read(path)).collect::<Result<Vec<_>>>()?)?;
     let cell = library.flatten(arguments.subckt.as_deref().map_or_else(|| only_cell(&library), Ok)?)?;
     let options = Options {
-        rails: &arguments.rails,
+        rails: &arguments.rails.rails(),
         scale: library.scale.unwrap_or(1.0),
         inputs: &arguments.inputs,
         dynamic: arguments.dynamic,

@@ -4,19 +4,20 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use involute_base::diagnostic::{Result, list_some};
+use involute_base::units::Dimension;
+use involute_device::characterize::{Models, Plan};
+use involute_device::deck::Kit;
+use involute_device::ngspice::{ModelCards, ModelPath, Ngspice};
+use involute_formats::model::{self, Header};
+use involute_formats::output::{OutputFile, check_outputs};
+use involute_formats::source::Source;
+use involute_formats::spice::Library;
+use involute_formats::transistors;
+use involute_formats::yaml::Voltage;
+
+use super::rails::RailOptions;
 use super::{print, warn};
-use crate::characterize::{Models, Plan};
-use crate::device::deck::Kit;
-use crate::device::ngspice::{ModelCards, ModelPath, Ngspice};
-use crate::device::schematic::Rails;
-use crate::diagnostic::{Result, list_some};
-use crate::formats::model::{self, Header};
-use crate::formats::output::{OutputFile, check_outputs};
-use crate::formats::source::Source;
-use crate::formats::spice::Library;
-use crate::formats::transistors;
-use crate::formats::yaml::Voltage;
-use crate::units::Dimension;
 
 /// Make a model file from SPICE or CDL cells and their transistor models, with ngspice
 #[derive(clap::Args)]
@@ -61,7 +62,7 @@ pub(super) struct Process {
     #[arg(long, value_name = "CELSIUS", default_value = "25", value_parser = parse_temperature, allow_negative_numbers = true)]
     temperature: f64,
     #[command(flatten)]
-    rails: Rails,
+    rails: RailOptions,
 }
 
 impl Process {
@@ -74,7 +75,7 @@ impl Process {
         let kit = Kit {
             cards: ModelCards::read(&self.transistors, library.scale)?,
             ngspice: Ngspice::find(cache)?,
-            rails: self.rails.clone(),
+            rails: self.rails.rails(),
             temperature_celsius: self.temperature,
         };
         Ok((kit, library))

@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use crate::compare::{Options, compare};
-use crate::diagnostic::Result;
-use crate::formats::output::{OutputFile, check_outputs};
-use crate::units::{Dimension, Fs, to_fs};
+use involute_analysis::compare::{Options, compare};
+use involute_base::diagnostic::Result;
+use involute_base::units::{Dimension, Fs, to_fs};
+use involute_formats::output::{OutputFile, check_outputs};
 
 /// Measure how far a waveform is from a reference: deviation, and missed and invented pulses
 #[derive(clap::Args)]

@@ -4,8 +4,7 @@ use std::process::ExitCode;
 
 use clap::CommandFactory;
 use clap_complete::Shell;
-
-use crate::diagnostic::Result;
+use involute_base::diagnostic::Result;
 
 /// Print the script with which a shell completes commands and options
 #[derive(clap::Args)]

@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use involute_base::choices::EnergyModel;
+use involute_base::diagnostic::Result;
+use involute_formats::yaml::Time;
+
 use super::options::{AnalysisOptions, DesignOptions, EnergyOptions, choose};
 use super::progress::{self, INTERRUPTED};
-use crate::choices::EnergyModel;
-use crate::diagnostic::Result;
-use crate::formats::yaml::Time;
 use crate::simulation::replay;
 
 /// Find where the energy goes, from another simulator's waveform

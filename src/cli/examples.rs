@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use crate::diagnostic::{Diagnostic, Result};
-use crate::formats::output::{OutputFile, make_folder};
+use involute_base::diagnostic::{Diagnostic, Result};
+use involute_formats::output::{OutputFile, make_folder};
 
 macro_rules! examples {
     ($($name:literal,)*) => { &[$(($name, include_str!(concat!("../../examples/", $name))),)*] };

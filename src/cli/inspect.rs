@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use crate::diagnostic::Result;
-use crate::formats::detect::Format;
+use involute_base::diagnostic::Result;
+use involute_formats::detect::Format;
 
 /// Check a file and summarise it. Its format is known by its content
 #[derive(clap::Args)]
@@ -18,7 +18,7 @@ pub(super) struct Arguments {
 pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
     let format = Format::of(&arguments.file)?;
     let mut warnings = Vec::new();
-    let mut rows = format.summary(&arguments.file, &mut warnings)?;
+    let mut rows = crate::inspect::summary(format, &arguments.file, &mut warnings)?;
     super::warn(&warnings);
     rows.insert(0, ("format", format.name().to_owned()));
     rows.retain(|(_, value)| !value.is_empty());

@@ -2,11 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
+use involute_base::diagnostic::{Diagnostic, Result};
+use involute_base::units::Dimension;
+use involute_formats::output::{OutputFile, check_outputs};
+use involute_optimize::bench::Bench;
+use involute_optimize::{Inputs, Subject};
+
+use super::bench::RecordedBench;
 use super::values::{amount, positive};
-use crate::diagnostic::{Diagnostic, Result};
-use crate::formats::output::{OutputFile, check_outputs};
-use crate::optimize::{Bench, Inputs, Subject};
-use crate::units::Dimension;
 
 #[derive(clap::Args)]
 pub(super) struct DesignArguments {
@@ -62,7 +65,7 @@ const SIMULATED_INPUT_SLEW: f64 = 50.0;
 /// A design's files and its stimulus, as the options give them.
 pub(super) struct Job<'a> {
     pub(super) inputs: Inputs<'a>,
-    pub(super) bench: Option<Bench<'a>>,
+    pub(super) bench: Option<RecordedBench<'a>>,
     report: Option<&'a Path>,
 }
 
@@ -80,12 +83,17 @@ impl DesignArguments {
             output_load: self.output_load,
         };
         let (scope, cycle) = (scope.as_deref(), cycle.as_deref());
-        let bench = stimulus.as_deref().map(|stimulus| Bench { inputs, stimulus, scope, until: *until, models, cycle });
+        let bench =
+            stimulus.as_deref().map(|stimulus| RecordedBench { inputs, stimulus, scope, until: *until, models, cycle });
         Job { inputs, bench, report: self.report.as_deref() }
     }
 }
 
 impl Job<'_> {
+    pub(super) fn bench(&self) -> Option<&dyn Bench> {
+        self.bench.as_ref().map(|bench| bench as &dyn Bench)
+    }
+
     /// Reads the design, once it is sure that none of `outputs` would replace an input.
     pub(super) fn load(&self, outputs: &[Option<&Path>]) -> Result<Subject> {
         let Inputs { netlist, libraries, spef, sdc, .. } = self.inputs;

@@ -6,9 +6,8 @@ use std::process::ExitCode;
 use clap::CommandFactory;
 use clap_mangen::Man;
 use clap_mangen::roff::{Roff, roman};
-
-use crate::diagnostic::Result;
-use crate::formats::output::{OutputFile, make_folder};
+use involute_base::diagnostic::Result;
+use involute_formats::output::{OutputFile, make_folder};
 
 /// Write the pages for `man`: one for the program, and one for each command
 #[derive(clap::Args)]

@@ -2,11 +2,12 @@
 
 use std::path::PathBuf;
 
-use crate::choices::{DelayModel, EnergyModel, Metric};
-use crate::diagnostic::{Diagnostic, Result};
-use crate::formats::corner::Corner;
-use crate::formats::run::{Hazard, RunFile};
-use crate::formats::yaml::{At, Number, OneOrMany, Setting, Time};
+use involute_base::choices::{DelayModel, EnergyModel, Metric};
+use involute_base::diagnostic::{Diagnostic, Result};
+use involute_formats::corner::Corner;
+use involute_formats::run::{Hazard, RunFile};
+use involute_formats::yaml::{At, Number, OneOrMany, Setting, Time};
+
 use crate::setup::{Setup, is_run_file};
 
 /// Lets an option win over the run file.

@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use involute_base::diagnostic::Result;
+use involute_optimize::place::{Floor, Method, Options, Placement, Rows};
+
 use super::budget::WireArguments;
 use super::job::{BenchArguments, DesignArguments, save, warning};
 use super::values::within;
-use crate::diagnostic::Result;
-use crate::optimize::place::{Floor, Method, Options, Placement, Rows};
 
 /// Place the cells in rows, and write the wires that they would need as SPEF
 #[derive(clap::Args)]
@@ -58,7 +59,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
     let job = design.job(None, bench);
     let subject = job.load(&[Some(out), def.as_deref(), svg.as_deref()])?;
     let floor = Floor::new(&subject, &Rows { height: row_height, site_width, utilisation })?;
-    let options = Options { method, model: wire.model(), extra_wire, seed, bench: job.bench };
+    let options = Options { method, model: wire.model(), extra_wire, seed, bench: job.bench() };
     let placement = warning(|warnings| Placement::of(&subject, &floor, &options, warnings))?;
     save(Some(out), || placement.spef.clone())?;
     save(def.as_deref(), || placement.to_def(site))?;

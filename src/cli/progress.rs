@@ -5,8 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-
-use crate::units::{Dimension, Time};
+use involute_base::units::{Dimension, Time};
 
 /// A run shorter than this shows no progress bar.
 const PATIENCE: Duration = Duration::from_secs(1);

@@ -2,7 +2,7 @@
 
 use std::process::ExitCode;
 
-use crate::diagnostic::Result;
+use involute_base::diagnostic::Result;
 
 /// Print the JSON Schema of a kind of file, with which editors complete and check it
 #[derive(clap::Args)]

@@ -4,12 +4,13 @@ use std::io::Read;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use involute_base::diagnostic::{Diagnostic, Result};
+use involute_formats::detect::Format;
+use involute_formats::source;
+use involute_formats::yaml::At;
+
 use super::options::{AnalysisOptions, RunOptions, choose, listed};
 use super::progress::{self, INTERRUPTED};
-use crate::diagnostic::{Diagnostic, Result};
-use crate::formats::detect::Format;
-use crate::formats::source;
-use crate::formats::yaml::At;
 use crate::report::Report;
 use crate::setup::{Setup, is_run_file};
 

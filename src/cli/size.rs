@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use involute_base::diagnostic::{Diagnostic, Result};
+use involute_base::units::Dimension;
+use involute_optimize::size::{Objective, Options, Sizing};
+
 use super::job::{BenchArguments, DesignArguments, save, warning};
 use super::values::positive;
-use crate::diagnostic::{Diagnostic, Result};
-use crate::optimize::size::{Objective, Options, Sizing};
-use crate::units::Dimension;
 
 /// Choose drive strengths for the least delay, area or energy
 #[derive(clap::Args)]
@@ -59,7 +60,8 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
     let mut subject = job.load(&[Some(out), spef_out.as_deref(), curves.as_deref()])?;
     subject.find_sizes(dont_use)?;
     let (netlist, widen_wires) = (job.inputs.netlist, spef_out.is_some());
-    let options = Options { objective: *minimize, max_delay: *max_delay, keep, widen_wires, netlist, bench: job.bench };
+    let options =
+        Options { objective: *minimize, max_delay: *max_delay, keep, widen_wires, netlist, bench: job.bench() };
     let sizing = warning(|warnings| Sizing::of(&subject, &options, warnings))?;
     save(Some(out), || sizing.verilog.clone())?;
     save(spef_out.as_deref(), || sizing.spef.clone().unwrap_or_default())?;

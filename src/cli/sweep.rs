@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use indicatif::ProgressBar;
+use involute_base::diagnostic::{Diagnostic, Result};
+use involute_formats::yaml::Setting;
 
 use super::values::within;
-use crate::diagnostic::{Diagnostic, Result};
-use crate::formats::yaml::Setting;
 use crate::sweep::{Axis, Limit, Results, Store, Sweep, slurm};
 
 /// Without a grid; with one, each point has one run.

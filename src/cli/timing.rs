@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use involute_base::diagnostic::Result;
+use involute_optimize::timing::Timing;
+
 use super::job::{BenchArguments, DesignArguments, save, warning};
-use crate::diagnostic::Result;
-use crate::optimize::timing::Timing;
 
 /// Find arrival times, slacks, worst paths and loops from Liberty and SPEF
 #[derive(clap::Args)]

@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use involute_base::diagnostic::{Diagnostic, Result};
+use involute_base::units::Dimension;
+use involute_formats::output::{OutputFile, check_outputs, make_folder};
+
 use super::characterize::Process;
 use super::options::RunOptions;
-use crate::diagnostic::{Diagnostic, Result};
-use crate::formats::output::{OutputFile, check_outputs, make_folder};
-use crate::units::Dimension;
 use crate::validate::{FILES, Outcome, Validation, validate};
 
 /// Check a run against ngspice: write it as a deck, run that, and compare waveforms and energy

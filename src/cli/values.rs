@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use crate::units::Dimension;
+use involute_base::units::Dimension;
 
 pub(super) fn amount(dimension: Dimension) -> impl Fn(&str) -> Result<f64, String> + Clone {
     move |text| dimension.amount(text)

@@ -5,18 +5,18 @@ use std::process::ExitCode;
 
 use clap::ValueEnum;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use involute_analysis::wire_analysis::{Aggressor, Cells, Nets, Options, Order, analyse};
+use involute_base::diagnostic::Result;
+use involute_base::units::Dimension;
+use involute_delay::cell::Catalog;
+use involute_delay::wire::metrics::{self, Metric};
+use involute_design::Corner;
+use involute_formats::liberty::Library;
+use involute_formats::output::{OutputFile, check_outputs};
+use involute_formats::source::Source;
+use involute_formats::spef::Spef;
 
 use super::values::amount;
-use crate::cell::Catalog;
-use crate::design::{self, Corner};
-use crate::diagnostic::Result;
-use crate::formats::liberty::Library;
-use crate::formats::output::{OutputFile, check_outputs};
-use crate::formats::source::Source;
-use crate::formats::spef::Spef;
-use crate::units::Dimension;
-use crate::wire::metrics::{self, Metric};
-use crate::wire_analysis::{Aggressor, Cells, Nets, Options, Order, analyse};
 
 /// Find the slow and the noisy wires of a SPEF: delay, slew, effective capacitance and crosstalk
 #[derive(clap::Args)]
@@ -153,7 +153,7 @@ fn read_cells(arguments: &Arguments, spef: &Spef) -> Result<(Cells, f64)> {
     let catalog = Catalog::new(Vec::new(), libraries)?;
     let files = arguments.netlist.iter().map(|path| Source::read(path)).collect::<Result<_>>()?;
     let (netlist, warnings) =
-        catalog.checked(design::load(files, arguments.top.as_deref(), &catalog, arguments.corner))?;
+        catalog.checked(involute_design::load(files, arguments.top.as_deref(), &catalog, arguments.corner))?;
     super::warn(&warnings);
     let rising = arguments.edge.as_ref().map(|edge| edge == "rise");
     let cells = Cells::new(netlist, &catalog, arguments.input_slew, rising)?;

@@ -1,13 +1,14 @@
 //! The mutual exclusion element. A close call takes τ·ln(delay / separation) longer, as in Kinniment and Woods,
 //! "Synchronisation and Arbitration Circuits in Digital Systems", and seeded noise on the separation decides a tie.
 
+use involute_base::logic::Logic;
+use involute_base::random::normal;
+use involute_base::units::{Fs, to_fs, to_ps};
+use involute_delay::cell;
+use involute_formats::run::ArbitrationSpec;
+use involute_kernel::circuit::{Circuit, GateId, PlacedCell};
+
 use super::Reaction;
-use crate::cell;
-use crate::circuit::{Circuit, GateId, PlacedCell};
-use crate::formats::run::ArbitrationSpec;
-use crate::logic::Logic;
-use crate::stimulus::normal;
-use crate::units::{Fs, to_fs, to_ps};
 
 /// As parts of the delay of a grant, unless the run says otherwise.
 const TIME_CONSTANT: f64 = 0.25;

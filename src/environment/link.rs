@@ -2,17 +2,18 @@
 
 use std::ops::RangeInclusive;
 
+use involute_base::diagnostic::{Diagnostic, Result};
+use involute_base::logic::Logic;
+use involute_base::units::{Fs, to_fs};
+use involute_design::Netlist;
+use involute_formats::run::ChannelSpec;
+use involute_formats::yaml::{At, Time};
+use involute_kernel::circuit::GateId;
+
 use super::party::{Party, Role, Tally};
-use crate::circuit::GateId;
-use crate::design::Netlist;
-use crate::diagnostic::{Diagnostic, Result};
-use crate::formats::run::ChannelSpec;
-use crate::formats::yaml::{At, Time};
-use crate::logic::Logic;
 use crate::observe::handshake::{Handshake, Phase, Wire};
 use crate::setup::Setup;
 use crate::stimulus::parse_value;
-use crate::units::{Fs, to_fs};
 
 /// In ps.
 const DEFAULT_RESPONSE: f64 = 100.0;

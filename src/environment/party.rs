@@ -3,14 +3,15 @@
 use std::collections::VecDeque;
 use std::ops::RangeInclusive;
 
+use involute_base::logic::Logic;
+use involute_base::units::{Fs, Time};
+use involute_kernel::circuit::GateId;
+
 use super::Reaction;
-use crate::circuit::GateId;
-use crate::logic::Logic;
 use crate::observe::handshake::{Handshake, Phase, Wire};
 use crate::observe::witness::{Finding, Witness};
 use crate::report::ASSERTION;
 use crate::report::Channel;
-use crate::units::{Fs, Time};
 
 /// The report lists the values of so many tokens.
 const LISTED_TOKENS: usize = 1000;

@@ -3,14 +3,15 @@
 use std::io::{self, Write};
 use std::path::Path;
 
+use involute_base::diagnostic::Result;
+use involute_base::logic::Logic;
+use involute_base::units::Fs;
+use involute_design::{InstanceId, Kind, NetId, Netlist, ScopeId};
+use involute_formats::output::OutputFile;
+use involute_kernel::circuit::{GateId, PerGate};
+use involute_kernel::kernel::log::Change;
+
 use super::dump::{Selection, timescale};
-use crate::circuit::{GateId, PerGate};
-use crate::design::{InstanceId, Kind, NetId, Netlist, ScopeId};
-use crate::diagnostic::Result;
-use crate::formats::output::OutputFile;
-use crate::kernel::log::Change;
-use crate::logic::Logic;
-use crate::units::Fs;
 
 #[derive(Clone, Copy)]
 struct Tally {

@@ -2,15 +2,15 @@
 
 use std::sync::Arc;
 
+use involute_base::logic::{Expr, Logic};
+use involute_base::units::{Fs, to_ps};
+use involute_delay::cell::Cell;
+use involute_delay::cell::truth::{MAX_BITS, Word, value_at};
+use involute_kernel::circuit::{Circuit, GateId, PerGate};
+use involute_kernel::kernel::log::Change;
 use rustc_hash::FxHashMap;
 
 use super::{CellPin, condition, listeners};
-use crate::cell::Cell;
-use crate::cell::truth::{MAX_BITS, Word, value_at};
-use crate::circuit::{Circuit, GateId, PerGate};
-use crate::kernel::log::Change;
-use crate::logic::{Expr, Logic};
-use crate::units::{Fs, to_ps};
 
 /// A cell's leakage power for each combination of the terminals that it depends on.
 struct LeakageTable {
@@ -104,7 +104,7 @@ impl CellPower {
 
     /// The gates whose changes must be logged. Conditions read all pins of a cell.
     pub(crate) fn needed_gates<'a>(&self, circuit: &'a Circuit) -> impl Iterator<Item = GateId> + use<'a> {
-        let needs = |cell: &&crate::circuit::PlacedCell| {
+        let needs = |cell: &&involute_kernel::circuit::PlacedCell| {
             !cell.cell.pin_energies.is_empty() || !cell.cell.conditional_leakage.is_empty()
         };
         circuit.cells.iter().filter(needs).flat_map(|cell| cell.terminals.iter().map(|input| input.source))

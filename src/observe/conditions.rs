@@ -1,16 +1,17 @@
 //! Conditions on the values of nets: assertions, exclusion, and when to stop.
 
+use involute_base::diagnostic::Result;
+use involute_base::logic::{Expr, Logic};
+use involute_base::units::{END_OF_TIME, Fs, to_fs};
+use involute_formats::function;
+use involute_formats::run::AssertionSpec;
+use involute_formats::yaml::At;
+use involute_kernel::circuit::{GateId, PerGate};
+
 use super::witness::{Finding, Witness};
-use crate::circuit::{GateId, PerGate};
-use crate::diagnostic::Result;
-use crate::formats::function;
-use crate::formats::run::AssertionSpec;
-use crate::formats::yaml::At;
-use crate::logic::{Expr, Logic};
 use crate::report::ASSERTION;
 use crate::setup::names::Names;
 use crate::setup::{Loaded, Setup};
-use crate::units::{END_OF_TIME, Fs, to_fs};
 
 enum Test {
     Holds(Expr<GateId>),
@@ -80,7 +81,7 @@ impl Conditions {
             groups.push((list.iter().map(|name| names.net(name, 0)).collect::<Result<_>>()?, *level));
         }
         for (nets, level) in groups {
-            let listed = crate::diagnostic::list_some(nets.iter().map(|&net| netlist.net_name(net)));
+            let listed = involute_base::diagnostic::list_some(nets.iter().map(|&net| netlist.net_name(net)));
             let complaint = format!("more than one of {listed} is {}", Logic::from(level));
             new.add(
                 Test::Exclusive(level.into()),
@@ -149,7 +150,7 @@ impl Conditions {
                     ASSERTION,
                     gate,
                     now,
-                    format!("the run ended before an assertion at {}", crate::units::Time(time)),
+                    format!("the run ended before an assertion at {}", involute_base::units::Time(time)),
                 ),
             }
         }

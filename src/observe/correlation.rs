@@ -4,9 +4,9 @@
 //! events needs only one decaying memory for each net and two for each coupled pair: equations (46) to (48). Energies
 //! here are in units of the supply squared.
 
-use crate::circuit::{GateId, PerGate};
-use crate::units::{Fs, to_ps};
-use crate::wire::charge_time::Neighbour;
+use involute_base::units::{Fs, to_ps};
+use involute_delay::wire::charge_time::Neighbour;
+use involute_kernel::circuit::{GateId, PerGate};
 
 /// What is left after this many charge times, 1e-11, is dropped. The paper keeps it.
 const FORGOTTEN: f64 = 25.0;

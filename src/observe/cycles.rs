@@ -1,9 +1,9 @@
 //! The settled period of a net, from rise to rise.
 
-use crate::circuit::GateId;
-use crate::kernel::log::Change;
-use crate::logic::Logic;
-use crate::units::{Fs, to_ps};
+use involute_base::logic::Logic;
+use involute_base::units::{Fs, to_ps};
+use involute_kernel::circuit::GateId;
+use involute_kernel::kernel::log::Change;
 
 /// Of a longer run, only every second, fourth and so on rise is kept.
 const KEPT_RISES: usize = 4096;

@@ -7,19 +7,20 @@ mod vcd;
 use std::io;
 use std::path::Path;
 
+use involute_base::diagnostic::Result;
+use involute_base::logic::Logic;
+use involute_base::units::Fs;
+use involute_design::netlist::Signal;
+use involute_design::{NetId, Netlist, ScopeId};
+use involute_formats::output::OutputFile;
+use involute_formats::waveform::escaped;
+use involute_kernel::circuit::{GateId, PerGate};
+use involute_kernel::kernel::log::Change;
+
 pub(crate) use self::fst::Fst;
 pub(crate) use self::selection::Selection;
 pub(crate) use self::vcd::{Vcd, timescale};
 use super::traces::Sample;
-use crate::circuit::{GateId, PerGate};
-use crate::design::netlist::Signal;
-use crate::design::{NetId, Netlist, ScopeId};
-use crate::diagnostic::Result;
-use crate::formats::output::OutputFile;
-use crate::formats::waveform::escaped;
-use crate::kernel::log::Change;
-use crate::logic::Logic;
-use crate::units::Fs;
 
 /// The scope of the real-valued traces, below the top.
 pub(super) const TRACE_SCOPE: &str = "traces";

@@ -8,29 +8,20 @@ pub(super) mod levels;
 mod nets;
 mod refinement;
 
+use involute_base::choices::EnergyModel;
+use involute_base::logic::Logic;
+use involute_base::units::Fs;
+use involute_delay::wire::charge_time::Neighbour;
+use involute_design::InstanceId;
+use involute_kernel::circuit::{Circuit, GateId, Kind};
+use involute_kernel::kernel::log::{Act, Change, Step, Turn};
+
 pub(crate) use self::nets::NetAccount;
 pub(super) use self::nets::driven_net;
 use self::refinement::Refinement;
 use super::cell_power::CellPower;
 use super::correlation::{MutualMemory, OwnMemory};
-use crate::choices::EnergyModel;
-use crate::circuit::{Circuit, GateId, Kind};
-use crate::design::InstanceId;
-use crate::kernel::log::{Act, Change, Step, Turn};
-use crate::logic::Logic;
 use crate::report::ModelChoice;
-use crate::units::Fs;
-use crate::wire::charge_time::Neighbour;
-
-impl EnergyModel {
-    pub(super) fn has_mutual_terms(self) -> bool {
-        !matches!(self, Self::Ec | Self::E0 | Self::Off)
-    }
-
-    pub(crate) fn needs_wires(self) -> bool {
-        matches!(self, Self::E2 | Self::Shielded)
-    }
-}
 
 /// A pulse that turns back before this part of the swing is a glitch, whatever caused it.
 const FULL_PULSE: f64 = 0.75;

@@ -1,14 +1,14 @@
 //! As much of the waveform as a web page can hold.
 
+use involute_base::logic::Logic;
+use involute_base::units::{Fs, to_ps};
+use involute_design::{NetId, Netlist};
+use involute_kernel::kernel::log::Change;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::dump::Selection;
 use super::traces::Sample;
-use crate::design::{NetId, Netlist};
-use crate::kernel::log::Change;
-use crate::logic::Logic;
 use crate::report::{NetWave, Trace, Waves};
-use crate::units::{Fs, to_ps};
 
 /// Which nets matter is known only at the end, so up to this many changes of all are kept until then.
 const KEPT_CHANGES: usize = 1 << 21;

@@ -1,16 +1,17 @@
 //! Relative timing: of two paths from one edge, one must be the faster.
 
+use involute_base::diagnostic::Result;
+use involute_base::logic::Logic;
+use involute_base::units::{Dimension, Fs, to_fs, to_ps};
+use involute_design::Netlist;
+use involute_formats::run::ForkSpec;
+use involute_formats::yaml::At;
+use involute_kernel::circuit::{Circuit, GateId};
+use involute_kernel::kernel::log::Change;
+
 use super::witness::Witness;
-use crate::circuit::{Circuit, GateId};
-use crate::design::Netlist;
-use crate::diagnostic::Result;
-use crate::formats::run::ForkSpec;
-use crate::formats::yaml::At;
-use crate::kernel::log::Change;
-use crate::logic::Logic;
 use crate::report::ForkMargin;
 use crate::setup::Setup;
-use crate::units::{Dimension, Fs, to_fs, to_ps};
 
 /// An edge of a net, at its driver or at a reader.
 struct Edge {

@@ -1,10 +1,11 @@
 //! Follows the protocol of one channel, and checks it.
 
+use involute_base::logic::Logic;
+use involute_base::units::{Fs, Time};
+use involute_kernel::circuit::GateId;
+use involute_kernel::kernel::log::Change;
+
 use super::witness::Witness;
-use crate::circuit::GateId;
-use crate::kernel::log::Change;
-use crate::logic::Logic;
-use crate::units::{Fs, Time};
 
 /// A wire of a channel. In a two-phase protocol its idle level changes with each use.
 #[derive(Clone, Copy, Debug)]

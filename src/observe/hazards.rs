@@ -1,13 +1,14 @@
 //! Instability, interference and runts, at every gate.
 
+use involute_base::logic::Logic;
+use involute_base::units::{Fs, to_ps};
+use involute_delay::cell::truth::Word;
+use involute_delay::channel::SLEW_PER_RAMP;
+use involute_formats::run::Hazard;
+use involute_kernel::circuit::{Circuit, GateId, Kind};
+use involute_kernel::kernel::log::{Change, Runt};
+
 use super::witness::{Finding, Witness};
-use crate::cell::truth::Word;
-use crate::channel::SLEW_PER_RAMP;
-use crate::circuit::{Circuit, GateId, Kind};
-use crate::formats::run::Hazard;
-use crate::kernel::log::{Change, Runt};
-use crate::logic::Logic;
-use crate::units::{Fs, to_ps};
 
 /// A pulse is a runt if it turns back within this part of the supply from the threshold.
 const RUNT_MARGIN: f64 = 0.2;

@@ -7,18 +7,19 @@ mod windows;
 
 use std::path::Path;
 
+use involute_base::diagnostic::Result;
+use involute_base::logic::Logic;
+use involute_base::units::Fs;
+use involute_design::{NetId, Netlist};
+use involute_kernel::circuit::{Circuit, GateId};
+use involute_kernel::kernel::log::{Act, Change, Step};
+
 use self::event_log::EventLog;
 use self::glitches::Glitches;
 use self::windows::Windows;
 use super::correlation::MutualMemory;
 use super::energy::levels::{Levels, coupling_index};
 use super::energy::{EnergyMeter, coupled_pairs};
-use crate::circuit::{Circuit, GateId};
-use crate::design::{NetId, Netlist};
-use crate::diagnostic::Result;
-use crate::kernel::log::{Act, Change, Step};
-use crate::logic::Logic;
-use crate::units::Fs;
 
 /// Hands each entry of the log to the meter, and notes what that cost. Entries must come in time order.
 pub(crate) struct Ledger {

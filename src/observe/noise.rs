@@ -2,14 +2,15 @@
 
 mod bump;
 
+use involute_base::logic::Logic;
+use involute_base::units::{Dimension, END_OF_TIME, Fs, Time, to_fs, to_ps};
+use involute_delay::channel::SLEW_PER_RAMP;
+use involute_design::{NetId, Netlist};
+use involute_kernel::circuit::{Circuit, GateId, Kind};
+use involute_kernel::kernel::log::{Act, Change, Step};
+
 use self::bump::{Edge, Holding, Peak};
-use crate::channel::SLEW_PER_RAMP;
-use crate::circuit::{Circuit, GateId, Kind};
-use crate::design::{NetId, Netlist};
-use crate::kernel::log::{Act, Change, Step};
-use crate::logic::Logic;
 use crate::report::{Aggressor, Bump, MAX_LISTED_NETS, Noise, Violation, Violations};
-use crate::units::{Dimension, END_OF_TIME, Fs, Time, to_fs, to_ps};
 
 /// As parts of the supply: the least bump that is counted, and the one that a reader sees.
 const FLOOR: f64 = 0.1;

@@ -3,11 +3,12 @@
 use std::fmt::Write;
 use std::path::Path;
 
+use involute_base::units::Fs;
+use involute_design::Netlist;
+use involute_design::netlist::Signal;
+use involute_formats::waveform::escaped;
+
 use super::dump::{Selection, TRACE_SCOPE, trace_name};
-use crate::design::Netlist;
-use crate::design::netlist::Signal;
-use crate::formats::waveform::escaped;
-use crate::units::Fs;
 
 /// More rows than this help nobody.
 const MAX_SIGNALS: usize = 48;

@@ -1,13 +1,14 @@
 //! Setup, hold, recovery, removal, width and period, measured at the cells' pins.
 
+use involute_base::logic::Logic;
+use involute_base::units::{Dimension, Fs, Time, to_ps};
+use involute_delay::cell::{Check, CheckEvent, CheckKind};
+use involute_design::{NetId, Netlist};
+use involute_kernel::circuit::{Circuit, GateId, PerGate, PlacedCell};
+use involute_kernel::kernel::log::Change;
+
 use super::{CellPin, condition, listeners};
-use crate::cell::{Check, CheckEvent, CheckKind};
-use crate::circuit::{Circuit, GateId, PerGate, PlacedCell};
-use crate::design::{NetId, Netlist};
-use crate::kernel::log::Change;
-use crate::logic::Logic;
 use crate::report::{Violation, Violations};
-use crate::units::{Dimension, Fs, Time, to_ps};
 
 /// An edge at a pin.
 #[derive(Clone, Copy)]

@@ -1,11 +1,12 @@
 //! Real-valued traces: sampled voltages, and energy as it adds up.
 
+use involute_base::units::{Fs, to_fs};
+use involute_design::{NetId, Netlist};
+use involute_kernel::circuit::{Circuit, GateId};
+use involute_kernel::kernel::Kernel;
+use involute_kernel::kernel::log::Step;
+
 use super::energy::EnergyMeter;
-use crate::circuit::{Circuit, GateId};
-use crate::design::{NetId, Netlist};
-use crate::kernel::Kernel;
-use crate::kernel::log::Step;
-use crate::units::{Fs, to_fs};
 
 /// In the slew of the fastest traced net.
 const SAMPLES_PER_SLEW: f64 = 8.0;

@@ -1,11 +1,12 @@
 //! What the asynchronous checks share: every gate's value, and which change caused which.
 
-use crate::circuit::{Circuit, GateId};
-use crate::design::{Direction, NetId, Netlist};
-use crate::kernel::log::Change;
-use crate::logic::Logic;
+use involute_base::logic::Logic;
+use involute_base::units::{Fs, Time};
+use involute_design::{Direction, NetId, Netlist};
+use involute_kernel::circuit::{Circuit, GateId};
+use involute_kernel::kernel::log::Change;
+
 use crate::report::{Event, Violation};
-use crate::units::{Fs, Time};
 
 /// So many of the latest changes are remembered.
 const MEMORY: u64 = 1 << 18;

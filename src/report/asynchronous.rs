@@ -2,10 +2,10 @@
 
 use std::fmt::{self, Display, Formatter};
 
+use involute_base::diagnostic::list_some;
 use serde::Serialize;
 
 use super::summary::{joules, row, seconds};
-use crate::diagnostic::list_some;
 
 /// The summary shows the end of a longer chain of events.
 const SHOWN_CAUSES: usize = 6;

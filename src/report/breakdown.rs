@@ -2,10 +2,10 @@
 
 use std::fmt::{self, Display, Formatter};
 
+use involute_base::units::Dimension;
 use serde::Serialize;
 
 use super::summary::{joules, row, seconds, write_table};
-use crate::units::Dimension;
 
 /// Its lists have the most first, and leave out what took nothing.
 #[derive(Clone, Debug, Serialize)]

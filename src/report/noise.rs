@@ -2,11 +2,11 @@
 
 use std::fmt::{self, Display, Formatter};
 
+use involute_base::diagnostic::list_some;
+use involute_base::units::Dimension;
 use serde::Serialize;
 
 use super::summary::{row, seconds, write_table};
-use crate::diagnostic::list_some;
-use crate::units::Dimension;
 
 #[derive(Clone, Debug, Default, Serialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]

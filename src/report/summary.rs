@@ -2,12 +2,12 @@
 
 use std::fmt::{self, Display, Formatter};
 
-use clap::ValueEnum;
+use involute_base::choices::EnergyModel;
+use involute_base::choices::name_of;
+use involute_base::units::{Dimension, Time};
 
 use super::asynchronous::write_causes;
 use super::{Energy, Report, WaveformCoverage};
-use crate::choices::EnergyModel;
-use crate::units::{Dimension, Time};
 
 const SHOWN_ROWS: usize = 5;
 const SHOWN_VIOLATIONS: usize = 10;
@@ -18,10 +18,6 @@ pub(super) fn joules(value: f64) -> String {
 
 pub(super) fn seconds(value: f64) -> String {
     Dimension::Time.format(value * 1e12)
-}
-
-fn name(choice: &impl ValueEnum) -> String {
-    choice.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default()
 }
 
 pub(super) fn row(f: &mut Formatter<'_>, label: &str, text: impl Display) -> fmt::Result {
@@ -51,7 +47,7 @@ pub(super) fn write_table<T, const N: usize>(
 
 impl Display for Report {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let delays = if self.coverage.waveform.is_some() { "recorded".to_owned() } else { name(&self.delay_model) };
+        let delays = if self.coverage.waveform.is_some() { "recorded".to_owned() } else { name_of(&self.delay_model) };
         row(f, "design", format_args!("{}, {} instances, {delays} delays", self.design, self.instances))?;
         self.coverage.spef.iter().try_for_each(|coverage| row(f, "SPEF", coverage))?;
         self.coverage.sdf.iter().try_for_each(|coverage| row(f, "SDF", coverage))?;
@@ -99,7 +95,7 @@ impl Report {
         let Energy { from_s, total_j, switching_j, internal_j, leakage_j, input_nets_j, coupling_j, glitch_j } =
             self.energy;
         let power = if self.end_s > from_s { 1e3 * total_j / (self.end_s - from_s) } else { 0.0 };
-        let (model, power) = (name(&self.energy_model).to_uppercase(), Dimension::Power.format(power));
+        let (model, power) = (name_of(&self.energy_model).to_uppercase(), Dimension::Power.format(power));
         writeln!(f, "\nenergy       {:>10}   {model} at {} V; {power} on average", joules(total_j), self.supply_v)?;
         let parts = [
             ("  switching", switching_j),

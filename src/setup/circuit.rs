@@ -1,15 +1,15 @@
 //! The `circuit` of a run file: each gate is listed under the net that it drives, and has that net's name.
 
+use involute_base::diagnostic::{Diagnostic, Result, closest};
+use involute_delay::cell::Catalog;
+use involute_design::builder::NetlistBuilder;
+use involute_design::{CellCatalog, Delays, Direction, Netlist};
+use involute_formats::function;
+use involute_formats::run::CircuitSpec;
+use involute_formats::yaml::At;
 use rustc_hash::FxHashSet;
 
 use super::Setup;
-use crate::cell::Catalog;
-use crate::design::builder::NetlistBuilder;
-use crate::design::{CellCatalog, Delays, Direction, Netlist};
-use crate::diagnostic::{Diagnostic, Result, closest};
-use crate::formats::function;
-use crate::formats::run::CircuitSpec;
-use crate::formats::yaml::At;
 
 pub(super) fn build(setup: &Setup, spec: &At<CircuitSpec>, catalog: &Catalog) -> Result<(Netlist, Vec<Diagnostic>)> {
     let CircuitSpec { name, inputs, outputs, gates, delays } = &spec.value;

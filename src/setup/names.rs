@@ -2,15 +2,15 @@
 
 use std::cell::LazyCell;
 
+use involute_base::diagnostic::{Diagnostic, Result, closest};
+use involute_design::names::{Match, Spelling};
+use involute_design::{Direction, InstanceId, Kind, NetId, Netlist};
+use involute_formats::run;
+use involute_formats::yaml::At;
 use rustc_hash::FxHashSet;
 use wildmatch::WildMatch;
 
 use super::Setup;
-use crate::design::names::{Match, Spelling};
-use crate::design::{Direction, InstanceId, Kind, NetId, Netlist};
-use crate::diagnostic::{Diagnostic, Result, closest};
-use crate::formats::run;
-use crate::formats::yaml::At;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Names<'a> {

@@ -1,8 +1,9 @@
 //! The remedy for a good file that was given with the wrong option.
 
+use involute_base::diagnostic::Diagnostic;
+use involute_formats::detect::Format;
+
 use super::Setup;
-use crate::diagnostic::Diagnostic;
-use crate::formats::detect::Format;
 
 impl Setup {
     pub(crate) fn with_role_hint(&self, error: Diagnostic) -> Diagnostic {

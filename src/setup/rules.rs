@@ -2,20 +2,20 @@
 
 use std::collections::BTreeMap;
 
+use involute_base::diagnostic::{Diagnostic, Result};
+use involute_base::disjoint_sets::DisjointSets;
+use involute_base::logic::Expr;
+use involute_base::units::{Fs, to_fs};
+use involute_delay::cell::truth::MAX_BITS;
+use involute_delay::cell::{Catalog, Drive, RuleCell};
+use involute_design::builder::NetlistBuilder;
+use involute_design::{Delays, Direction, Netlist};
+use involute_formats::prs::{self, Rule, Rules};
+use involute_formats::source::Source;
+use involute_formats::verilog::assembler::module_name;
 use rustc_hash::FxHashMap;
 
 use super::Setup;
-use crate::cell::truth::MAX_BITS;
-use crate::cell::{Catalog, Drive, RuleCell};
-use crate::design::builder::NetlistBuilder;
-use crate::design::{Delays, Direction, Netlist};
-use crate::diagnostic::{Diagnostic, Result};
-use crate::disjoint_sets::DisjointSets;
-use crate::formats::prs::{self, Rule, Rules};
-use crate::formats::source::Source;
-use crate::formats::verilog::assembler::module_name;
-use crate::logic::Expr;
-use crate::units::{Fs, to_fs};
 
 /// In units, for a rule without `after`, as in `prsim`.
 const DEFAULT_DELAY: f64 = 10.0;

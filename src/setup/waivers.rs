@@ -1,8 +1,9 @@
 //! The violations that a run file lets pass.
 
+use involute_base::diagnostic::Result;
+use involute_design::Netlist;
+
 use super::Setup;
-use crate::design::Netlist;
-use crate::diagnostic::Result;
 use crate::report::Violations;
 
 const KINDS: [&str; 15] = [

@@ -1,13 +1,13 @@
 //! The `wires`, `coupling` and `loads` of a run file.
 
+use involute_base::diagnostic::Result;
+use involute_design::parasitics::{Branch, Network, Parasitics, ParasiticsBuilder, Terminal, terminals};
+use involute_design::{Direction, NetId, Netlist};
+use involute_formats::run::{CouplingSpec, WireSpec};
+use involute_formats::yaml::At;
 use rustc_hash::FxHashMap;
 
 use super::Setup;
-use crate::design::parasitics::{Branch, Network, Parasitics, ParasiticsBuilder, Terminal, terminals};
-use crate::design::{Direction, NetId, Netlist};
-use crate::diagnostic::Result;
-use crate::formats::run::{CouplingSpec, WireSpec};
-use crate::formats::yaml::At;
 
 const DEFAULT_SEGMENTS: u32 = 8;
 const MAX_SEGMENTS: u32 = 10_000;

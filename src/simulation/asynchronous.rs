@@ -2,25 +2,25 @@
 
 use std::sync::Arc;
 
+use involute_base::diagnostic::Result;
+use involute_base::logic::Logic;
+use involute_base::units::{Fs, to_fs};
+use involute_design::{NetId, Netlist};
+use involute_formats::run::Hazard;
+use involute_kernel::circuit::{Circuit, GateId, PerGate};
+use involute_kernel::kernel::Kernel;
+use involute_kernel::kernel::log::Change;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::circuit::{Circuit, GateId, PerGate};
-use crate::design::{self, NetId, Netlist};
-use crate::diagnostic::Result;
 use crate::environment::arbiter::Arbiter;
 use crate::environment::party::{Party, Role};
 use crate::environment::{self, Reaction};
-use crate::formats::run::Hazard;
-use crate::kernel::Kernel;
-use crate::kernel::log::Change;
-use crate::logic::Logic;
 use crate::observe::conditions::Conditions;
 use crate::observe::forks::Fork;
 use crate::observe::hazards::Hazards;
 use crate::observe::witness::Witness;
 use crate::report::{self, MAX_LISTED_NETS, Violations};
 use crate::setup::{Loaded, Setup};
-use crate::units::{Fs, to_fs};
 
 /// What a run file asks for, linked to the netlist before there is a circuit.
 pub(super) struct Plan {
@@ -288,8 +288,7 @@ fn hazards(setup: &Setup, loaded: &Loaded, circuit: &Circuit, checks: &[Hazard])
     let declared = declared.map(|name| Ok(setup.names(netlist).net(name, 0)?.index() as GateId));
     let declared: FxHashSet<_> = declared.collect::<Result<_>>()?;
     // An arbiter's work is to disable one of two excited gates.
-    let arbitrates =
-        |instance| matches!(netlist.kind(instance), design::Kind::Cell { name, .. } if name.starts_with("MUTEX"));
+    let arbitrates = |instance| matches!(netlist.kind(instance), involute_design::Kind::Cell { name, .. } if name.starts_with("MUTEX"));
     Ok(Hazards::new(circuit, checks, |gate| {
         declared.contains(&gate) || circuit.gate(gate).instance.is_some_and(arbitrates)
     }))

@@ -1,15 +1,16 @@
 //! The observers of one run, and the order in which they see the log.
 
+use involute_base::choices::EnergyModel;
+use involute_base::diagnostic::Result;
+use involute_base::logic::Logic;
+use involute_base::units::{Fs, to_fs};
+use involute_design::Netlist;
+use involute_formats::yaml::{At, Voltage};
+use involute_kernel::circuit::{Circuit, GateId};
+use involute_kernel::kernel::log::{Change, Log, Step};
 use rustc_hash::FxHashMap;
 
 use super::waveforms::Waveforms;
-use crate::choices::EnergyModel;
-use crate::circuit::{Circuit, GateId};
-use crate::design::Netlist;
-use crate::diagnostic::Result;
-use crate::formats::yaml::{At, Voltage};
-use crate::kernel::log::{Change, Log, Step};
-use crate::logic::Logic;
 use crate::observe::cycles::CycleMeter;
 use crate::observe::energy::EnergyMeter;
 use crate::observe::ledger::Ledger;
@@ -17,7 +18,6 @@ use crate::observe::noise::{Context, NoiseMeter};
 use crate::observe::timing_checks::TimingChecks;
 use crate::report::Violations;
 use crate::setup::{Loaded, Setup};
-use crate::units::{Fs, to_fs};
 
 /// A step is logged at most this many of the longest charge times after it happened.
 const STEP_LATENESS: f64 = 16.0;

@@ -5,19 +5,20 @@ mod links;
 
 use std::ops::ControlFlow;
 
+use involute_base::choices::DelayModel;
+use involute_base::diagnostic::{Diagnostic, Result, list_some};
+use involute_base::units::{self, to_fs, to_ps};
+use involute_design::NetId;
+use involute_formats::output::check_outputs;
+use involute_formats::waveform::Waveform;
+use involute_formats::yaml::Time;
+use involute_kernel::circuit::{self, Devices, GateId, Kind};
+
 use self::follower::Follower;
 use self::links::Links;
 use super::observers::Observers;
-use crate::choices::DelayModel;
-use crate::circuit::{self, Devices, GateId, Kind};
-use crate::design::NetId;
-use crate::diagnostic::{Diagnostic, Result, list_some};
-use crate::formats::output::check_outputs;
-use crate::formats::waveform::Waveform;
-use crate::formats::yaml::Time;
 use crate::report::{Report, WaveformCoverage};
 use crate::setup::Setup;
-use crate::units::{self, to_fs, to_ps};
 
 /// The observers get the log when it has this many entries.
 const CHUNK: usize = 1 << 12;

@@ -1,19 +1,20 @@
 //! The end of a run: its report.
 
+use involute_base::diagnostic::{Diagnostic, Result, list_some};
+use involute_base::logic::Logic;
+use involute_base::units::{Dimension, Fs, Time, to_ps};
+use involute_design::names::Spelling;
+use involute_design::{Direction, NetId, Netlist};
+use involute_formats::output::OutputFile;
+use involute_kernel::circuit::{Circuit, GateId, Kind};
+
 use super::Simulation;
 use super::observers::Observers;
-use crate::circuit::{Circuit, GateId, Kind};
-use crate::design::names::Spelling;
-use crate::design::{Direction, NetId, Netlist};
-use crate::diagnostic::{Diagnostic, Result, list_some};
-use crate::formats::output::OutputFile;
-use crate::logic::Logic;
 use crate::observe::cycles::CycleMeter;
 use crate::observe::energy::{EnergyMeter, NetAccount};
 use crate::observe::noise::Context;
 use crate::report::{self, Breakdown, Coverage, Cycle, Energy, NetEnergy, Report};
 use crate::setup::{Loaded, Setup};
-use crate::units::{Dimension, Fs, Time, to_ps};
 
 /// Where not all nets are listed.
 const FEW_NETS: usize = 16;

@@ -2,15 +2,17 @@
 
 use std::sync::Arc;
 
-use crate::circuit::{Circuit, GateId};
-use crate::design::NetId;
-use crate::device::{Engine, Layout};
-use crate::diagnostic::Result;
-use crate::kernel::Kernel;
-use crate::kernel::log::Recording;
-use crate::logic::Logic;
+use involute_base::diagnostic::Result;
+use involute_base::logic::Logic;
+use involute_base::random::normal;
+use involute_design::NetId;
+use involute_device::{Engine, Layout};
+use involute_kernel::circuit::{Circuit, GateId};
+use involute_kernel::kernel::Kernel;
+use involute_kernel::kernel::log::Recording;
+
 use crate::setup::{Loaded, Setup};
-use crate::stimulus::{normal, parse_value};
+use crate::stimulus::parse_value;
 
 /// Gates and transistors settle in turn. Only a loop through both that oscillates needs more turns than this.
 const MAX_TURNS: usize = 32;

@@ -1,20 +1,21 @@
 //! The outputs that show nets over time: VCD, FST, SAIF, and the waveforms of the web page.
 
-use crate::choices::EnergyModel;
-use crate::circuit::{Circuit, GateId};
-use crate::design::{NetId, Netlist};
-use crate::diagnostic::Result;
-use crate::formats::output::OutputFile;
-use crate::formats::yaml::{At, OneOrMany};
-use crate::kernel::log::Change;
-use crate::logic::Logic;
+use involute_base::choices::EnergyModel;
+use involute_base::diagnostic::Result;
+use involute_base::logic::Logic;
+use involute_base::units::{END_OF_TIME, Fs, to_fs};
+use involute_design::{NetId, Netlist};
+use involute_formats::output::OutputFile;
+use involute_formats::yaml::{At, OneOrMany};
+use involute_kernel::circuit::{Circuit, GateId};
+use involute_kernel::kernel::log::Change;
+
 use crate::observe::activity::Activity;
 use crate::observe::dump::{Dump, Fst, Selection, Vcd, timescale};
 use crate::observe::excerpt::Excerpt;
 use crate::observe::save_file;
 use crate::observe::traces::{TOTAL, Traces};
 use crate::setup::Setup;
-use crate::units::{END_OF_TIME, Fs, to_fs};
 
 /// The page shows the voltages of a design with up to this many nets without being asked.
 const FEW_NETS: usize = 16;

@@ -1,16 +1,16 @@
 //! The run file's schedules, clocks and vectors.
 
+use involute_base::diagnostic::Result;
+use involute_base::logic::Logic;
+use involute_base::units::{END_OF_TIME, Fs, to_fs};
+use involute_design::{NetId, Netlist};
+use involute_formats::run::{ClockSpec, Schedule, VectorsSpec};
+use involute_formats::yaml::{At, Time};
 use rustc_hash::FxHashSet;
 
 use super::random::RandomTransitions;
 use super::{Event, Generator, parse_value};
-use crate::design::{NetId, Netlist};
-use crate::diagnostic::Result;
-use crate::formats::run::{ClockSpec, Schedule, VectorsSpec};
-use crate::formats::yaml::{At, Time};
-use crate::logic::Logic;
 use crate::setup::Setup;
-use crate::units::{END_OF_TIME, Fs, to_fs};
 
 #[derive(Default)]
 pub(super) struct Generated {
@@ -49,7 +49,7 @@ pub(super) fn from_run_file(setup: &Setup, netlist: &Netlist, taken: &[NetId]) -
     }
     for At { value: spec, line } in &run.random {
         let nets = claim(&spec.nets.0, *line)?;
-        let members = |group: &crate::formats::run::GroupSpec| {
+        let members = |group: &involute_formats::run::GroupSpec| {
             Ok(group.nets.0.iter().map(|name| names.drivable(name, *line)).collect::<Result<Vec<_>>>()?.concat())
         };
         let groups = spec.groups.iter().map(members).collect::<Result<_>>()?;

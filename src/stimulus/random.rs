@@ -4,18 +4,15 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use involute_base::random::normal;
+use involute_base::units::{END_OF_TIME, Fs, to_fs};
+use involute_design::NetId;
+use involute_formats::run::RandomSpec;
+
 use super::Event;
-use crate::design::NetId;
-use crate::formats::run::RandomSpec;
-use crate::units::{END_OF_TIME, Fs, to_fs};
 
 /// The least time between two transitions of one net.
 const LEAST_GAP: Fs = 1000;
-
-/// A normally distributed number, by the method of Box and Muller.
-pub(crate) fn normal(random: &mut fastrand::Rng, mean: f64, deviation: f64) -> f64 {
-    mean + deviation * (-2.0 * (1.0 - random.f64()).ln()).sqrt() * (std::f64::consts::TAU * random.f64()).cos()
-}
 
 pub(super) struct RandomTransitions {
     spec: RandomSpec,

@@ -5,16 +5,16 @@ use std::cmp::Reverse;
 use std::collections::VecDeque;
 use std::path::Path;
 
+use involute_base::diagnostic::{Diagnostic, Result, list_some};
+use involute_base::units::{Dimension, Fs};
+use involute_design::names::Spelling;
+use involute_design::netlist::Signal;
+use involute_design::{Direction, NetId, Netlist};
+use involute_formats::waveform::{Changes, Header, SignalId, Variable, VariableKind, Waveform, as_read};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Event;
-use crate::design::names::Spelling;
-use crate::design::netlist::Signal;
-use crate::design::{Direction, NetId, Netlist};
-use crate::diagnostic::{Diagnostic, Result, list_some};
-use crate::formats::waveform::{Changes, Header, SignalId, Variable, VariableKind, Waveform, as_read};
 use crate::setup::names::driven_nets;
-use crate::units::{Dimension, Fs};
 
 /// A net, and the bit of a signal that drives it.
 type Link = (NetId, SignalId, usize);

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::units::Dimension;
+use involute_base::units::Dimension;
 
 /// The dimension that the end of a figure's name tells.
 pub(super) fn dimension(metric: &str) -> Option<Dimension> {

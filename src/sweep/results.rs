@@ -3,15 +3,15 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Display};
 
+use involute_base::diagnostic::{Diagnostic, Result, closest};
+use involute_base::units::Dimension;
+use involute_formats::csv;
+use involute_formats::plot::{Axis, Chart};
 use serde::Serialize;
 
 use super::limit::{dimension, shown};
 use super::store::VERSION;
 use super::{Limit, Outcome, Store, Sweep};
-use crate::diagnostic::{Diagnostic, Result, closest};
-use crate::formats::csv;
-use crate::plot::{Axis, Chart};
-use crate::units::Dimension;
 
 const SHOWN_FAILURES: usize = 10;
 

@@ -4,8 +4,9 @@ use std::io;
 use std::path::PathBuf;
 use std::process::{Command, Output};
 
+use involute_base::diagnostic::{Diagnostic, Result};
+
 use super::Store;
-use crate::diagnostic::{Diagnostic, Result};
 
 const SCRIPT: &str = "job.sh";
 

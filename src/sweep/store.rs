@@ -6,12 +6,12 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
+use involute_base::diagnostic::{Diagnostic, Result};
+use involute_formats::output::{OutputFile, make_folder};
+use involute_formats::yaml::unknown_version;
 use serde::{Deserialize, Serialize};
 
 use super::{Axis, Outcome, Sweep};
-use crate::diagnostic::{Diagnostic, Result};
-use crate::formats::output::{OutputFile, make_folder};
-use crate::formats::yaml::unknown_version;
 
 /// The version of all files in the folder.
 pub(super) const VERSION: u32 = 1;
@@ -38,7 +38,7 @@ pub(crate) struct Store {
 impl Store {
     pub(crate) fn open(folder: &Path, sweep: &Sweep) -> Result<Self> {
         // Built-in models are named like files, but are none.
-        let files = sweep.check()?.into_iter().filter(|file| !crate::cell::is_built_in(file));
+        let files = sweep.check()?.into_iter().filter(|file| !involute_delay::cell::is_built_in(file));
         let mut inputs = files
             .map(|file| checksum(&file).map_err(|error| Diagnostic::io("read", &file, &error)))
             .collect::<Result<Vec<_>>>()?;

@@ -7,13 +7,13 @@ use fst_writer::{
     FstBodyWriter, FstFileType, FstHeaderWriter, FstInfo, FstScopeType, FstSignalId, FstSignalType, FstVarDirection,
     FstVarType, FstWriteError,
 };
+use involute_base::logic::Logic;
+use involute_base::units::Fs;
+use involute_design::netlist::Signal;
+use involute_formats::output::OutputFile;
+use involute_formats::waveform::escaped;
 
 use super::{Declarations, Format, WRITER, vcd};
-use crate::design::netlist::Signal;
-use crate::formats::output::OutputFile;
-use crate::formats::waveform::escaped;
-use crate::logic::Logic;
-use crate::units::Fs;
 
 /// The bytes of changes in one compressed block.
 const BLOCK: usize = 1 << 23;

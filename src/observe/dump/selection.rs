@@ -1,9 +1,9 @@
 //! What the user chose to see.
 
-use crate::circuit::GateId;
-use crate::design::netlist::Signal;
-use crate::design::{NetId, Netlist, ScopeId};
-use crate::units::Fs;
+use involute_base::units::Fs;
+use involute_design::netlist::Signal;
+use involute_design::{NetId, Netlist, ScopeId};
+use involute_kernel::circuit::GateId;
 
 /// The nets and the times that waveforms and activity files hold.
 pub(crate) struct Selection {

@@ -5,14 +5,14 @@
 use std::io::{self, Write};
 use std::num::NonZeroU64;
 
+use involute_base::logic::Logic;
+use involute_base::units::Fs;
+use involute_design::netlist::Signal;
+use involute_formats::output::OutputFile;
+use involute_formats::waveform::escaped;
 use vcd::{IdCode, ReferenceIndex, TimescaleUnit, VarType};
 
 use super::{Declarations, Format, WRITER};
-use crate::design::netlist::Signal;
-use crate::formats::output::OutputFile;
-use crate::formats::waveform::escaped;
-use crate::logic::Logic;
-use crate::units::Fs;
 
 /// An identifier and the line end after it, in the low bytes, with their count in the highest.
 #[derive(Clone, Copy)]

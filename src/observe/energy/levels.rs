@@ -1,8 +1,8 @@
 //! How much the levels of coupled nets agree.
 
-use crate::circuit::{Circuit, GateId};
-use crate::logic::Logic;
-use crate::units::Fs;
+use involute_base::logic::Logic;
+use involute_base::units::Fs;
+use involute_kernel::circuit::{Circuit, GateId};
 
 /// For how long each net, and each pair of coupled nets, has been high. Steps must come in time order.
 pub(crate) struct Levels {

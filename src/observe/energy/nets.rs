@@ -1,9 +1,9 @@
 //! The gates' accounts, gathered by net.
 
+use involute_kernel::circuit::{Circuit, GateId, Kind, PlacedCell};
 use rustc_hash::FxHashMap;
 
 use super::EnergyMeter;
-use crate::circuit::{Circuit, GateId, Kind, PlacedCell};
 
 impl EnergyMeter {
     /// The energy of each net's wire and of the cell that drives it, in the order of the nets.

@@ -1,17 +1,18 @@
 //! The energy models beyond EC, E0 and E1, from the later sections of Uchino and Cong, "An Interconnect Energy Model
 //! Considering Coupling Effects".
 
+use involute_base::choices::EnergyModel;
+use involute_base::logic::Logic;
+use involute_base::units::{Fs, Time, to_ps};
+use involute_delay::wire::charge_time::Neighbour;
+use involute_delay::wire::moments::Moments;
+use involute_delay::wire::two_poles::two_poles;
+use involute_kernel::circuit::{Circuit, GateId};
+use involute_kernel::kernel::log::Turn;
+
 use super::levels::Levels;
-use crate::choices::EnergyModel;
-use crate::circuit::{Circuit, GateId};
-use crate::kernel::log::Turn;
-use crate::logic::Logic;
 use crate::observe::correlation::{MutualMemory, OwnMemory, decay};
 use crate::report::ModelChoice;
-use crate::units::{Fs, Time, to_ps};
-use crate::wire::charge_time::Neighbour;
-use crate::wire::moments::Moments;
-use crate::wire::two_poles::two_poles;
 
 /// The automatic choice is made after this many steps for each net, on average.
 const LEARNING_STEPS: usize = 64;

@@ -2,19 +2,19 @@
 
 use std::collections::BTreeMap;
 
+use involute_base::units::{Dimension, Fs};
+use involute_delay::wire::Resistor;
+use involute_delay::wire::metrics::dissipation;
+use involute_design::parasitics::Terminal;
+use involute_design::{InstanceId, Kind, NetId, Netlist, ScopeId};
+use involute_kernel::circuit::{Circuit, Design, GateId};
 use rayon::prelude::*;
 
 use super::glitches::Source;
 use super::{Ledger, gate_name};
-use crate::circuit::{Circuit, Design, GateId};
-use crate::design::parasitics::Terminal;
-use crate::design::{InstanceId, Kind, NetId, Netlist, ScopeId};
 use crate::observe::energy::levels::coupling_index;
 use crate::observe::energy::{Account, EnergyMeter, coupled_pairs, driven_net};
 use crate::report::{Breakdown, GlitchSource, MAX_LISTED_NETS, PairEnergy, Part, ResistorEnergy, WireEnergy};
-use crate::units::{Dimension, Fs};
-use crate::wire::Resistor;
-use crate::wire::metrics::dissipation;
 
 fn joules(energy: f64) -> f64 {
     Dimension::Energy.to_si(energy) + 0.0

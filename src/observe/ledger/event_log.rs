@@ -3,10 +3,10 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use crate::diagnostic::Result;
-use crate::formats::csv;
-use crate::formats::output::OutputFile;
-use crate::units::{Dimension, Fs};
+use involute_base::diagnostic::Result;
+use involute_base::units::{Dimension, Fs};
+use involute_formats::csv;
+use involute_formats::output::OutputFile;
 
 pub(super) struct EventLog {
     file: OutputFile,

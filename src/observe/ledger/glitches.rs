@@ -1,8 +1,8 @@
 //! Where glitches are born, and what they cost there and wherever they travel.
 
-use crate::circuit::{Circuit, GateId, NONE};
-use crate::kernel::log::Turn;
-use crate::units::{Fs, to_fs};
+use involute_base::units::{Fs, to_fs};
+use involute_kernel::circuit::{Circuit, GateId, NONE};
+use involute_kernel::kernel::log::Turn;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Source {

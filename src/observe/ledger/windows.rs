@@ -1,7 +1,8 @@
 //! Energy over time, in bounded memory.
 
+use involute_base::units::{Dimension, Fs, Time, to_ps};
+
 use crate::report::Power;
-use crate::units::{Dimension, Fs, Time, to_ps};
 
 /// About one edge of a gate. An event is booked at one instant, so less would exaggerate the peak.
 const LEAST_WIDTH: Fs = 100_000;

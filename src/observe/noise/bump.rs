@@ -2,12 +2,12 @@
 //!
 //! The estimate is ours: one pole, integrated exactly over short steps.
 
-use crate::circuit::GateId;
-use crate::circuit::driven_wires::WireDriver;
-use crate::circuit::long_wires::relative_current;
-use crate::units::{Fs, to_fs};
-use crate::wire::RcNet;
-use crate::wire::moments::Moments;
+use involute_base::units::{Fs, to_fs};
+use involute_delay::wire::RcNet;
+use involute_delay::wire::moments::Moments;
+use involute_kernel::circuit::GateId;
+use involute_kernel::circuit::driven_wires::WireDriver;
+use involute_kernel::circuit::long_wires::relative_current;
 
 /// Between two corners of the neighbours' ramps, there are steps of at most this part of the shortest ramp.
 const STEP: f64 = 0.125;

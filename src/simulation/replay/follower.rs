@@ -3,13 +3,13 @@
 
 use std::f64::consts::LN_2;
 
-use crate::cell::arcs::Transition;
-use crate::cell::truth::Word;
-use crate::channel::ramp::Cause;
-use crate::circuit::{Circuit, Gate, GateId, Kind};
-use crate::kernel::log::{Act, Change, Log, Step, Turn};
-use crate::logic::Logic;
-use crate::units::{Fs, to_fs};
+use involute_base::logic::Logic;
+use involute_base::units::{Fs, to_fs};
+use involute_delay::cell::arcs::Transition;
+use involute_delay::cell::truth::Word;
+use involute_delay::channel::ramp::Cause;
+use involute_kernel::circuit::{Circuit, Gate, GateId, Kind};
+use involute_kernel::kernel::log::{Act, Change, Log, Step, Turn};
 
 /// A loop inside a cell that has not settled after this many rounds is left as it is.
 const MOST_ROUNDS: usize = 64;

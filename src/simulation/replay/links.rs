@@ -2,15 +2,14 @@
 
 use std::cmp::Reverse;
 
+use involute_base::diagnostic::{Diagnostic, Result};
+use involute_base::logic::Logic;
+use involute_base::units::Fs;
+use involute_design::names::Spelling;
+use involute_design::{NetId, Netlist};
+use involute_formats::waveform::{Changes, Header, SignalId, Variable, VariableKind, Waveform};
+use involute_kernel::circuit::{GateId, PerGate};
 use rustc_hash::FxHashSet;
-
-use crate::circuit::{GateId, PerGate};
-use crate::design::names::Spelling;
-use crate::design::{NetId, Netlist};
-use crate::diagnostic::{Diagnostic, Result};
-use crate::formats::waveform::{Changes, Header, SignalId, Variable, VariableKind, Waveform};
-use crate::logic::Logic;
-use crate::units::Fs;
 
 pub(super) struct Links {
     pub(super) scope: String,

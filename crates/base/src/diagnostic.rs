@@ -1,0 +1,179 @@
+//! Errors and warnings with file, line, cause and remedy.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+/// In characters. A message may quote a word of any length.
+const LONGEST_TEXT: usize = 1500;
+
+/// The result of anything that reads a user's input.
+pub type Result<T> = std::result::Result<T, Diagnostic>;
+
+/// A line of an input file.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Location {
+    pub file: Arc<Path>,
+    /// Counted from 1.
+    pub line: u32,
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}", self.file.display(), self.line)
+    }
+}
+
+/// An error or a warning: what is wrong, where, and what to do about it. `Display` gives all of it.
+///
+/// ```
+/// let error = involute::Setup::from_yaml("version: 1\nuntil: 5").unwrap_err();
+/// assert_eq!(error.line(), Some(2));
+/// assert!(error.cause().contains("no unit"));
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Diagnostic(Box<Details>);
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+struct Details {
+    cause: String,
+    file: Option<PathBuf>,
+    line: Option<u32>,
+    excerpt: Option<String>,
+    remedy: Option<String>,
+    is_closed_pipe: bool,
+}
+
+impl Diagnostic {
+    #[doc(hidden)]
+    pub fn new(cause: impl Into<String>) -> Self {
+        Self(Box::new(Details { cause: shortened(&cause.into()), ..Details::default() }))
+    }
+
+    /// A failure of the operating system to `verb` a file.
+    #[doc(hidden)]
+    pub fn io(verb: &str, file: &Path, error: &std::io::Error) -> Self {
+        let mut failure = Self::new(format!("cannot {verb} this file: {error}")).in_file(file);
+        failure.0.is_closed_pipe = error.kind() == std::io::ErrorKind::BrokenPipe;
+        failure
+    }
+
+    /// Whether the reader of an output has gone away, as `head` does.
+    #[doc(hidden)]
+    pub fn is_closed_pipe(&self) -> bool {
+        self.0.is_closed_pipe
+    }
+
+    #[doc(hidden)]
+    pub fn in_file(mut self, file: &Path) -> Self {
+        self.0.file = Some(file.to_owned());
+        self
+    }
+
+    #[doc(hidden)]
+    pub fn at(self, location: &Location) -> Self {
+        self.at_line(&location.file, location.line)
+    }
+
+    #[doc(hidden)]
+    pub fn at_line(mut self, file: &Path, line: u32) -> Self {
+        self.0.line = Some(line);
+        self.in_file(file)
+    }
+
+    /// Shows the start of the offending line.
+    #[doc(hidden)]
+    pub fn with_excerpt(mut self, line: &str) -> Self {
+        let start: String = line.trim().chars().take(120).collect();
+        self.0.excerpt = Some(printable(&start).replace('\t', " ")).filter(|text| !text.is_empty());
+        self
+    }
+
+    #[doc(hidden)]
+    pub fn with_remedy(mut self, remedy: impl Into<String>) -> Self {
+        self.0.remedy = Some(shortened(&remedy.into()));
+        self
+    }
+
+    /// What is wrong.
+    pub fn cause(&self) -> &str {
+        &self.0.cause
+    }
+
+    /// The file at fault, if there is one.
+    pub fn file(&self) -> Option<&Path> {
+        self.0.file.as_deref()
+    }
+
+    /// The line at fault, counted from 1.
+    pub fn line(&self) -> Option<u32> {
+        self.0.line
+    }
+
+    /// What to do about it.
+    pub fn remedy(&self) -> Option<&str> {
+        self.0.remedy.as_deref()
+    }
+}
+
+impl fmt::Display for Diagnostic {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (self.file(), self.line()) {
+            (Some(file), Some(line)) => write!(f, "{}:{line}: ", file.display())?,
+            (Some(file), None) => write!(f, "{}: ", file.display())?,
+            (None, _) => {}
+        }
+        f.write_str(self.cause())?;
+        if let Some(excerpt) = &self.0.excerpt {
+            write!(f, "\n  | {excerpt}")?;
+        }
+        if let Some(remedy) = self.remedy() {
+            write!(f, "\n  help: {remedy}")?;
+        }
+        Ok(())
+    }
+}
+
+impl std::error::Error for Diagnostic {}
+
+/// Without the characters that would steer a terminal.
+pub fn printable(text: &str) -> String {
+    text.replace(|c: char| c.is_control() && !matches!(c, '\n' | '\t'), " ")
+}
+
+/// Of a text that is too long, both ends, which hold the words around a quotation.
+fn shortened(text: &str) -> String {
+    let characters: Vec<char> = printable(text).chars().collect();
+    if characters.len() <= LONGEST_TEXT {
+        return characters.into_iter().collect();
+    }
+    characters[..200].iter().chain(&['…']).chain(&characters[characters.len() - 100..]).collect()
+}
+
+/// The candidate that `name` is most likely a misspelling of.
+pub fn closest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    // A library's prefix, as in `sky130_fd_sc_hd__inv_1`, would make all its cells look alike.
+    let prefix = name.rfind("__").map_or("", |end| &name[..end]);
+    let likeness = |candidate: &str| match candidate.strip_prefix(prefix) {
+        Some(rest) => strsim::normalized_damerau_levenshtein(&name[prefix.len()..], rest),
+        None => strsim::normalized_damerau_levenshtein(name, candidate),
+    };
+    candidates
+        .into_iter()
+        // The distance takes quadratic time and memory.
+        .filter(|candidate| name.len().max(candidate.len()) <= LONGEST_TEXT)
+        .map(|candidate| (likeness(candidate), candidate))
+        .filter(|(likeness, _)| *likeness >= 0.6)
+        .max_by(|a, b| a.0.total_cmp(&b.0).then(b.1.cmp(a.1)))
+        .map(|(_, candidate)| candidate)
+}
+
+/// Names for a one-line message: `a, b, c and 17 more`.
+pub fn list_some<T: fmt::Display>(names: impl IntoIterator<Item = T>) -> String {
+    let mut names = names.into_iter();
+    let shown = names.by_ref().take(6).map(|name| name.to_string()).collect::<Vec<_>>().join(", ");
+    match names.count() {
+        0 => shown,
+        more => format!("{shown} and {more} more"),
+    }
+}

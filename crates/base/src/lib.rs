@@ -1,0 +1,8 @@
+//! What every part of Involute uses: quantities, diagnostics, four-valued logic and the names of the models.
+
+pub mod choices;
+pub mod diagnostic;
+pub mod disjoint_sets;
+pub mod logic;
+pub mod random;
+pub mod units;

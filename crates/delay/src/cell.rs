@@ -1,0 +1,142 @@
+//! What cells do and how fast: Liberty cells, model files and Verilog's own gates in one form.
+
+pub mod arcs;
+mod catalog;
+mod families;
+mod from_genlib;
+mod from_liberty;
+mod from_rules;
+mod from_spec;
+mod noise;
+mod primitive;
+mod pulls;
+mod stage_spec;
+pub mod storage;
+pub mod truth;
+mod yosys;
+
+use std::sync::Arc;
+
+use involute_base::logic::Expr;
+use involute_formats::liberty::Table;
+pub use involute_formats::sdf::CheckKind;
+
+use self::arcs::Arcs;
+pub use self::catalog::{Catalog, Origin, is_built_in, open_models};
+pub use self::from_rules::{Drive, RuleCell};
+pub use self::from_spec::cell as from_model;
+pub use self::from_spec::has_behaviour;
+pub use self::noise::bears_noise;
+pub use self::primitive::{MAX_PRIMITIVE_INPUTS, expression_node, gate_function};
+pub use self::pulls::Pulls;
+use self::storage::Storage;
+use self::truth::TruthTable;
+use crate::channel::involution::Waveform;
+use crate::channel::stage::StageModel;
+
+/// The input capacitance of the generic cells, in fF. Gate primitives and production rules have it too, and it is
+/// genlib's unit of load.
+pub const GENERIC_PIN_LOAD: f64 = 2.0;
+
+/// A pin or an inner node of a cell: an index into [`Cell::terminals`].
+pub type Terminal = usize;
+
+/// A library cell, ready to simulate.
+#[derive(Debug, Default)]
+pub struct Cell {
+    pub terminals: Vec<String>,
+    /// What each terminal delays a falling and a rising edge with, and what it takes in charge.
+    pub load: Vec<[f64; 2]>,
+    pub capacitance: Vec<f64>,
+    /// The pins that switch at another voltage than their net's driver does.
+    pub thresholds: Vec<(Terminal, f64)>,
+    pub nodes: Vec<Arc<Node>>,
+    /// While none of `conditional_leakage` holds.
+    pub leakage: f64,
+    pub conditional_leakage: Vec<(Expr<Terminal>, f64)>,
+    pub pin_energies: Vec<PinEnergy>,
+    pub checks: Vec<Check>,
+    /// If so, its nodes only give its delays and its state at time 0.
+    pub arbiter: Option<Arbiter>,
+}
+
+/// A cell that grants one of two requests. Its terminals are the grants, or only the second, and then the requests.
+#[derive(Clone, Copy, Debug)]
+pub struct Arbiter {
+    /// The level at which each request asks, and the level of a grant.
+    pub requesting: [bool; 2],
+    pub granting: bool,
+}
+
+/// An output or inner node of a cell, with all that drives it.
+#[derive(Clone, Debug)]
+pub struct Node {
+    pub terminal: Terminal,
+    /// Bit `i` of a state word is input `i`; the bits above hold the variables of `storage`.
+    pub inputs: Vec<Terminal>,
+    pub function: TruthTable,
+    pub storage: Option<Arc<Storage>>,
+    pub arcs: Arcs,
+    pub pulls: Pulls,
+    /// Takes the place of `pulls` where a model file gives the transistors.
+    pub stage: Option<Arc<StageModel>>,
+    pub involution: InvolutionOptions,
+}
+
+/// What an involution channel needs beyond the delays.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct InvolutionOptions {
+    /// None for a fixed part of the delay.
+    pub pure_delay: Option<f64>,
+    pub threshold: f64,
+    pub sum_exp: [Waveform; 2],
+    pub hill: [Waveform; 2],
+    /// How much earlier and how much later noise may move a transition.
+    pub noise: [f64; 2],
+}
+
+impl InvolutionOptions {
+    const WEIGHT: f64 = 0.8;
+    const RATIO: f64 = 4.0;
+    const EXPONENT: f64 = 2.0;
+}
+
+impl Default for InvolutionOptions {
+    fn default() -> Self {
+        Self {
+            pure_delay: None,
+            threshold: 0.5,
+            sum_exp: [Waveform::SumExp { weight: Self::WEIGHT, ratio: Self::RATIO }; 2],
+            hill: [Waveform::Hill { exponent: Self::EXPONENT }; 2],
+            noise: [0.0; 2],
+        }
+    }
+}
+
+/// The energy that a cell takes when one of its inputs switches, whatever its outputs do.
+#[derive(Debug)]
+pub struct PinEnergy {
+    pub pin: Terminal,
+    pub when: Option<Expr<Terminal>>,
+    /// By the input's slew, for a falling and a rising edge.
+    pub energy: [Option<Table>; 2],
+}
+
+/// An edge at a pin, perhaps only under a condition.
+#[derive(Clone, Debug)]
+pub struct CheckEvent {
+    pub pin: Terminal,
+    /// None for either edge.
+    pub rising: Option<bool>,
+    pub when: Option<Expr<Terminal>>,
+}
+
+/// A least time between two events. For a width they are a pulse's two edges, and for a period the same edge.
+#[derive(Clone, Debug)]
+pub struct Check {
+    pub kind: CheckKind,
+    pub clock: CheckEvent,
+    pub data: CheckEvent,
+    /// By the clock's slew and the data's.
+    pub limit: Table,
+}

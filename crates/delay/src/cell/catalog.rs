@@ -1,0 +1,223 @@
+//! Where each cell comes from: model files first, then Liberty and genlib, then the built-in generic cells.
+
+use std::path::Path;
+use std::sync::OnceLock;
+
+use involute_base::diagnostic::{Diagnostic, Location, Result};
+use involute_design::CellCatalog;
+use involute_formats::genlib;
+use involute_formats::liberty::{self, Library};
+use involute_formats::model::{CellSpec, ModelFile};
+use involute_formats::source::Source;
+use involute_models::{BUILT_IN, GENERIC};
+use rustc_hash::FxHashMap;
+
+use super::from_liberty::Conversion;
+use super::{Arbiter, Cell, RuleCell, families, from_genlib, from_spec, yosys};
+
+/// Opens the built-in models of this name, or else the file.
+pub fn open_models(name: &Path) -> Result<ModelFile> {
+    match BUILT_IN.iter().find(|(built_in, _)| name == Path::new(built_in)) {
+        Some((name, text)) => ModelFile::open(Source::built_in(&format!("models/{name}.yaml"), text)),
+        None if !name.exists() => Err(Diagnostic::new("there is no such model file").in_file(name).with_remedy(
+            format!("give a path, or one of the built-in names: {}", BUILT_IN.map(|(name, _)| name).join(", ")),
+        )),
+        None => ModelFile::open(Source::read(name)?),
+    }
+}
+
+pub fn is_built_in(name: &Path) -> bool {
+    BUILT_IN.iter().any(|(built_in, _)| name == Path::new(built_in))
+}
+
+pub struct Catalog {
+    /// Cells that a run file defines. They come first of all.
+    pub inline: Vec<(CellSpec, Location)>,
+    pub models: Vec<ModelFile>,
+    libraries: Vec<Library>,
+    /// Each with its unit of delay.
+    pub genlib: Vec<(genlib::Gate, f64)>,
+    /// The cells that production rules have made.
+    pub rules: FxHashMap<String, RuleCell>,
+    generic: ModelFile,
+    /// [`CellCatalog`] cannot fail, so a cell that does not parse waits here.
+    first_error: OnceLock<Diagnostic>,
+}
+
+/// Where a cell's behaviour was found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    Models,
+    Liberty,
+    Generic,
+}
+
+impl Catalog {
+    pub fn new(models: Vec<ModelFile>, libraries: Vec<Library>) -> Result<Self> {
+        Ok(Self {
+            inline: Vec::new(),
+            models,
+            libraries,
+            genlib: Vec::new(),
+            rules: FxHashMap::default(),
+            generic: open_models(Path::new(GENERIC))?,
+            first_error: OnceLock::new(),
+        })
+    }
+
+    /// The supply of the first source that states one.
+    pub fn supply(&self) -> f64 {
+        let of_models = |file: &ModelFile| file.header.supply.map(f64::from);
+        let given = self
+            .models
+            .iter()
+            .find_map(of_models)
+            .or_else(|| self.libraries.iter().find_map(|library| library.voltage));
+        given.or_else(|| of_models(&self.generic)).unwrap_or(1.0)
+    }
+
+    /// Reports a cell that failed to parse while a netlist was linked, which is then the real cause.
+    pub fn checked<T>(&self, linked: Result<T>) -> Result<T> {
+        self.first_error.get().cloned().map_or(linked, Err)
+    }
+
+    /// With `whole`, Liberty's pin-to-pin view wins over a model file's stages, as back-annotation needs.
+    pub fn cell(&self, name: &str, whole: bool, warnings: &mut Vec<Diagnostic>) -> Result<(Cell, Origin)> {
+        if let Some(rules) = self.rules.get(name) {
+            return Ok((rules.cell(), Origin::Generic));
+        }
+        let modelled = self.model(name)?;
+        let library = self.liberty(name)?;
+        let usable =
+            |(spec, _): &&(CellSpec, Location)| from_spec::has_behaviour(spec) && !(whole && library.is_some());
+        if let Some((spec, location)) = modelled.as_ref().filter(usable) {
+            return Ok((from_spec::cell(spec, location, warnings)?, Origin::Models));
+        }
+        match (library, modelled, self.generic(name)?) {
+            (Some(data), ..) => Ok((Conversion { data: &data, structural: false }.cell()?, Origin::Liberty)),
+            (None, Some((_, location)), _) => Err(Diagnostic::new(format!("cell `{name}` has only a device model"))
+                .at(&location)
+                .with_remedy("add its Liberty with --lib, or run it with --delay device")),
+            (None, None, Some((spec, location))) => {
+                if !self.libraries.is_empty() {
+                    let cause = format!("`{name}` is in no library, so it has the round figures of the built-in cell");
+                    warnings.push(Diagnostic::new(cause));
+                }
+                Ok((Cell { arbiter: arbiter(name), ..from_spec::cell(&spec, &location, warnings)? }, Origin::Generic))
+            }
+            (None, None, None) => Err(Diagnostic::new(format!("no library has the cell `{name}`"))),
+        }
+    }
+
+    /// The entry of the first model file that has the cell.
+    pub fn model(&self, name: &str) -> Result<Option<(CellSpec, Location)>> {
+        let inline = self.inline.iter().find(|(spec, _)| spec.cell == name).cloned().map(Ok);
+        inline.or_else(|| self.models.iter().find_map(|file| file.cell(name))).transpose()
+    }
+
+    fn generic(&self, name: &str) -> Result<Option<(CellSpec, Location)>> {
+        if let Some(listed) = self.generic.cell(name) {
+            return listed.map(Some);
+        }
+        let family = if name.starts_with('$') { yosys::cell } else { families::cell };
+        let template = self.generic.cell("BUF").transpose()?;
+        Ok(template.and_then(|(template, location)| Some((family(name, &template)?, location))))
+    }
+
+    /// The first library's cell, completed from the others.
+    pub fn liberty(&self, name: &str) -> Result<Option<liberty::Cell>> {
+        let in_genlib = self.genlib.iter().filter(|(gate, _)| gate.name == name);
+        let in_liberty = self.libraries.iter().filter_map(|library| library.cell(name));
+        let mut found = in_liberty.chain(in_genlib.map(|(gate, unit)| Ok(from_genlib::cell(gate, *unit))));
+        let Some(mut cell) = found.next().transpose()? else { return Ok(None) };
+        for other in found {
+            complete(&mut cell, other?);
+        }
+        Ok(Some(cell))
+    }
+
+    /// Whether a cell's delays come from genlib, where they say nothing about any real gate.
+    pub fn is_from_genlib(&self, name: &str) -> bool {
+        self.genlib.iter().any(|(gate, _)| gate.name == name)
+            && self.libraries.iter().all(|library| library.cell(name).is_none())
+            && matches!(self.model(name), Ok(None))
+    }
+
+    fn try_pins(&self, name: &str) -> Result<Option<Vec<involute_design::Pin>>> {
+        let pin = |name: &str, direction| involute_design::Pin { name: name.to_owned(), direction };
+        if let Some([outputs, inputs]) = self.rules.get(name).map(RuleCell::pins) {
+            let outputs = outputs.iter().map(|name| pin(name, involute_design::Direction::Output));
+            return Ok(Some(
+                outputs.chain(inputs.iter().map(|name| pin(name, involute_design::Direction::Input))).collect(),
+            ));
+        } else if let Some(cell) = self.liberty(name)? {
+            let signals = cell.pins.iter().filter_map(|each| match each.direction {
+                liberty::Direction::Input => Some(pin(&each.name, involute_design::Direction::Input)),
+                liberty::Direction::Output => Some(pin(&each.name, involute_design::Direction::Output)),
+                liberty::Direction::Inout => Some(pin(&each.name, involute_design::Direction::Inout)),
+                liberty::Direction::Internal => None,
+            });
+            return Ok(Some(
+                signals
+                    .chain(cell.supply_pins.iter().map(|name| pin(name, involute_design::Direction::Power)))
+                    .collect(),
+            ));
+        }
+        let spec = self.model(name)?.map_or_else(|| self.generic(name), |found| Ok(Some(found)))?;
+        Ok(spec.map(|(spec, _)| {
+            let outputs = spec.outputs.iter().map(|(name, _)| pin(name, involute_design::Direction::Output));
+            outputs.chain(spec.inputs.iter().map(|(name, _)| pin(name, involute_design::Direction::Input))).collect()
+        }))
+    }
+}
+
+impl CellCatalog for Catalog {
+    fn pins(&self, cell: &str) -> Option<Vec<involute_design::Pin>> {
+        self.try_pins(cell).unwrap_or_else(|error| {
+            self.first_error.get_or_init(|| error);
+            None
+        })
+    }
+
+    fn cell_names(&self) -> Vec<&str> {
+        let modelled = self.models.iter().chain([&self.generic]).flat_map(ModelFile::cell_names);
+        let inline = self.inline.iter().map(|(spec, _)| spec.cell.as_str());
+        let genlib = self.genlib.iter().map(|(gate, _)| gate.name.as_str());
+        inline.chain(modelled).chain(genlib).chain(self.libraries.iter().flat_map(Library::cell_names)).collect()
+    }
+}
+
+/// The generic cells that arbitrate. A WAIT is a mutex between its control and the absence of its signal.
+fn arbiter(name: &str) -> Option<Arbiter> {
+    ["MUTEX", "WAIT", "WAIT0"].contains(&name).then(|| Arbiter { requesting: [name != "WAIT", true], granting: true })
+}
+
+/// Takes from `other` each kind of data that `cell` lacks: function and state, timing, power.
+fn complete(cell: &mut liberty::Cell, other: liberty::Cell) {
+    let lacks_function =
+        cell.pins.iter().any(|pin| pin.direction == liberty::Direction::Output && pin.driven().is_none());
+    let lacks_timing = cell.pins.iter().all(|pin| pin.timings.is_empty());
+    let lacks_power = cell.pins.iter().all(|pin| pin.internal_powers.is_empty());
+    for theirs in other.pins {
+        let Some(pin) = cell.pins.iter_mut().find(|pin| pin.name == theirs.name) else {
+            cell.pins.extend((lacks_function && theirs.direction == liberty::Direction::Internal).then_some(theirs));
+            continue;
+        };
+        if pin.driven().is_none() {
+            pin.function = theirs.driven();
+            pin.three_state = theirs.three_state;
+        }
+        if lacks_timing {
+            pin.timings = theirs.timings;
+        }
+        if lacks_power {
+            pin.internal_powers = theirs.internal_powers;
+        }
+    }
+    if cell.registers.is_empty() && cell.state_table.is_none() {
+        (cell.registers, cell.state_table) = (other.registers, other.state_table);
+    }
+    if cell.leakage == 0.0 && cell.conditional_leakage.is_empty() {
+        (cell.leakage, cell.conditional_leakage) = (other.leakage, other.conditional_leakage);
+    }
+}

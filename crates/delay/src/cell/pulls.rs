@@ -1,0 +1,180 @@
+//! The strengths of a hybrid stage, derived from its function and its delay tables. The derivation is ours.
+
+use involute_formats::liberty::Table;
+
+use super::Node;
+use super::arcs::{Arcs, TimingArc, Transition};
+use super::truth::TruthTable;
+use crate::channel::ramp::{Cause, Character, Edge, MAX_INPUTS, Pull, Response, SLEW_PER_STEP, Strengths};
+
+/// Of a delay that says nothing about slews, the part in which the output moves. The drive builds up in the rest.
+const STEP_PER_DELAY: f64 = 0.6;
+
+/// Of the delay before a cell's last stage, the part that is pure delay. The rest filters pulses.
+const PURE_PART: f32 = 0.75;
+
+/// What the hybrid model needs of one output.
+#[derive(Clone, Debug)]
+pub struct Pulls {
+    /// By the levels of the inputs, or by the function's value if not `per_input`.
+    pub table: Vec<Pull>,
+    /// Whether the stage follows each input's ramp. Outputs that store, float or have many inputs do not.
+    pub per_input: bool,
+    /// By input edge, then output edge: the inputs at which the one can cause the other.
+    pub causes: [[u8; 2]; 2],
+    pub character: Character,
+    /// For each input and each combination of levels, the nearest one in which that input decides the output.
+    deciding: Vec<u8>,
+}
+
+impl Pulls {
+    pub fn derive(function: &TruthTable, has_storage: bool, arcs: &Arcs) -> Self {
+        let goals: Option<Vec<Option<bool>>> =
+            function.entries().iter().map(|entry| entry.map_or(Some(None), |value| value.known().map(Some))).collect();
+        match goals.filter(|_| !has_storage && (1..=MAX_INPUTS).contains(&function.bits())) {
+            Some(goals) => Self::per_input(&goals, arcs),
+            None => Self::after_function(arcs),
+        }
+    }
+
+    #[inline]
+    pub fn strengths(&self, load: [f32; 2], scale: [f32; 2]) -> Strengths<'_> {
+        Strengths { pulls: &self.table, causes: self.causes, character: self.character, load, scale, inner: 1.0 }
+    }
+
+    /// For a node with unit delays: its time to the threshold with these inputs, over that after a lone input's edge.
+    #[inline]
+    pub fn relative_step(&self, levels: u16) -> f64 {
+        let of = |pull: &Pull| f64::from(pull.step + pull.inner) * (1.0 / STEP_PER_DELAY);
+        if self.per_input { of(&self.table[usize::from(levels)]) } else { 1.0 }
+    }
+
+    /// The levels in which `input`, at its level in `levels`, has just decided the output.
+    #[inline]
+    fn deciding(&self, input: usize, levels: u8) -> u8 {
+        self.deciding[input * self.table.len() + usize::from(levels)]
+    }
+
+    fn after_function(arcs: &Arcs) -> Self {
+        let pull = |level| {
+            let fastest = arcs.all_for(Transition::to(level)).map(|arc| arc_pull(arc, level, true));
+            fastest.min_by(|a, b| (a.step + a.inner).total_cmp(&(b.step + b.inner))).unwrap_or(Pull::NONE)
+        };
+        let mut table = vec![pull(false), pull(true)];
+        remove_pure_delay(&mut table, arcs);
+        Self { table, per_input: false, causes: [[1, 0], [0, 1]], deciding: vec![0, 1], character: Character::TYPICAL }
+    }
+
+    fn per_input(goals: &[Option<bool>], arcs: &Arcs) -> Self {
+        let inputs = goals.len().trailing_zeros() as usize;
+        let decides =
+            |input: usize, levels: usize| goals[levels].is_some() && goals[levels ^ 1 << input] != goals[levels];
+        let mut causes = [[0; 2]; 2];
+        let mut table: Vec<Option<Pull>> = vec![None; goals.len()];
+        for (levels, goal) in goals.iter().enumerate().filter_map(|(levels, goal)| Some((levels, (*goal)?))) {
+            let pulls = (0..inputs).filter(|&input| decides(input, levels)).map(|input| {
+                let level = levels >> input & 1;
+                causes[level][usize::from(goal)] |= 1 << input;
+                let arc = arcs.get(arcs.select(input, levels as u16, Transition::to(goal)));
+                arc_pull(arc, goal, (level == 1) == goal)
+            });
+            table[levels] = mean(pulls);
+        }
+        add_parallel_paths(&mut table, goals);
+        let keeper = Pull { goal: None, ..mean(table.iter().flatten().copied()).unwrap_or(Pull::NONE) };
+        let mut table: Vec<_> =
+            table.iter().zip(goals).map(|(pull, &goal)| pull.unwrap_or(Pull { goal, ..keeper })).collect();
+        remove_pure_delay(&mut table, arcs);
+        let nearest = |(input, levels): (usize, usize)| {
+            let same_edge = (0..goals.len()).filter(|other| (other ^ levels) >> input & 1 == 0);
+            let deciding = same_edge.filter(|&other| decides(input, other));
+            deciding.min_by_key(|other| (other ^ levels).count_ones()).unwrap_or(levels) as u8
+        };
+        let deciding =
+            (0..inputs).flat_map(|input| (0..goals.len()).map(move |levels| (input, levels))).map(nearest).collect();
+        Self { table, per_input: true, causes, deciding, character: Character::TYPICAL }
+    }
+}
+
+impl Node {
+    /// An edge at `time` on one input, after which all have these `levels`. It has the tables of the nearest side
+    /// inputs that let it through.
+    #[inline]
+    pub fn edge(&self, strengths: &Strengths<'_>, input: usize, levels: u8, time: f64, input_slew: f32) -> Edge {
+        let deciding = self.pulls.deciding(input, levels);
+        // An edge that can only end a drive, as at a C-element, takes the timing of the opposite drive.
+        let goal = strengths.goal(deciding, !strengths.goal(deciding ^ 1 << input, false));
+        let (side, index) = (usize::from(goal), self.arcs.select(input, deciding.into(), Transition::to(goal)));
+        let (arc, scale) = (self.arcs.get(index), f64::from(strengths.scale[side]));
+        let (delay, slew) = arc.timing(input_slew.into(), strengths.load[side].into());
+        let mut response = Response::without_slews(scale * delay, scale * slew, strengths.step(deciding, goal));
+        if arc.follows_slew() {
+            response.ramp = f64::from(strengths.character.ramp[side] * input_slew);
+        }
+        Edge::new(input as u8, levels >> input & 1 == 1, time, response, Cause { input_slew, arc: index })
+    }
+}
+
+/// Where no single input decides, several paths conduct: n of them if n inputs must change to turn the output.
+fn add_parallel_paths(table: &mut [Option<Pull>], goals: &[Option<bool>]) {
+    let inputs = goals.len().trailing_zeros();
+    for paths in 2..=inputs {
+        let fewer = table.to_vec();
+        for levels in (0..goals.len()).filter(|&levels| fewer[levels].is_none() && goals[levels].is_some()) {
+            let factor = (paths - 1) as f32 / paths as f32;
+            table[levels] = mean((0..inputs).filter_map(|input| fewer[levels ^ 1 << input])).map(|pull| {
+                // The paths are in the first stage.
+                if pull.inner > 0.0 {
+                    Pull { inner: pull.inner * factor, ..pull }
+                } else {
+                    Pull { step: pull.step * factor, step_per_load: pull.step_per_load * factor, ..pull }
+                }
+            });
+        }
+    }
+}
+
+/// The pure delay is the same for both edges, so that a pulse of no width leaves no trace.
+fn remove_pure_delay(table: &mut [Pull], arcs: &Arcs) {
+    if arcs.all_for(Transition::Rise).any(TimingArc::follows_slew) {
+        let least = table.iter().map(|pull| pull.inner).filter(|&inner| inner > 0.0).fold(f32::INFINITY, f32::min);
+        table.iter_mut().for_each(|pull| pull.inner = (pull.inner - PURE_PART * least).max(0.0));
+    }
+}
+
+fn mean(pulls: impl Iterator<Item = Pull>) -> Option<Pull> {
+    let pulls: Vec<_> = pulls.collect();
+    let mean = |part: fn(&Pull) -> f32| pulls.iter().map(part).sum::<f32>() / pulls.len() as f32;
+    let (step, step_per_load, inner) =
+        (mean(|pull| pull.step), mean(|pull| pull.step_per_load), mean(|pull| pull.inner));
+    pulls.first().map(|first| Pull { goal: first.goal, step, step_per_load, inner })
+}
+
+/// `staged` tells that the cell has a stage before its last, as any that does not invert must.
+fn arc_pull(arc: &TimingArc, goal: bool, staged: bool) -> Pull {
+    let (unloaded, per_load) = load_line(&arc.delay, 0.0);
+    let (step, inner) = if arc.follows_slew() {
+        // Only the last stage shapes the slew, so its intercept tells that stage's own capacitance.
+        let (slew, slew_per_load) = load_line(&arc.slew, arc.slew.first_axis()[0]);
+        let step =
+            slew * if per_load > 0.0 && slew_per_load > 0.0 { per_load / slew_per_load } else { 1.0 / SLEW_PER_STEP };
+        (step, if staged || unloaded > 3.0 * step { (unloaded - step).max(0.0) } else { 0.0 })
+    } else {
+        let moving = STEP_PER_DELAY * unloaded;
+        if staged { (0.5 * moving, 0.5 * moving) } else { (moving, 0.0) }
+    };
+    Pull { goal: Some(goal), step: step as f32, step_per_load: per_load as f32, inner: inner as f32 }
+}
+
+/// The value without load and its slope, from the table's middle loads, where the input's slew matters least.
+fn load_line(table: &Table, slew: f64) -> (f64, f64) {
+    let loads = table.second_axis();
+    let (low, high) = (loads[(loads.len() - 1) / 3], loads[loads.len() - 1 - loads.len() / 5]);
+    let slope =
+        if high > low { ((table.lookup(slew, high) - table.lookup(slew, low)) / (high - low)).max(0.0) } else { 0.0 };
+    ((table.lookup(slew, low) - slope * low).max(0.0), slope)
+}
+
+impl Pull {
+    const NONE: Self = Self { goal: None, step: 0.0, step_per_load: 0.0, inner: 0.0 };
+}

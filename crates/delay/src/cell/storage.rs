@@ -1,0 +1,127 @@
+//! Flip-flops, latches and state tables: how a cell's state variables follow its inputs.
+
+use involute_base::logic::Logic;
+use involute_formats::liberty::{Next, Pattern, RegisterKind, StateRow};
+
+use super::truth::{TruthTable, Word};
+
+/// The state behind one output. Its tables and bit numbers refer to that output's state word.
+#[derive(Debug, Default)]
+pub struct Storage {
+    pub registers: Vec<Register>,
+    pub table: Option<StateTable>,
+    /// The cell's name for each state bit, so that the outputs of one cell can be given the same state.
+    pub variables: Vec<String>,
+}
+
+#[derive(Debug)]
+pub struct Register {
+    pub kind: RegisterKind,
+    /// The state; its complement is the next bit.
+    pub bit: usize,
+    pub clock: TruthTable,
+    pub data: TruthTable,
+    pub clear: TruthTable,
+    pub preset: TruthTable,
+    pub(crate) clear_preset: [Next; 2],
+}
+
+#[derive(Debug)]
+pub struct StateTable {
+    pub inputs: Vec<usize>,
+    pub nodes: Vec<usize>,
+    pub rows: Vec<StateRow>,
+}
+
+impl Storage {
+    /// `new` with its state bits updated for the change from `old`.
+    pub fn advance(&self, old: Word, mut new: Word) -> Word {
+        for register in &self.registers {
+            let [state, complement] = register.next(old, new);
+            new.set(1 << register.bit, state);
+            new.set(2 << register.bit, complement);
+        }
+        self.table.as_ref().map_or(new, |table| table.advance(old, new))
+    }
+}
+
+impl Register {
+    fn next(&self, old: Word, new: Word) -> [Logic; 2] {
+        let at = |table: &TruthTable, word| table.eval(word, Logic::X);
+        let kept = [new.get(self.bit), new.get(self.bit + 1)];
+        let clock = at(&self.clock, new);
+        // A flip-flop takes the data from before its edge, as a Verilog model does.
+        let (takes, data_from) = match self.kind {
+            RegisterKind::Latch => (clock, new),
+            RegisterKind::FlipFlop => {
+                let before = at(&self.clock, old);
+                (if before == clock { Logic::Low } else { !before & clock }, old)
+            }
+        };
+        let (clear, preset) = (at(&self.clear, new), at(&self.preset, new));
+        if [takes, clear, preset] == [Logic::Low; 3] {
+            return kept;
+        }
+        let clocked = either(takes, || [at(&self.data, data_from), !at(&self.data, data_from)], || kept);
+        let both = || [0, 1].map(|side| apply(self.clear_preset[side], kept[side]));
+        either(
+            clear,
+            || either(preset, both, || [Logic::Low, Logic::High]),
+            || either(preset, || [Logic::High, Logic::Low], || clocked),
+        )
+    }
+}
+
+fn either(condition: Logic, then: impl Fn() -> [Logic; 2], otherwise: impl Fn() -> [Logic; 2]) -> [Logic; 2] {
+    match condition.known() {
+        Some(true) => then(),
+        Some(false) => otherwise(),
+        None => [0, 1].map(|side| then()[side].merge(otherwise()[side])),
+    }
+}
+
+fn apply(next: Next, present: Logic) -> Logic {
+    match next {
+        Next::Low => Logic::Low,
+        Next::High => Logic::High,
+        Next::Keep => present,
+        Next::Toggle => !present,
+        Next::Unknown => Logic::X,
+    }
+}
+
+impl StateTable {
+    fn advance(&self, old: Word, new: Word) -> Word {
+        let changed = old.changes(new);
+        let mut merged: Option<Word> = None;
+        for now in new.completions() {
+            let earlier = Word { high: now & !changed | old.high & changed, unknown: old.unknown & changed };
+            for before in earlier.completions() {
+                let row = self.rows.iter().find(|row| self.matches(row, before, now));
+                let mut next = merged.unwrap_or(new);
+                for (index, &bit) in self.nodes.iter().enumerate() {
+                    let value = row.map_or(Logic::X, |row| apply(row.next[index], (now >> bit & 1 == 1).into()));
+                    next.set(1 << bit, merged.map_or(value, |word| word.get(bit).merge(value)));
+                }
+                merged = Some(next);
+            }
+        }
+        merged.unwrap_or(new)
+    }
+
+    fn matches(&self, row: &StateRow, before: u16, now: u16) -> bool {
+        let signals = self.inputs.iter().zip(&row.inputs).chain(self.nodes.iter().zip(&row.current));
+        signals.into_iter().all(|(&bit, pattern)| {
+            let (was, is) = (before >> bit & 1 == 1, now >> bit & 1 == 1);
+            match pattern {
+                Pattern::Any => true,
+                Pattern::Low => !is,
+                Pattern::High => is,
+                Pattern::Rising => !was && is,
+                Pattern::Falling => was && !is,
+                Pattern::NotRising => was || !is,
+                Pattern::NotFalling => !was || is,
+            }
+        })
+    }
+}

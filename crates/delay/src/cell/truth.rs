@@ -1,0 +1,136 @@
+//! Functions as tables, evaluated exactly on unknown inputs.
+
+use std::sync::Arc;
+
+use involute_base::logic::{Expr, Logic};
+
+/// The most inputs and state variables that one table takes.
+pub const MAX_BITS: usize = 12;
+
+/// Up to sixteen logic values: the low and the high bit of each [`Logic`], in two masks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Word {
+    pub high: u16,
+    pub unknown: u16,
+}
+
+impl Word {
+    pub fn all_unknown(bits: usize) -> Self {
+        Self { high: 0, unknown: ((1u32 << bits) - 1) as u16 }
+    }
+
+    #[inline(always)]
+    pub fn get(self, bit: usize) -> Logic {
+        [Logic::Low, Logic::High, Logic::X, Logic::Z]
+            [usize::from(self.high >> bit & 1 | (self.unknown >> bit & 1) << 1)]
+    }
+
+    /// Gives all bits of `mask` this value.
+    #[inline(always)]
+    pub fn set(&mut self, mask: u16, value: Logic) {
+        let spread = |bit: u8| mask & u16::from(bit).wrapping_neg();
+        self.high = self.high & !mask | spread(value as u8 & 1);
+        self.unknown = self.unknown & !mask | spread(value as u8 >> 1);
+    }
+
+    /// The bits that differ.
+    #[inline(always)]
+    pub fn changes(self, other: Self) -> u16 {
+        self.high ^ other.high | self.unknown ^ other.unknown
+    }
+
+    /// The bits that are 1; the unknown ones count as 0.
+    #[inline(always)]
+    pub fn levels(self) -> u16 {
+        self.high & !self.unknown
+    }
+
+    /// Every combination of levels that the word may stand for.
+    pub fn completions(self) -> impl Iterator<Item = u16> {
+        let subsets =
+            std::iter::successors(Some(self.unknown), move |&set| (set != 0).then(|| (set - 1) & self.unknown));
+        subsets.map(move |subset| self.levels() | subset)
+    }
+}
+
+/// An output for each combination of input levels. None keeps the output as it is.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct TruthTable {
+    entries: Arc<[Option<Logic>]>,
+    floats: bool,
+    is_binary: bool,
+}
+
+impl TruthTable {
+    pub fn new(bits: usize, entry: impl Fn(u16) -> Option<Logic>) -> Self {
+        let entries: Arc<[_]> = (0..1u16 << bits).map(entry).collect();
+        let is_binary = entries.iter().all(|entry| entry.and_then(Logic::known).is_some());
+        Self { is_binary, floats: entries.contains(&Some(Logic::Z)), entries }
+    }
+
+    /// `function`'s variables are bit numbers.
+    pub fn of(bits: usize, function: &Expr<usize>) -> Self {
+        Self::new(bits, |levels| Some(value_at(function, levels)))
+    }
+
+    pub fn entries(&self) -> &[Option<Logic>] {
+        &self.entries
+    }
+
+    /// Whether the output can be Z.
+    pub fn floats(&self) -> bool {
+        self.floats
+    }
+
+    /// Whether known inputs always give 0 or 1.
+    pub fn is_binary(&self) -> bool {
+        self.is_binary
+    }
+
+    pub fn bits(&self) -> usize {
+        self.entries.len().trailing_zeros() as usize
+    }
+
+    /// The output if it is the same whatever the unknown inputs are, else X. `kept` is the present output.
+    #[inline(always)]
+    pub fn eval(&self, word: Word, kept: Logic) -> Logic {
+        let entry = |levels: u16| self.entries[usize::from(levels)].unwrap_or(kept);
+        let value = entry(word.levels());
+        if word.unknown == 0 || word.completions().all(|levels| entry(levels) == value) { value } else { Logic::X }
+    }
+}
+
+pub fn value_at(function: &Expr<usize>, levels: u16) -> Logic {
+    function.eval(&|bit| Logic::from(levels >> bit & 1 == 1))
+}
+
+#[cfg(test)]
+mod tests {
+    use involute_base::logic::Logic::*;
+
+    use super::*;
+
+    fn word(values: &[Logic]) -> Word {
+        let mut word = Word::all_unknown(values.len());
+        values.iter().enumerate().for_each(|(bit, &value)| word.set(1 << bit, value));
+        assert!(values.iter().enumerate().all(|(bit, &value)| word.get(bit) == value));
+        word
+    }
+
+    #[test]
+    fn an_unknown_input_that_does_not_matter_leaves_the_output_known() {
+        let [a, b, select] = [0, 1, 2].map(Expr::Var);
+        let mux = Expr::Or(vec![Expr::And(vec![a, select.clone().negated()]), Expr::And(vec![b, select])]);
+        let table = TruthTable::of(3, &mux);
+        assert_eq!(table.eval(word(&[High, High, X]), X), High);
+        assert_eq!(table.eval(word(&[Z, Low, High]), X), Low);
+        assert_eq!(table.eval(word(&[Low, High, Z]), X), X);
+    }
+
+    #[test]
+    fn a_c_element_with_an_unknown_input_keeps_only_what_it_must() {
+        let table = TruthTable::new(2, |levels| [Some(Low), None, None, Some(High)][usize::from(levels)]);
+        assert_eq!(table.eval(word(&[High, X]), High), High);
+        assert_eq!(table.eval(word(&[High, X]), Low), X);
+    }
+}

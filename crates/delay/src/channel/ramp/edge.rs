@@ -1,0 +1,105 @@
+//! An input edge, placed in time so that alone it has the delay of its table.
+
+/// How far a stage's switching point may lie from the middle, as a part of half the swing.
+const THRESHOLD_SHIFT: f32 = 0.3;
+
+/// What a table says about the answer to one input edge.
+#[derive(Clone, Copy, Debug)]
+pub struct Response {
+    pub delay: f64,
+    pub slew: f64,
+    /// The time from the rail to the threshold at full drive.
+    pub step: f64,
+    /// The time in which the drive grows to full strength.
+    pub ramp: f64,
+}
+
+impl Response {
+    /// Where a delay says nothing about slews, the old drive fades no earlier than the input crosses. Without that pure
+    /// delay, a short loop would oscillate ever faster.
+    #[inline(always)]
+    pub fn without_slews(delay: f64, slew: f64, step: f64) -> Self {
+        Self { delay, slew, step, ramp: ((delay - step) / 1.5).min(2.0 * step).max(0.0) }
+    }
+}
+
+/// What made an output move, for the caller's use.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Cause {
+    pub input_slew: f32,
+    pub arc: u16,
+}
+
+/// An input edge as the stage feels it.
+#[derive(Clone, Copy, Debug)]
+pub struct Edge {
+    pub(super) handover: f64,
+    /// From the input's crossing to the handover.
+    lag: f32,
+    pub(super) ramp: f32,
+    /// The output's slew, and its speed at the threshold, if this edge comes alone.
+    pub(super) slew: f32,
+    pub(super) speed: f32,
+    pub cause: Cause,
+    pub(super) pin: u8,
+    pub(super) rising: bool,
+}
+
+impl Edge {
+    /// An edge that crosses the input's threshold at `time`.
+    #[inline(always)]
+    pub fn new(pin: u8, rising: bool, time: f64, response: Response, cause: Cause) -> Self {
+        let Response { delay, slew, step, .. } = response;
+        let ramp = (response.ramp as f32).max(1e-4);
+        let (to_threshold, drive) = isolated(step, ramp.into());
+        let handover = time + delay - to_threshold;
+        Self {
+            handover,
+            lag: (delay - to_threshold) as f32,
+            ramp,
+            slew: slew as f32,
+            speed: (0.5 * drive / step) as f32,
+            cause,
+            pin,
+            rising,
+        }
+    }
+
+    /// This edge as the end of a pulse that one of `earlier` began.
+    ///
+    /// Lags that differ by more than a threshold shift explains come from charge inside the cell, which a short pulse
+    /// has no time to move. Kept whole, they would widen a pulse of no width.
+    #[inline(always)]
+    pub fn after(mut self, earlier: &[Self]) -> Self {
+        if let Some(first) = earlier.iter().rfind(|first| first.pin == self.pin) {
+            let excess = self.lag - first.lag - THRESHOLD_SHIFT * (self.ramp + first.ramp);
+            let width = (self.handover - first.handover) as f32 - (self.lag - first.lag);
+            let cut = (excess - 0.5 * width.max(0.0)).max(0.0);
+            self.handover -= f64::from(cut);
+            self.lag -= cut;
+        }
+        self
+    }
+
+    /// When the old drive begins to fade.
+    #[inline(always)]
+    pub fn start(&self) -> f64 {
+        self.handover - f64::from(self.ramp)
+    }
+
+    #[inline(always)]
+    pub(super) fn end(&self) -> f64 {
+        self.handover + f64::from(self.ramp)
+    }
+}
+
+/// The time from the handover to the threshold for an edge from rest, and the drive by then.
+#[inline(always)]
+pub(super) fn isolated(step: f64, ramp: f64) -> (f64, f64) {
+    if 2.0 * step >= ramp {
+        (step + 0.5 * ramp, 1.0)
+    } else {
+        let time = (2.0 * step * ramp).sqrt();
+        (time, time / ramp)
+    }
+}

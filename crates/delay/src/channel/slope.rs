@@ -1,0 +1,98 @@
+//! The hybrid model of a gate that is known only by a rise and a fall delay.
+//!
+//! With no slews to follow, its drive switches at once, after a pure delay, and moves the waveform of
+//! [`ramp`](super::ramp). Parallel paths add their speeds. A stack whose inputs have all just turned on starts late.
+//! The model and its constants are ours.
+
+use super::ramp::{distance, progress};
+
+/// Of the shorter delay.
+pub const PURE_DELAY_PART: f64 = 0.3;
+
+/// A stack starts this part of its step later for each other input that has just turned on.
+const STACKING: f64 = 0.2;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Slope {
+    /// Towards `goal`, at the latest change.
+    progress: f64,
+    /// Progress per ps.
+    speed: f64,
+    /// The progress that passes before the voltage moves.
+    lag: f32,
+    /// The inputs that have lately risen, less those that have fallen, each fading to nothing.
+    unrest: f32,
+    goal: bool,
+}
+
+impl Slope {
+    pub fn at_rest(level: bool) -> Self {
+        Self { progress: progress(0.0), speed: 0.0, lag: 0.0, unrest: 0.0, goal: level }
+    }
+
+    /// The inputs change, `elapsed` after they last did. `rises` counts those that rise, less those that fall. With the
+    /// new inputs the stage needs `step` from one rail to the threshold. An input's edge has faded after `memory`.
+    #[inline(always)]
+    pub fn change(&mut self, elapsed: f64, goal: bool, step: f64, rises: i32, memory: f64) {
+        (self.progress, self.lag) = self.after(elapsed);
+        let unrest = (self.unrest.abs() - (elapsed / memory) as f32).max(0.0).copysign(self.unrest);
+        self.unrest = unrest + rises as f32;
+        if goal != self.goal {
+            self.progress = progress(1.0 - distance(self.progress));
+            // Edges in this one's direction that did not turn the output were those of its stack.
+            self.lag = (0.5 * STACKING) as f32 * (self.unrest * rises.signum() as f32 - 1.0).max(0.0);
+        }
+        (self.goal, self.speed) = (goal, 0.5 / step);
+    }
+
+    #[inline(always)]
+    fn after(&self, elapsed: f64) -> (f64, f32) {
+        let gained = self.speed * elapsed - f64::from(self.lag);
+        (self.progress + gained.max(0.0), (-gained).max(0.0) as f32)
+    }
+
+    /// The time from the latest change to the threshold, if neighbours push the voltage by `push` towards the goal.
+    #[inline(always)]
+    pub fn time_to_threshold(&self, push: f64) -> f64 {
+        (progress((0.5 + push).clamp(0.1, 0.9)) - self.progress + f64::from(self.lag)).max(0.0) / self.speed
+    }
+
+    /// The distance to the goal, `elapsed` after the latest change.
+    #[inline(always)]
+    pub fn distance(&self, elapsed: f64) -> f64 {
+        distance(self.after(elapsed).0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The rise of a NOR whose inputs fall `gap` apart, from the later one.
+    fn rise(gap: f64) -> f64 {
+        let mut stage = Slope::at_rest(false);
+        stage.change(0.0, false, 20.0, -1, 50.0);
+        stage.change(gap, true, 30.0, -1, 50.0);
+        stage.time_to_threshold(0.0)
+    }
+
+    #[test]
+    fn a_stack_slows_continuously_as_its_inputs_close_in() {
+        let mut together = Slope::at_rest(false);
+        together.change(0.0, true, 30.0, -2, 50.0);
+        let delays = [together.time_to_threshold(0.0), rise(1e-6), rise(25.0), rise(50.0), rise(1e6)];
+        assert!(
+            delays.iter().zip([36.0, 36.0, 33.0, 30.0, 30.0]).all(|(got, expected)| (got - expected).abs() < 1e-5),
+            "{delays:?}"
+        );
+    }
+
+    #[test]
+    fn a_pulse_of_no_width_leaves_no_trace() {
+        let mut stage = Slope::at_rest(false);
+        stage.change(0.0, true, 30.0, -1, 50.0);
+        stage.change(10.0, false, 20.0, 1, 50.0);
+        stage.change(0.0, true, 30.0, -1, 50.0);
+        assert!((stage.time_to_threshold(0.0) - 20.0).abs() < 1e-9);
+    }
+}

@@ -1,0 +1,5 @@
+//! Delay mathematics without a scheduler: channels, RC wires, and cells in one form for all libraries.
+
+pub mod cell;
+pub mod channel;
+pub mod wire;

@@ -1,0 +1,283 @@
+//! Applies the entries of one SDF file, and keeps count of those that do not fit.
+
+use std::cell::OnceCell;
+
+use involute_base::diagnostic::{Diagnostic, Result};
+use involute_base::logic::Expr;
+use involute_formats::sdf::{Cell, Check, Condition, Delay, Delays, Entry, Event, NOT_APPLIED, Reader, Tally};
+use involute_formats::source::Source;
+use rustc_hash::FxHashMap;
+
+use super::pins::{Finder, Miss, Owner, connected_except, miss};
+use super::{Annotation, Arc, Sink};
+use crate::{Corner, Direction, InstanceId, Kind, NetId, Netlist, ScopeId};
+
+type Linked<T = ()> = std::result::Result<T, Miss>;
+
+pub(super) fn apply(source: &Source, corner: Corner, netlist: &Netlist, annotation: &mut Annotation) -> Result<()> {
+    let mut reader = Reader::new(source, corner)?;
+    let mut linker = Linker {
+        finder: Finder { netlist, divider: reader.header.divider },
+        source,
+        annotation,
+        is_from_opensta: matches!(reader.header.program.as_str(), "STA" | "OpenSTA"),
+        line: 0,
+        matched: 0,
+        unmatched: Tally::default(),
+        false_zeros: Tally::default(),
+        negative: Tally::default(),
+        loads: OnceCell::new(),
+    };
+    while let Some(cell) = reader.next_cell()? {
+        linker.cell(&cell)?;
+    }
+    let Linker { matched, unmatched, false_zeros, negative, .. } = linker;
+    if matched == 0 {
+        let first = unmatched.warnings("").next().map_or(String::new(), |first| format!("; {}", first.cause()));
+        return Err(Diagnostic::new(format!("nothing in this SDF file matches the module `{}`{first}", netlist.top()))
+            .in_file(&source.path)
+            .with_remedy("check that it was written for this netlist and this top module"));
+    }
+    annotation.coverage.unmatched_entries += unmatched.total();
+    annotation.coverage.unapplied_entries += reader.not_applied.total() + false_zeros.total();
+    annotation.coverage.borrowed_values += reader.borrowed_values;
+    annotation.warnings.extend(unmatched.warnings("not matched: ").chain(negative.warnings("")));
+    annotation.warnings.extend(reader.not_applied.warnings(NOT_APPLIED).chain(false_zeros.warnings(NOT_APPLIED)));
+    Ok(())
+}
+
+struct Linker<'a> {
+    finder: Finder<'a>,
+    source: &'a Source,
+    annotation: &'a mut Annotation,
+    is_from_opensta: bool,
+    /// That of the entry being applied.
+    line: u32,
+    matched: usize,
+    unmatched: Tally,
+    false_zeros: Tally,
+    negative: Tally,
+    loads: OnceCell<FxHashMap<NetId, Vec<Sink>>>,
+}
+
+impl Linker<'_> {
+    fn cell(&mut self, cell: &Cell) -> Result<()> {
+        let owners = if cell.is_wildcard { self.wildcard_owners(cell) } else { self.owner(cell)?.map(|one| vec![one]) };
+        for (line, entry) in &cell.entries {
+            self.line = *line;
+            if has_negative_delay(entry) {
+                self.negative.add("negative delays, for which zero is used", self.source.location(*line), String::new);
+            }
+            let outcome = owners.as_ref().map_err(Miss::clone).and_then(|owners| {
+                // A miss at one instance must not keep the entry from the others.
+                owners.iter().map(|owner| self.entry(owner, entry)).collect::<Vec<_>>().into_iter().collect()
+            });
+            match outcome {
+                Ok(()) => self.matched += 1,
+                Err((matter, name)) => self.unmatched.add(matter, self.source.location(*line), || name),
+            }
+        }
+        Ok(())
+    }
+
+    /// A name that is missing is only counted; one of another type shows that the file is for another netlist.
+    fn owner(&self, cell: &Cell) -> Result<Linked<Owner>> {
+        let Finder { netlist, .. } = self.finder;
+        let (owner, actual) = match self.finder.instance(&cell.path) {
+            Ok(instance) => (Owner::Instance(instance), cell_name(netlist.kind(instance))),
+            Err(miss) => match netlist.find_scope(&cell.path, self.finder.spelling()).found() {
+                Some(scope) => (self.finder.scope_owner(scope), Some(netlist.scope_module(scope))),
+                None => return Ok(Err(miss)),
+            },
+        };
+        let Some(actual) = actual.filter(|actual| !is_same_type(actual, &cell.cell_type)) else { return Ok(Ok(owner)) };
+        let subject = if cell.path.is_empty() { "the top module".to_owned() } else { format!("`{}`", cell.path) };
+        Err(self
+            .source
+            .error(cell.line, format!("{subject} is a `{}` here, but a `{actual}` in the netlist", cell.cell_type))
+            .with_remedy("use the netlist and the top module that this SDF file was written for"))
+    }
+
+    fn wildcard_owners(&self, cell: &Cell) -> Linked<Vec<Owner>> {
+        let Finder { netlist, .. } = self.finder;
+        let root = netlist.find_scope(&cell.path, self.finder.spelling()).found();
+        let root = root.ok_or_else(|| miss("instances that the netlist lacks", &cell.path))?;
+        let is_inside = |scope: ScopeId| {
+            std::iter::successors(Some(scope), |&inner| netlist.scope_parent(inner)).any(|outer| outer == root)
+        };
+        let is_wanted = |name: &str| is_same_type(name, &cell.cell_type);
+        let kinds: Vec<bool> = netlist.kinds().iter().map(|kind| cell_name(kind).is_some_and(is_wanted)).collect();
+        let instances = netlist.instances().filter(|&instance| {
+            kinds[netlist.kind_id(instance).index()] && is_inside(netlist.instance_scope(instance))
+        });
+        let scopes = netlist.scopes().filter(|&scope| is_wanted(netlist.scope_module(scope)) && is_inside(scope));
+        let owners: Vec<_> =
+            instances.map(Owner::Instance).chain(scopes.map(|scope| self.finder.scope_owner(scope))).collect();
+        if owners.is_empty() {
+            Err(miss("cell types that the netlist does not use", &cell.cell_type))
+        } else {
+            Ok(owners)
+        }
+    }
+
+    fn entry(&mut self, owner: &Owner, entry: &Entry) -> Linked {
+        match entry {
+            Entry::Path { input, edge, output, condition, delays } => {
+                let (instance, outputs) = self.outputs(owner, *output)?;
+                let inputs = match input {
+                    Some(name) => self.pins_of(instance, owner, name)?.into_iter().map(Some).collect(),
+                    None => vec![None],
+                };
+                let condition = match condition {
+                    Condition::Always => Condition::Always,
+                    Condition::When(holds) => Condition::When(self.condition(instance, owner, holds)?),
+                    Condition::Otherwise => Condition::Otherwise,
+                };
+                let delays = self.without_false_zeros(instance, *delays);
+                for (input, output) in pairs(&inputs, &outputs).filter(|_| !delays.is_empty()) {
+                    let arc = Arc { input, edge: *edge, output, condition: condition.clone(), delays };
+                    self.annotation.instances.entry(instance).or_default().add_arc(arc);
+                }
+                Ok(())
+            }
+            Entry::Wire { source: Some(source), sink, delays } => self.interconnect(owner, source, sink, delays),
+            Entry::Wire { source: None, sink, delays } => self.port(owner, sink, delays),
+            Entry::Net { net, delays } => {
+                self.finder.nets(owner, net).map(|nets| nets.into_iter().for_each(|net| self.delay_net(net, delays)))
+            }
+            Entry::Check(check) => self.check(owner, check),
+        }
+    }
+
+    fn outputs(&self, owner: &Owner, name: Option<&str>) -> Linked<(InstanceId, Vec<usize>)> {
+        let Finder { netlist, .. } = self.finder;
+        match (name, owner) {
+            (Some(name), _) => {
+                let (instance, pins) = self.finder.cell_pins(owner, name)?;
+                let is_input = |&pin: &usize| netlist.kind(instance).direction(pin) == Direction::Input;
+                if pins.iter().any(is_input) {
+                    Err(miss("paths that end at an input", name))
+                } else {
+                    Ok((instance, pins))
+                }
+            }
+            (None, &Owner::Instance(instance)) => {
+                Ok((instance, connected_except(netlist, instance, Direction::Input).map(|(pin, _)| pin).collect()))
+            }
+            (None, Owner::Scope(path)) => Err(miss("DEVICE delays of modules", path)),
+        }
+    }
+
+    fn pins_of(&self, instance: InstanceId, owner: &Owner, name: &str) -> Linked<Vec<usize>> {
+        let (found, pins) = self.finder.cell_pins(owner, name)?;
+        if found == instance { Ok(pins) } else { Err(miss("paths and checks that span several instances", name)) }
+    }
+
+    fn condition(&self, instance: InstanceId, owner: &Owner, condition: &Expr<&str>) -> Linked<Expr<usize>> {
+        condition.substitute(&mut |name| match self.pins_of(instance, owner, name).as_deref() {
+            Ok(&[pin]) => Ok(Expr::Var(pin)),
+            _ => Err(miss("conditions on a signal that is not a pin of the cell", name)),
+        })
+    }
+
+    /// OpenSTA writes zero for an arc that it did not time: where it cut a loop, and from set and reset pins.
+    fn without_false_zeros(&mut self, instance: InstanceId, delays: Delays) -> Delays {
+        let kept = Delays(delays.0.map(|delay| delay.filter(|&delay| delay != Delay::Absolute(0.0))));
+        if !self.is_from_opensta || kept == delays {
+            return delays;
+        }
+        let matter = "zero delays that OpenSTA writes where it cuts a loop or a reset; the cell's own delay is taken";
+        let name = || format!("`{}`", self.finder.netlist.instance_name(instance));
+        self.false_zeros.add(matter, self.source.location(self.line), name);
+        kept
+    }
+
+    fn interconnect(&mut self, owner: &Owner, source: &str, sink: &str, delays: &Delays) -> Linked {
+        let (sources, sinks) = (self.finder.ends(owner, source)?, self.finder.ends(owner, sink)?);
+        for end in sinks {
+            let net = self.finder.net(end);
+            let start = sources.iter().find(|&&start| net.is_some() && self.finder.net(start) == net);
+            let unconnected = || miss("wires between pins that are not connected", &format!("{source}` to `{sink}"));
+            self.annotation.wires.entry(end).or_default().add(Some(*start.ok_or_else(unconnected)?), delays);
+        }
+        Ok(())
+    }
+
+    /// The delay of one of the top module's inputs is that of all it drives.
+    fn port(&mut self, owner: &Owner, name: &str, delays: &Delays) -> Linked {
+        let Finder { netlist, .. } = self.finder;
+        let is_input =
+            |net| netlist.ports().any(|port| port.direction == Direction::Input && port.signal.nets.contains(&net));
+        for end in self.finder.ends(owner, name)? {
+            match end {
+                Sink::Port(net) if is_input(net) => self.delay_net(net, delays),
+                Sink::Pin(instance, pin) if netlist.kind(instance).direction(pin) == Direction::Output => {
+                    return Err(miss("PORT delays on a cell's output", name));
+                }
+                _ => self.annotation.wires.entry(end).or_default().add(None, delays),
+            }
+        }
+        Ok(())
+    }
+
+    fn delay_net(&mut self, net: NetId, delays: &Delays) {
+        for &load in self.loads.get_or_init(|| loads(self.finder.netlist)).get(&net).into_iter().flatten() {
+            self.annotation.wires.entry(load).or_default().add(None, delays);
+        }
+    }
+
+    fn check(&mut self, owner: &Owner, check: &Check<&str>) -> Linked {
+        let (instance, _) = self.finder.cell_pins(owner, check.constrained.pin)?;
+        let events = |event: &Event<&str>| -> Linked<Vec<Event<usize>>> {
+            let condition = event.condition.as_ref().map(|holds| self.condition(instance, owner, holds)).transpose()?;
+            let pins = self.pins_of(instance, owner, event.pin)?;
+            Ok(pins.into_iter().map(|pin| Event { pin, edge: event.edge, condition: condition.clone() }).collect())
+        };
+        let references = match &check.reference {
+            Some(reference) => events(reference)?.into_iter().map(Some).collect(),
+            None => vec![None],
+        };
+        for (constrained, reference) in pairs(&events(&check.constrained)?, &references) {
+            let linked = Check { kind: check.kind, constrained, reference, limit: check.limit };
+            self.annotation.instances.entry(instance).or_default().add_check(linked);
+        }
+        Ok(())
+    }
+}
+
+fn has_negative_delay(entry: &Entry) -> bool {
+    let (Entry::Path { delays, .. } | Entry::Wire { delays, .. } | Entry::Net { delays, .. }) = entry else {
+        return false;
+    };
+    delays.0.iter().any(|delay| matches!(delay, Some(Delay::Absolute(time)) if *time < 0.0))
+}
+
+fn pairs<A: Clone, B: Clone>(first: &[A], second: &[B]) -> impl Iterator<Item = (A, B)> {
+    first.iter().flat_map(move |a| second.iter().map(move |b| (a.clone(), b.clone())))
+}
+
+fn cell_name(kind: &Kind) -> Option<&str> {
+    if let Kind::Cell { name, .. } = kind { Some(name) } else { None }
+}
+
+/// Flows that pass through VHDL change the case.
+fn is_same_type(in_netlist: &str, in_file: &str) -> bool {
+    in_netlist.replace('\\', "").eq_ignore_ascii_case(in_file)
+}
+
+/// The input pins and output ports on each net.
+fn loads(netlist: &Netlist) -> FxHashMap<NetId, Vec<Sink>> {
+    let mut loads: FxHashMap<NetId, Vec<Sink>> = FxHashMap::default();
+    for instance in netlist.instances() {
+        for (pin, net) in connected_except(netlist, instance, Direction::Output) {
+            loads.entry(net).or_default().push(Sink::Pin(instance, pin));
+        }
+    }
+    for &net in netlist.ports().filter(|port| port.direction != Direction::Input).flat_map(|port| port.signal.nets) {
+        let sinks = loads.entry(net).or_default();
+        if sinks.last() != Some(&Sink::Port(net)) {
+            sinks.push(Sink::Port(net));
+        }
+    }
+    loads
+}

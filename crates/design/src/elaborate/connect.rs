@@ -1,0 +1,356 @@
+//! Instances of gates, library cells and modules, and their connections.
+
+use std::rc::Rc;
+
+use involute_base::diagnostic::{Diagnostic, Result, closest, list_some};
+use involute_base::logic::Logic;
+use involute_formats::verilog::expression::Expression;
+use involute_formats::verilog::syntax::{Connection, Instance, InstanceOf, Module, Operand, Signal};
+use rustc_hash::FxHashMap;
+use smallvec::{SmallVec, smallvec};
+
+use super::{Elaborator, Frame, Note, Origin, Wire};
+use crate::netlist::InstanceName;
+use crate::supply::supply_level;
+use crate::{Direction, Gate, InstanceId, Kind, KindId, Pin, Range};
+
+/// Least significant first. For an array either one port's worth, which all elements share, or one for each.
+type Wires = SmallVec<[Wire; 2]>;
+
+/// The ports of a library cell or a module.
+pub(super) struct Interface {
+    target: Target,
+    ports: Vec<Port>,
+    by_name: FxHashMap<String, usize>,
+}
+
+enum Target {
+    Cell { kind: KindId, pin_count: usize },
+    Module(usize),
+}
+
+struct Port {
+    name: String,
+    direction: Option<Direction>,
+    /// Pins of the cell or bits of the module, least significant first.
+    slots: Vec<u32>,
+}
+
+/// An instance statement in one scope. It makes several instances if it has an array range.
+#[derive(Clone, Copy)]
+struct Statement<'a> {
+    frame: Frame<'a>,
+    instance: &'a Instance,
+    connections: &'a [Connection],
+    array: Option<Range>,
+}
+
+impl Statement<'_> {
+    fn count(&self) -> usize {
+        self.array.map_or(1, Range::width)
+    }
+
+    /// The part of `wires` that goes to a port of `width` bits of one element, counted from the left.
+    fn share<'w>(&self, wires: &'w [Wire], width: usize, element: usize) -> &'w [Wire] {
+        let is_split = self.count() > 1 && wires.len() > width;
+        if is_split { &wires[(self.count() - 1 - element) * width..][..width] } else { wires }
+    }
+}
+
+impl<'a> Elaborator<'a> {
+    pub(super) fn instance(&mut self, frame: Frame<'a>, index: usize) -> Result<()> {
+        let module = frame.module;
+        let (instance, details) = (&module.instances[index], module.details.get(&(index as u32)));
+        let array = details.and_then(|details| details.array);
+        let statement = Statement { frame, instance, connections: module.connections_of(index), array };
+        let first = self.netlist.instances.len();
+        match instance.of {
+            InstanceOf::Gate(gate) => self.gates(statement, gate)?,
+            InstanceOf::Named(name) => {
+                let (name, child) = (&self.modules.symbols[name], self.hierarchy.module_of(module, index));
+                match self.interface(instance.of, name, child) {
+                    Some(interface) => self.cells_or_scopes(statement, name, &interface)?,
+                    None => self.skip_undefined(statement, name, child.is_some())?,
+                }
+                if child.is_none() && details.is_some_and(|details| !details.overrides.is_empty()) {
+                    self.note(Note::IgnoredParameter, name, instance.place);
+                }
+            }
+        }
+        if details.is_some_and(|details| details.has_short_delay) {
+            self.netlist.short_delays.extend((first..self.netlist.instances.len()).map(InstanceId::new));
+        }
+        self.check_size(instance.place)
+    }
+
+    fn gates(&mut self, statement: Statement<'a>, gate: Gate) -> Result<()> {
+        let terminals = statement.connections.len();
+        let outputs = match gate {
+            Gate::Buf | Gate::Not => terminals - 1,
+            Gate::Pullup | Gate::Pulldown => terminals,
+            _ => 1,
+        };
+        let mut wires = SmallVec::<[Wires; 4]>::new();
+        for (position, connection) in statement.connections.iter().enumerate() {
+            let direction = if position < outputs { Direction::Output } else { Direction::Input };
+            let describe = || format!("terminal {} of this `{}`", position + 1, gate.keyword());
+            wires.push(self.operand(statement, connection.operand, (1, Some(direction)), false, &describe)?);
+        }
+        let (outputs, inputs) = wires.split_at(outputs);
+        let key = (statement.instance.of, inputs.len());
+        let kind = self.gate_kinds.get(&key).copied().unwrap_or_else(|| {
+            let kind = self.kind(Kind::Gate { gate, inputs: inputs.len() as u32 });
+            *self.gate_kinds.entry(key).or_insert(kind)
+        });
+        for element in 0..statement.count() {
+            let origin = self.origin(statement, element);
+            for output in outputs {
+                let terminals = [output].into_iter().chain(inputs);
+                self.add_instance(
+                    kind,
+                    origin,
+                    terminals.map(|wires| statement.share(wires, 1, element).first().copied()),
+                );
+            }
+        }
+        Ok(())
+    }
+
+    fn origin(&mut self, statement: Statement<'a>, element: usize) -> Origin {
+        let Instance { name, delays, place, .. } = *statement.instance;
+        let name = match (name, statement.array) {
+            (None, _) => InstanceName::None,
+            (Some(name), None) => InstanceName::Written(name),
+            (Some(name), Some(array)) => {
+                self.netlist.elements.push((name, array.index_at(element)));
+                InstanceName::Element(self.netlist.elements.len() as u32 - 1)
+            }
+        };
+        Origin { scope: statement.frame.scope, name, delays, place }
+    }
+
+    /// None for a black box and for a name that nothing defines.
+    fn interface(&mut self, of: InstanceOf, name: &str, module: Option<usize>) -> Option<Rc<Interface>> {
+        if let Some(known) = self.interfaces.get(&(of, module)) {
+            return known.clone();
+        }
+        let found = match module {
+            Some(index) if self.modules.list[index].is_black_box() => None,
+            Some(index) => Some((Target::Module(index), self.module_ports(&self.modules.list[index]))),
+            None => self.cells.pins(name).map(|pins| {
+                let (ports, pin_count) = (cell_ports(&pins), pins.len());
+                (Target::Cell { kind: self.kind(Kind::Cell { name: name.into(), pins }), pin_count }, ports)
+            }),
+        };
+        let interface = found.map(|(target, ports)| {
+            let by_name = ports.iter().enumerate().map(|(index, port)| (port.name.clone(), index)).collect();
+            Rc::new(Interface { target, ports, by_name })
+        });
+        self.interfaces.entry((of, module)).or_insert(interface).clone()
+    }
+
+    fn module_ports(&self, module: &Module) -> Vec<Port> {
+        let ports = module.ports.iter().map(|port| (&module.signals[port.signal as usize], port.direction));
+        let port = |(signal, direction): (&Signal, _)| Port {
+            name: self.modules.symbols[signal.name].into(),
+            direction,
+            slots: (signal.first_bit..signal.first_bit + signal.width() as u32).rev().collect(),
+        };
+        ports.map(port).collect()
+    }
+
+    fn cells_or_scopes(&mut self, statement: Statement<'a>, name: &str, interface: &Interface) -> Result<()> {
+        let mut connected = Vec::with_capacity(statement.connections.len());
+        let is_module = matches!(interface.target, Target::Module(_));
+        for (port, operand) in interface.ports.iter().zip(self.match_ports(statement, name, interface)?) {
+            if operand == Operand::Open
+                && port.direction == Some(Direction::Input)
+                && supply_level(&port.name).is_none()
+            {
+                self.note(Note::OpenInput, format!("{name}/{}", port.name), statement.instance.place);
+            } else if port.direction != Some(Direction::Power) {
+                let describe = || format!("{name}/{}", port.name);
+                let shape = (port.slots.len(), port.direction);
+                connected.push((port, self.operand(statement, operand, shape, is_module, &describe)?));
+            }
+        }
+        for element in 0..statement.count() {
+            let shares =
+                connected.iter().map(|(port, wires)| (*port, statement.share(wires, port.slots.len(), element)));
+            match interface.target {
+                Target::Module(index) => self.child_scope(statement, element, &self.modules.list[index], shares),
+                Target::Cell { kind, pin_count } => {
+                    let mut pins: SmallVec<[Option<Wire>; 12]> = smallvec![None; pin_count];
+                    for (&pin, &wire) in shares.flat_map(|(port, wires)| port.slots.iter().zip(wires)) {
+                        pins[pin as usize] = Some(wire);
+                    }
+                    let origin = self.origin(statement, element);
+                    self.add_instance(kind, origin, pins.into_iter());
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn child_scope<'w>(
+        &mut self,
+        statement: Statement<'a>,
+        element: usize,
+        module: &'a Module,
+        shares: impl Iterator<Item = (&'w Port, &'w [Wire])>,
+    ) {
+        let mut name = match statement.instance.name {
+            Some(name) => self.modules.symbols[name].to_owned(),
+            None => format!("{}${}", &self.modules.symbols[module.name], self.netlist.scopes.len()),
+        };
+        name.extend(statement.array.map(|array| format!("[{}]", array.index_at(element))));
+        let child = self.add_scope(name, Some(statement.frame.scope), module);
+        let origin = Origin::unnamed(statement.frame.scope, statement.instance.place);
+        for (port, wires) in shares {
+            for (position, &wire) in wires.iter().enumerate() {
+                match (port.slots.get(position).map(|bit| child.first_node + bit), wire) {
+                    (Some(inner), Wire::Node(outer)) => self.nodes.join(inner, outer),
+                    (Some(inner), Wire::Constant(value)) if value != Logic::Z => {
+                        self.copies.push((inner, wire, origin))
+                    }
+                    (None, Wire::Node(outer)) if port.direction == Some(Direction::Output) => {
+                        self.copies.push((outer, Wire::Constant(Logic::Low), origin));
+                    }
+                    _ => {}
+                }
+            }
+        }
+    }
+
+    /// The operand of each port.
+    fn match_ports(&mut self, statement: Statement<'a>, name: &str, interface: &Interface) -> Result<Vec<Operand>> {
+        let (place, given) = (statement.instance.place, statement.connections.len());
+        let mut operands = vec![None; interface.ports.len()];
+        if statement.connections.first().is_some_and(|first| first.pin.is_none()) {
+            let signal_ports =
+                || (0..interface.ports.len()).filter(|&at| interface.ports[at].direction != Some(Direction::Power));
+            let order = || list_some(signal_ports().map(|at| &interface.ports[at].name));
+            let is_cell = matches!(interface.target, Target::Cell { .. });
+            if given > signal_ports().count() || (is_cell && given < signal_ports().count()) {
+                let cause = format!("`{name}` has the pins {}, but {given} are connected by position", order());
+                return Err(self.modules.files.error(place, cause).with_remedy("connect them by name, as in .A(net)"));
+            } else if is_cell {
+                self.note(Note::Positional, format!("{name}({})", order()), place);
+            }
+            signal_ports()
+                .zip(statement.connections)
+                .for_each(|(at, connection)| operands[at] = Some(connection.operand));
+        }
+        for connection in statement.connections {
+            let Some(pin) = connection.pin.map(|pin| &self.modules.symbols[pin]) else { continue };
+            match interface.by_name.get(pin) {
+                Some(&at) if operands[at].replace(connection.operand).is_some() => {
+                    return Err(self.modules.files.error(place, format!("the pin `{pin}` is connected twice")));
+                }
+                Some(_) => {}
+                None if supply_level(pin).is_some() => {}
+                None if self.is_signal(statement, connection) => {
+                    let pins = || interface.ports.iter().map(|port| port.name.as_str());
+                    let remedy = closest(pin, pins()).map_or_else(
+                        || format!("its pins are {}", list_some(pins())),
+                        |other| format!("did you mean `{other}`?"),
+                    );
+                    return Err(self
+                        .modules
+                        .files
+                        .error(place, format!("`{name}` has no pin `{pin}`"))
+                        .with_remedy(remedy));
+                }
+                None => self.note(Note::UnknownPin, format!("{name}/{pin}"), place),
+            }
+        }
+        Ok(operands.into_iter().map(|operand| operand.unwrap_or(Operand::Open)).collect())
+    }
+
+    /// Whether a connection carries more than a supply or a constant.
+    fn is_signal(&self, statement: Statement<'a>, connection: &Connection) -> bool {
+        let (module, symbols) = (statement.frame.module, &self.modules.symbols);
+        let is_supply = |signal: u32| {
+            supply_level(&symbols[module.signals[signal as usize].name]).is_some()
+                || module.supplies.iter().any(|supply| supply.0 == signal)
+        };
+        let mut any = false;
+        match connection.operand {
+            Operand::Open => {}
+            Operand::Signal(signal) => any = !is_supply(signal),
+            Operand::Expression(index) => {
+                module.expressions[index as usize].visit_signals(&mut |signal| any |= !is_supply(signal))
+            }
+        }
+        any && connection.pin.is_none_or(|pin| supply_level(&symbols[pin]).is_none())
+    }
+
+    fn skip_undefined(&mut self, statement: Statement<'a>, name: &str, is_black_box: bool) -> Result<()> {
+        let place = statement.instance.place;
+        if !statement.connections.iter().any(|connection| self.is_signal(statement, connection)) {
+            self.note(Note::SkippedCell, name, place);
+            return Ok(());
+        }
+        let error = |cause: String, remedy: String| Err(self.modules.files.error(place, cause).with_remedy(remedy));
+        let supply_it = "give its Liberty file with --lib, or a Verilog file with its gates";
+        if is_black_box {
+            return error(format!("the module `{name}` is empty, and no library defines it"), supply_it.into());
+        }
+        let similar = closest(name, self.cells.cell_names().into_iter().chain(self.hierarchy.module_names()));
+        let remedy = similar.map_or(supply_it.into(), |other| format!("did you mean `{other}`? If not, {supply_it}"));
+        error(format!("no library and no module defines the cell `{name}`"), remedy)
+    }
+
+    /// The wires for a port of the given width and direction. Only a module's port may differ in width.
+    fn operand(
+        &mut self,
+        statement: Statement<'a>,
+        operand: Operand,
+        (width, direction): (usize, Option<Direction>),
+        may_differ: bool,
+        describe: &dyn Fn() -> String,
+    ) -> Result<Wires> {
+        let Statement { frame, instance: &Instance { place, .. }, .. } = statement;
+        let expression = match operand {
+            Operand::Open => return Ok(Wires::new()),
+            Operand::Signal(signal) if frame.nodes_of(signal).len() == width => {
+                return Ok(frame.nodes_of(signal).map(Wire::Node).collect());
+            }
+            Operand::Signal(signal) => &Expression::Signal(signal),
+            Operand::Expression(index) => &frame.module.expressions[index as usize],
+        };
+        let error = |cause| -> Diagnostic { self.modules.files.error(place, cause) };
+        let own = match expression {
+            Expression::Integer(_) => width,
+            Expression::Literal(_) | Expression::Sized { .. } if statement.count() == 1 => width,
+            _ => expression.width(&frame.module.signals),
+        };
+        let fits = own == width || own == width * statement.count();
+        if !fits && (!may_differ || statement.count() > 1) {
+            return Err(error(format!("{} is {width} wide, but {own} bits are connected to it", describe())));
+        } else if direction == Some(Direction::Output) && !expression.is_nets() {
+            // Yosys marks an unused output with x.
+            return match expression {
+                Expression::Literal(literal) if literal.bits().all(|bit| bit.known().is_none()) => Ok(Wires::new()),
+                _ => Err(error(format!("{} is an output, so only nets can be connected to it", describe()))),
+            };
+        } else if !fits {
+            self.note(Note::WidthMismatch, describe(), place);
+        }
+        let wanted = if fits || direction != Some(Direction::Input) { own } else { width };
+        self.wires(frame, expression, wanted, place).map(Wires::from_vec)
+    }
+}
+
+/// The pins of a cell, with the bits of each bus as one port.
+fn cell_ports(pins: &[Pin]) -> Vec<Port> {
+    let mut ports: Vec<Port> = Vec::new();
+    for (index, pin) in pins.iter().enumerate() {
+        let name = pin.name.split_once('[').map_or(pin.name.as_str(), |(bus, _)| bus);
+        match ports.iter_mut().rfind(|port| port.name == name) {
+            Some(bus) => bus.slots.insert(0, index as u32),
+            None => ports.push(Port { name: name.into(), direction: Some(pin.direction), slots: vec![index as u32] }),
+        }
+    }
+    ports
+}

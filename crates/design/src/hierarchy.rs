@@ -1,0 +1,162 @@
+//! Which module is the top, what each type name stands for, and whether the whole can be flattened.
+
+use involute_base::diagnostic::{Diagnostic, Result, closest, list_some};
+use involute_formats::scanner::MAX_NESTING;
+use involute_formats::verilog::symbols::Symbol;
+use involute_formats::verilog::syntax::{InstanceOf, MAX_OBJECTS, Module, Modules};
+use rustc_hash::FxHashMap;
+
+use super::{CellCatalog, Range};
+
+/// A scope takes about as much memory as this many nets.
+const SCOPE_WEIGHT: usize = 4;
+
+pub(super) struct Hierarchy<'a> {
+    modules: &'a Modules,
+    /// The modules that count: no library cell has their name.
+    definitions: FxHashMap<Symbol, usize>,
+    /// A second definition of a module. It is an error only if the module is used.
+    rivals: FxHashMap<Symbol, usize>,
+    pub(super) top: usize,
+}
+
+impl<'a> Hierarchy<'a> {
+    /// Checks every module below the top, and collects their warnings.
+    pub(super) fn new(
+        modules: &'a Modules,
+        top: Option<&str>,
+        cells: &dyn CellCatalog,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<Self> {
+        let mut hierarchy = Self { modules, definitions: FxHashMap::default(), rivals: FxHashMap::default(), top: 0 };
+        modules
+            .list
+            .iter()
+            .enumerate()
+            .filter(|entry| !entry.1.is_variant)
+            .for_each(|(index, _)| hierarchy.define(index));
+        let is_cell = |name: Symbol| cells.pins(&modules.symbols[name]).is_some();
+        let name = match top {
+            Some(top) => hierarchy.named_top(top)?,
+            None => hierarchy.only_top(is_cell, warnings)?,
+        };
+        hierarchy.top = hierarchy.definitions[&name];
+        hierarchy.definitions.retain(|&name, _| !is_cell(name));
+        hierarchy.size(hierarchy.top, 0, &mut vec![None; modules.list.len()], warnings)?;
+        Ok(hierarchy)
+    }
+
+    /// The module that an instance of `parent` stands for, if it is no gate and no library cell.
+    pub(super) fn module_of(&self, parent: &Module, instance: usize) -> Option<usize> {
+        let InstanceOf::Named(name) = parent.instances[instance].of else { return None };
+        let original = *self.definitions.get(&name)?;
+        Some(parent.details.get(&(instance as u32)).and_then(|details| details.variant).unwrap_or(original))
+    }
+
+    pub(super) fn module_names(&self) -> impl Iterator<Item = &'a str> {
+        self.modules.list.iter().map(|module| &self.modules.symbols[module.name])
+    }
+
+    /// A body wins over a black box, and a file that is read twice repeats itself harmlessly.
+    fn define(&mut self, index: usize) {
+        let Modules { list, files, .. } = self.modules;
+        let chosen = self.definitions.entry(list[index].name).or_insert(index);
+        let [first, second] = [*chosen, index].map(|module| files.location(list[module].place));
+        let same_file = || first.file.canonicalize().is_ok_and(|path| second.file.canonicalize().ok() == Some(path));
+        if list[*chosen].is_black_box() {
+            *chosen = index;
+        } else if *chosen != index && !list[index].is_black_box() && !(first.line == second.line && same_file()) {
+            self.rivals.insert(list[index].name, index);
+        }
+    }
+
+    fn named_top(&self, top: &str) -> Result<Symbol> {
+        let name = top.trim_start_matches('\\').trim_end();
+        let found = self.modules.list.iter().find(|module| &self.modules.symbols[module.name] == name);
+        found.map(|module| module.name).ok_or_else(|| {
+            Diagnostic::new(format!("the netlist has no module `{name}`")).with_remedy(
+                match closest(name, self.module_names()) {
+                    Some(other) => format!("did you mean `{other}`?"),
+                    None => format!("its modules are {}", list_some(self.module_names())),
+                },
+            )
+        })
+    }
+
+    fn only_top(&self, is_cell: impl Fn(Symbol) -> bool, warnings: &mut Vec<Diagnostic>) -> Result<Symbol> {
+        let mut roots = self.modules.roots();
+        roots.retain(|root| std::ptr::eq(*root, &self.modules.list[self.definitions[&root.name]]));
+        let names = |roots: &[&Module]| list_some(roots.iter().map(|root| &self.modules.symbols[root.name]));
+        let narrow = |roots: &mut Vec<&'a Module>, is_likely: &dyn Fn(&Module) -> bool| -> Vec<&'a Module> {
+            let any = roots.iter().any(|root| is_likely(root));
+            roots.extract_if(.., |root| any && !is_likely(root)).collect()
+        };
+        narrow(&mut roots, &|root| root.is_marked_top);
+        narrow(&mut roots, &|root| !is_cell(root.name));
+        narrow(&mut roots, &|root| !root.is_black_box());
+        let behavioural = narrow(&mut roots, &|root| root.refusal.is_none());
+        match roots[..] {
+            [top] => {
+                if !behavioural.is_empty() {
+                    let (top, others) = (names(&roots), names(&behavioural));
+                    warnings.push(Diagnostic::new(format!(
+                        "the top module is `{top}`; unused and not structural: {others}"
+                    )));
+                }
+                Ok(top.name)
+            }
+            [] => Err(Diagnostic::new("every module is used by another, so none is the top")
+                .with_remedy("name it with --top")),
+            [first, ..] => Err(self
+                .modules
+                .files
+                .error(first.place, format!("several modules could be the top: {}", names(&roots)))
+                .with_remedy("choose one with --top")),
+        }
+    }
+
+    /// The nets and instances in and below a module, and the levels below it. `known` remembers both.
+    fn size(
+        &self,
+        index: usize,
+        depth: usize,
+        known: &mut [Option<(usize, usize)>],
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<(usize, usize)> {
+        let module = &self.modules.list[index];
+        let error = |place, cause: String| self.modules.files.error(place, cause);
+        let name = &self.modules.symbols[module.name];
+        if depth + known[index].map_or(0, |(_, levels)| levels) > MAX_NESTING {
+            return Err(error(
+                module.place,
+                format!("`{name}` contains itself, or lies more than {MAX_NESTING} levels deep"),
+            ));
+        } else if let Some(size) = known[index] {
+            return Ok(size);
+        } else if let Some(refusal) = &module.refusal {
+            return Err(refusal.clone());
+        } else if let Some(&rival) = self.rivals.get(&module.name) {
+            let first = self.modules.files.location(module.place);
+            let cause = format!("the module `{name}` is already defined at {first}");
+            return Err(error(self.modules.list[rival].place, cause).with_remedy("remove one of the two"));
+        }
+        let assigned = module.assigns.iter().map(|assign| assign.target.width(&module.signals));
+        let (mut objects, mut levels) = (assigned.fold(SCOPE_WEIGHT + module.bit_count, usize::saturating_add), 0);
+        for instance in 0..module.instances.len() {
+            let below = self.module_of(module, instance).map(|child| self.size(child, depth + 1, known, warnings));
+            let (each, child_levels) = below.transpose()?.unwrap_or((1, 0));
+            let array = module.details.get(&(instance as u32)).and_then(|details| details.array);
+            objects = objects.saturating_add(each.saturating_mul(array.map_or(1, Range::width)));
+            levels = levels.max(child_levels + 1);
+        }
+        if objects > MAX_OBJECTS {
+            return Err(error(
+                module.place,
+                format!("flattened, `{name}` has more than {MAX_OBJECTS} nets and instances"),
+            ));
+        }
+        warnings.extend(module.warnings.iter().cloned());
+        known[index] = Some((objects, levels));
+        Ok((objects, levels))
+    }
+}

@@ -1,0 +1,51 @@
+//! The linked circuit: flat arrays, typed indices, and one name model for all formats.
+
+pub mod annotation;
+pub mod builder;
+mod elaborate;
+mod hierarchy;
+pub mod names;
+pub mod netlist;
+pub mod parasitics;
+mod supply;
+
+use involute_base::diagnostic::{Diagnostic, Result};
+pub use involute_formats::corner::Corner;
+use involute_formats::source::Source;
+use involute_formats::verilog::syntax::Modules;
+pub use involute_formats::verilog::syntax::{Delays, Direction, Gate, Range};
+use involute_formats::{bench, verilog};
+
+pub use self::netlist::{InstanceId, Kind, KindId, NetId, Netlist, Pin, ScopeId};
+
+/// The cells that libraries and models define.
+pub trait CellCatalog {
+    /// The pins of a cell in the library's order, which positional connections follow.
+    fn pins(&self, cell: &str) -> Option<Vec<Pin>>;
+
+    /// All cells, to suggest one for a misspelt name.
+    fn cell_names(&self) -> Vec<&str>;
+}
+
+/// Reads Verilog and `.bench` files and flattens the module `top`, or else the only one that no other uses.
+/// Returns the warnings too. Each text is freed as soon as it is read.
+pub fn load(
+    files: Vec<Source>,
+    top: Option<&str>,
+    cells: &dyn CellCatalog,
+    corner: Corner,
+) -> Result<(Netlist, Vec<Diagnostic>)> {
+    let first = files.first().map(|file| file.path.clone());
+    let (benches, verilog): (Vec<_>, Vec<_>) = files.into_iter().partition(bench::is_bench);
+    let modules = benches.into_iter().try_fold(Modules::default(), |modules, file| bench::read(&file, modules))?;
+    let modules = verilog::read(verilog, corner, modules)?;
+    if modules.list.is_empty() {
+        let error =
+            Diagnostic::new("the netlist has no module").with_remedy("give structural Verilog or a .bench file");
+        return Err(first.iter().fold(error, |error, file| error.in_file(file)));
+    }
+    elaborate::flatten(modules, top, cells)
+}
+
+#[cfg(test)]
+pub mod tests;

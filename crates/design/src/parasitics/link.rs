@@ -1,0 +1,193 @@
+//! Finds the nets and pins of a SPEF in a netlist.
+
+use std::fmt;
+
+use involute_base::diagnostic::{Diagnostic, Result, list_some};
+use involute_formats::spef::{self, Spef};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{Network, ParasiticsBuilder, Terminal, terminals};
+use crate::names::{Match, Spelling};
+use crate::supply::supply_level;
+use crate::{Direction, NetId, Netlist};
+
+/// How much of a netlist a SPEF describes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema), schemars(rename = "SpefCoverage"))]
+pub struct Coverage {
+    /// The nets that can switch and touch a cell.
+    pub nets: usize,
+    pub annotated_nets: usize,
+    /// Nets of the SPEF that the netlist lacks.
+    pub unknown_nets: usize,
+    /// Pins of the SPEF that the netlist lacks, or has on another net.
+    pub(crate) unknown_pins: usize,
+    /// Pins on annotated nets that the SPEF lacks. They are placed at the driver.
+    pub(crate) omitted_pins: usize,
+    /// Names that matched only tolerantly, and nets that were known only by their pins.
+    pub(crate) tolerant_matches: usize,
+}
+
+impl fmt::Display for Coverage {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} of {} nets", self.annotated_nets, self.nets)?;
+        let remarks = [
+            (self.tolerant_matches, "names matched tolerantly"),
+            (self.unknown_nets, "nets not found"),
+            (self.unknown_pins, "pins not found"),
+            (self.omitted_pins, "pins not listed"),
+        ];
+        remarks.iter().filter(|remark| remark.0 > 0).try_for_each(|(count, what)| write!(f, ", {count} {what}"))
+    }
+}
+
+struct Linker<'a> {
+    netlist: &'a Netlist,
+    spef: &'a Spef,
+    spelling: Spelling,
+    /// By the index into the netlist's bits.
+    ports: FxHashMap<usize, Terminal>,
+    tolerant_matches: usize,
+    /// Names, each with its line.
+    unknown_nets: Vec<(String, u32)>,
+    unknown_pins: Vec<(String, u32)>,
+}
+
+impl ParasiticsBuilder<'_> {
+    /// Adds the wires of a SPEF. Returns the warnings too, the file's own included.
+    pub fn add_spef(&mut self, spef: &Spef) -> Result<(Coverage, Vec<Diagnostic>)> {
+        let mut linker = Linker::new(self.netlist, spef);
+        // For each net of the file: its net in the netlist, and the number of its first node there.
+        let placed: Vec<Option<(NetId, u32)>> = (spef.nets.iter())
+            .map(|described| {
+                let (net, network) = linker.net(described)?;
+                let entry = described.driver().map_or(0, |pin| pin.node);
+                Some((
+                    net,
+                    if self.netlist.constant(net).is_some() { 0 } else { self.add_network(net, network, entry) },
+                ))
+            })
+            .collect();
+        if let Some((name, line)) = linker.unknown_nets.first().filter(|_| placed.iter().all(Option::is_none)) {
+            let cause = format!("no net of this SPEF is in `{}`; the first is `{name}`", self.netlist.top());
+            return Err(Diagnostic::new(cause)
+                .at_line(&spef.path, *line)
+                .with_remedy("give the SPEF of this design, or check --top"));
+        }
+        for coupling in &spef.couplings {
+            match coupling.ends.map(|(net, node)| placed[net as usize].map(|(net, offset)| (net, offset + node))) {
+                [Some(a), Some(b)] => self.add_coupling([a, b], coupling.capacitance),
+                [Some((net, node)), None] | [None, Some((net, node))] => {
+                    if let Some(draft) = self.drafts.get_mut(&net).filter(|_| self.netlist.constant(net).is_none()) {
+                        draft.network.capacitance[node as usize] += coupling.capacitance;
+                    }
+                }
+                [None, None] => {}
+            }
+        }
+        Ok(self.report(&linker))
+    }
+
+    fn report(&self, linker: &Linker<'_>) -> (Coverage, Vec<Diagnostic>) {
+        let (netlist, spef) = (self.netlist, linker.spef);
+        let listed: FxHashSet<_> =
+            self.drafts.values().flat_map(|draft| &draft.network.terminals).map(|entry| entry.0).collect();
+        let (mut in_use, mut omitted) = (vec![false; netlist.net_count()], Vec::new());
+        for (net, terminal) in terminals(netlist).filter(|(net, _)| netlist.constant(*net).is_none()) {
+            let Terminal::Pin { instance, .. } = terminal else { continue };
+            in_use[net.index()] = true;
+            if self.drafts.contains_key(&net) && !listed.contains(&terminal) {
+                omitted.push(instance);
+            }
+        }
+        let used_nets = || netlist.nets().filter(|net| in_use[net.index()]);
+        let coverage = Coverage {
+            nets: used_nets().count(),
+            annotated_nets: used_nets().filter(|net| self.drafts.contains_key(net)).count(),
+            unknown_nets: linker.unknown_nets.len(),
+            unknown_pins: linker.unknown_pins.len(),
+            omitted_pins: omitted.len(),
+            tolerant_matches: linker.tolerant_matches,
+        };
+        let mut warnings = spef.warnings.clone();
+        for (what, names) in [
+            ("nets that the netlist lacks, or has several of, are ignored", &linker.unknown_nets),
+            ("pins that the netlist lacks, or has on another net, are ignored", &linker.unknown_pins),
+        ] {
+            let cause = || format!("{what}: {}", list_some(names.iter().map(|entry| &entry.0)));
+            warnings.extend(names.first().map(|first| Diagnostic::new(cause()).at_line(&spef.path, first.1)));
+        }
+        if !omitted.is_empty() {
+            let names = list_some(omitted.iter().map(|&instance| netlist.instance_name(instance)));
+            let cause = format!("pins that this SPEF does not list are placed at their net's driver, on: {names}");
+            warnings.push(Diagnostic::new(cause).in_file(&spef.path));
+        }
+        (coverage, warnings)
+    }
+}
+
+impl<'a> Linker<'a> {
+    fn new(netlist: &'a Netlist, spef: &'a Spef) -> Self {
+        let ports = netlist.ports().zip(0..).flat_map(|(declared, port)| {
+            (0..declared.signal.nets.len() as u32).map(move |bit| Terminal::Port { port, bit })
+        });
+        Self {
+            netlist,
+            spef,
+            spelling: Spelling::Escaped { divider: spef.header.divider, bus: spef.header.bus },
+            ports: netlist.port_bits().zip(ports).collect(),
+            tolerant_matches: 0,
+            unknown_nets: Vec::new(),
+            unknown_pins: Vec::new(),
+        }
+    }
+
+    fn net(&mut self, described: &spef::Net) -> Option<(NetId, Network<Terminal>)> {
+        let name = &self.spef.symbols[described.name];
+        let pins: Vec<_> = described.pins.iter().map(|pin| self.terminal(pin)).collect();
+        // Tools choose among a net's aliases and invent names, but all its pins still lead to it.
+        let by_pins = || {
+            let (net, _) = (*pins.first()?)?;
+            pins.iter().all(|pin| pin.is_some_and(|pin| pin.0 == net)).then_some(Match::Tolerant(net))
+        };
+        let found = match self.netlist.find_net(name, self.spelling) {
+            Match::Missing | Match::Ambiguous => by_pins().unwrap_or(Match::Missing),
+            found => found,
+        };
+        let Some(net) = self.accept(found) else {
+            self.unknown_nets.extend(supply_level(name).is_none().then(|| (name.to_owned(), described.line)));
+            return None;
+        };
+        let mut network = Network::with_terminals(described, Vec::new());
+        for (pin, found) in described.pins.iter().zip(pins) {
+            match found.filter(|found| found.0 == net) {
+                Some((_, terminal)) => network.terminals.push((terminal, pin.node)),
+                None if supply_level(&self.spef.symbols[pin.name]).is_some() => {}
+                None => self.unknown_pins.push((self.spef.pin_name(pin), described.line)),
+            }
+            // A library knows the load of a cell's pin; only the SPEF knows what hangs on a port.
+            if pin.instance.is_none() && pin.direction != Direction::Input && !described.includes_pin_capacitance {
+                network.capacitance[pin.node as usize] += pin.load;
+            }
+        }
+        Some((net, network))
+    }
+
+    fn terminal(&mut self, pin: &spef::Pin) -> Option<(NetId, Terminal)> {
+        let (netlist, name) = (self.netlist, &self.spef.symbols[pin.name]);
+        let Some(instance) = pin.instance else {
+            let bit = self.accept(netlist.search_ports(name, self.spelling, |bit| bit))?;
+            return Some((netlist.bits[bit], self.ports[&bit]));
+        };
+        let instance = self.accept(netlist.find_instance(&self.spef.symbols[instance], self.spelling))?;
+        let ([open, close], kind) = (self.spef.header.bus, netlist.kind(instance));
+        let pin =
+            kind.pin(name).or_else(|| kind.pin(&name.replace('\\', "").replace(open, "[").replace(close, "]")))?;
+        Some((netlist.connections(instance)[pin]?, Terminal::Pin { instance, pin: pin as u32 }))
+    }
+
+    fn accept<T>(&mut self, found: Match<T>) -> Option<T> {
+        self.tolerant_matches += usize::from(matches!(found, Match::Tolerant(_)));
+        found.found()
+    }
+}

@@ -1,0 +1,164 @@
+//! A network as an ngspice deck, with the cells as the user's SPICE files have them.
+
+use std::collections::BTreeSet;
+use std::fmt::Write;
+
+use involute_base::diagnostic::Result;
+use involute_base::units::Dimension::{Capacitance, Resistance, Time};
+use involute_formats::spice::{Device, FlatCell};
+use involute_formats::transistors::{Circuit, GROUND, Passive, SUPPLY};
+
+use super::network::Network;
+use super::ngspice::{ModelCards, Ngspice, piecewise_source};
+use super::rounded;
+use super::schematic::Rails;
+
+/// A process as ngspice sees it.
+#[derive(Debug)]
+pub struct Kit {
+    pub ngspice: Ngspice,
+    pub cards: ModelCards,
+    pub rails: Rails,
+    pub temperature_celsius: f64,
+}
+
+impl Kit {
+    /// The first lines of a deck with these devices.
+    pub(crate) fn preamble<'a>(&'a self, devices: impl IntoIterator<Item = &'a Device>) -> String {
+        let cards = self.cards.text_for(devices.into_iter().map(|device| device.model.as_str()));
+        format!("Involute\n{cards}.temp {}\n", self.temperature_celsius)
+    }
+
+    /// Fails if a transistor of the cell has no model.
+    pub(crate) fn check_models(&self, cell: &FlatCell) -> Result<()> {
+        cell.transistors.iter().try_for_each(|it| self.cards.check(&it.device.model, &it.location))
+    }
+}
+
+/// What ngspice found.
+#[derive(Clone, Debug)]
+pub struct Reference {
+    /// For each probe whether it starts high, and the times at which it passes half the supply.
+    pub probes: Vec<(bool, Vec<f64>)>,
+    pub energy: f64,
+}
+
+/// A deck that is ready to run.
+#[derive(Debug)]
+pub struct Deck {
+    pub text: String,
+    probes: Vec<usize>,
+    supply: f64,
+    until: f64,
+}
+
+/// What a deck applies to a network, in ps and V.
+pub(super) struct Experiment<'a> {
+    /// The corners of each source.
+    pub(super) sources: &'a [Vec<(f64, f64)>],
+    /// Nodes that are held while the operating point is found.
+    pub(super) initial: Vec<(usize, f64)>,
+    pub(super) until: f64,
+}
+
+/// The probes and the nodes on gates, at the solver's operating point. ngspice is left to find the others, and would
+/// put a latch half way between its states.
+pub(super) fn initial_state(network: &Network, voltage: impl Fn(usize) -> f64) -> Vec<(usize, f64)> {
+    let on_channel: BTreeSet<usize> = network.transistors.iter().flat_map(|it| it.channel).collect();
+    let gates = network.transistors.iter().map(|it| it.gate).filter(|gate| on_channel.contains(gate));
+    let (nodes, fixed) = (gates.chain(network.probes.iter().copied()).collect::<BTreeSet<_>>(), network.fixed_nodes());
+    let level = |node| (voltage(node) / network.supply * 50.0).round() * network.supply / 50.0 + 0.0;
+    nodes.into_iter().filter(|&node| !fixed[node]).map(|node| (node, level(node))).collect()
+}
+
+fn node_name(node: usize) -> String {
+    if node == GROUND { "0".into() } else { format!("n{node}") }
+}
+
+impl Deck {
+    /// `cells` has, for each cell of the network, its subcircuit and its circuit.
+    pub(super) fn new(kit: &Kit, network: &Network, cells: &[(&FlatCell, &Circuit)], run: &Experiment) -> Self {
+        let mut text = kit.preamble(cells.iter().flat_map(|cell| &cell.0.transistors).map(|it| &it.device));
+        let mut unplaced = network.node_count..;
+        let mut elements = Elements { text: &mut text, count: 0 };
+        for (&(cell, circuit), places) in cells.iter().zip(&network.cells) {
+            let place = |node: usize| {
+                let same = |name: &String| name.eq_ignore_ascii_case(&cell.nodes[node]);
+                let known = || circuit.nodes.iter().position(same).map(|it| places[it]);
+                kit.rails.of(cell, node).or_else(known).or_else(|| unplaced.next()).unwrap_or(GROUND)
+            };
+            elements.cell(cell, &(0..cell.nodes.len()).map(place).collect::<Vec<_>>());
+        }
+        network.resistors.iter().filter(|it| it.1.is_none()).for_each(|it| elements.passive('r', it.0));
+        network.capacitors.iter().filter(|it| it.1.is_none()).for_each(|it| elements.passive('c', it.0));
+        text += &piecewise_source(&node_name(SUPPLY), [(0.0, network.supply)]);
+        for (&node, corners) in network.sources.iter().zip(run.sources) {
+            text += &piecewise_source(&node_name(node), corners.iter().map(|it| (Time.to_si(it.0), it.1)));
+        }
+        for (node, voltage) in &run.initial {
+            let _ = writeln!(text, ".ic v(n{node})={voltage:.3}");
+        }
+        for node in network.probes.iter().collect::<BTreeSet<_>>() {
+            let _ = writeln!(text, ".save v(n{node})");
+        }
+        // ngspice can fail when its steps add up to a corner or to the stop time, so they are no round numbers.
+        let step = Time.to_si(rounded(network.time_constant() * 0.7, 1) * 1.01379);
+        let stop = Time.to_si(run.until) + 0.37 * step;
+        let _ = writeln!(text, ".save i(vn{SUPPLY})\n.tran {step:.5e} {stop:.9e} 0 {step:.5e}\n.end");
+        Self { text, probes: network.probes.clone(), supply: network.supply, until: run.until }
+    }
+
+    /// Says in comments which net each node is. A name is escaped, so that it cannot end its comment.
+    pub(super) fn explain(&mut self, nets: impl Iterator<Item = (usize, String)>) {
+        let legend: String = nets.map(|(node, net)| format!("* {} is the net {net:?}\n", node_name(node))).collect();
+        self.text = self.text.replacen('\n', &format!("\n{legend}"), 1);
+    }
+
+    /// Runs the deck. The energy is that drawn from the supply after `energy_from`.
+    pub fn run(&self, kit: &Kit, energy_from: f64) -> Result<Reference> {
+        let vectors = kit.ngspice.run(&self.text, Time.to_si(self.until))?;
+        let half = self.supply / 2.0;
+        let probe = |node: &usize| {
+            let curve = vectors.get(&format!("v(n{node})"))?;
+            let times = curve.crossings(half).map(|crossing| crossing.0 / Time.to_si(1.0));
+            Ok((curve.at(0.0) > half, times.filter(|&time| time <= self.until).collect()))
+        };
+        let returned = vectors.get(&format!("i(vn{SUPPLY})"))?.integral();
+        let charge = returned.at(Time.to_si(energy_from.min(self.until))) - returned.at(Time.to_si(self.until));
+        let energy = charge / Capacitance.to_si(1.0) * self.supply;
+        Ok(Reference { probes: self.probes.iter().map(probe).collect::<Result<_>>()?, energy })
+    }
+}
+
+struct Elements<'a> {
+    text: &'a mut String,
+    count: usize,
+}
+
+impl Elements<'_> {
+    fn line(&mut self, letter: char, nodes: &[usize], rest: &str) {
+        self.count += 1;
+        let nodes: Vec<_> = nodes.iter().map(|&node| node_name(node)).collect();
+        let _ = writeln!(self.text, "{letter}{} {} {rest}", self.count, nodes.join(" "));
+    }
+
+    fn passive(&mut self, letter: char, Passive { nodes, value }: Passive) {
+        let value = if letter == 'r' { Resistance.to_si(value).max(1e-3) } else { Capacitance.to_si(value) };
+        if nodes[0] != nodes[1] {
+            self.line(letter, &nodes, &format!("{value:.6e}"));
+        }
+    }
+
+    fn cell(&mut self, cell: &FlatCell, places: &[usize]) {
+        for transistor in &cell.transistors {
+            let count = if transistor.count == 1.0 { String::new() } else { format!(" m={}", transistor.count) };
+            let nodes = transistor.nodes.map(|node| places[node]);
+            self.line(transistor.device.letter, &nodes, &format!("{}{count}", transistor.device));
+        }
+        for (letter, passives) in [('r', &cell.resistors), ('c', &cell.capacitors)] {
+            for &Passive { nodes, value } in passives {
+                self.passive(letter, Passive { nodes: nodes.map(|node| places[node]), value });
+            }
+        }
+    }
+}

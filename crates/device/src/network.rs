@@ -1,0 +1,97 @@
+//! A flat circuit of tabulated transistors, resistors and capacitors: what the solver is built from.
+
+use std::sync::Arc;
+
+use involute_base::diagnostic::Result;
+use involute_formats::transistors::{Circuit, GROUND, Passive, SUPPLY};
+
+use super::table::{Table, Tables};
+
+#[derive(Clone, Debug)]
+pub(super) struct Placed {
+    pub(super) table: Arc<Table>,
+    pub(super) gate: usize,
+    pub(super) channel: [usize; 2],
+    pub(super) count: f64,
+    /// The cell that pays for its supply current.
+    pub(super) cell: usize,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Network {
+    pub(super) supply: f64,
+    /// Nodes are numbered as in a [`Circuit`], the rails first.
+    pub(super) node_count: usize,
+    /// For each cell, where the nodes of its circuit went.
+    pub(super) cells: Vec<Vec<usize>>,
+    /// Nodes whose voltage is given.
+    pub(super) sources: Vec<usize>,
+    /// Nodes whose crossings of half the supply are reported, each at most once.
+    pub(super) probes: Vec<usize>,
+    pub(super) transistors: Vec<Placed>,
+    /// With the cell that they belong to; wires have none.
+    pub(super) resistors: Vec<(Passive, Option<usize>)>,
+    pub(super) capacitors: Vec<(Passive, Option<usize>)>,
+}
+
+impl Network {
+    pub(super) fn new(supply: f64) -> Self {
+        Self {
+            supply,
+            node_count: SUPPLY + 1,
+            cells: Vec::new(),
+            sources: Vec::new(),
+            probes: Vec::new(),
+            transistors: Vec::new(),
+            resistors: Vec::new(),
+            capacitors: Vec::new(),
+        }
+    }
+
+    pub(super) fn add_node(&mut self) -> usize {
+        self.node_count += 1;
+        self.node_count - 1
+    }
+
+    pub(super) fn add_load(&mut self, node: usize, capacitance: f64) {
+        self.capacitors.push((Passive { nodes: [node, GROUND], value: capacitance }, None));
+    }
+
+    /// Adds a cell. Those of its nodes that `connected` does not place are new.
+    pub(super) fn add_cell(
+        &mut self,
+        circuit: &Circuit,
+        tables: &Tables,
+        connected: impl Fn(usize) -> Option<usize>,
+    ) -> Result<()> {
+        let place = |node| if node <= SUPPLY { node } else { connected(node).unwrap_or_else(|| self.add_node()) };
+        let nodes: Vec<usize> = (0..circuit.nodes.len()).map(place).collect();
+        let cell = self.cells.len();
+        for transistor in &circuit.transistors {
+            self.transistors.push(Placed {
+                table: tables.get(&transistor.device)?.clone(),
+                gate: nodes[transistor.gate],
+                channel: transistor.channel.map(|node| nodes[node]),
+                count: transistor.count,
+                cell,
+            });
+        }
+        let placed = |it: &Passive| (Passive { nodes: it.nodes.map(|node| nodes[node]), value: it.value }, Some(cell));
+        self.resistors.extend(circuit.resistors.iter().map(placed));
+        self.capacitors.extend(circuit.capacitors.iter().map(placed));
+        self.cells.push(nodes);
+        Ok(())
+    }
+
+    /// The time constant of the fastest transistor, to which all times in the solver are relative.
+    pub(super) fn time_constant(&self) -> f64 {
+        self.transistors.iter().map(|it| it.table.time_constant).reduce(f64::min).unwrap_or(1.0)
+    }
+
+    /// For each node whether its voltage is given.
+    pub(super) fn fixed_nodes(&self) -> Vec<bool> {
+        let mut fixed = vec![false; self.node_count];
+        self.sources.iter().chain(&[GROUND, SUPPLY]).for_each(|&node| fixed[node] = true);
+        fixed
+    }
+}

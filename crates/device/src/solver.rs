@@ -1,0 +1,303 @@
+//! Integrates a [`Network`](super::network::Network) where it moves. docs/device.md describes the method.
+//!
+//! The nodes that channels and resistors join form a *block*. The blocks that move take each step together; the
+//! others *rest* until a neighbour disturbs them or their own drift adds up.
+
+mod agenda;
+mod block;
+mod compile;
+mod energy;
+mod matrix;
+mod settle;
+mod sources;
+mod step;
+#[cfg(test)]
+mod tests;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use involute_base::units::{END_OF_TIME, Fs, to_fs, to_ps};
+use involute_formats::transistors::Passive;
+
+use self::agenda::Agenda;
+use self::matrix::Matrices;
+use self::sources::Sources;
+pub(super) use self::sources::Waveform;
+use super::table::{Place, Table};
+
+/// A charge and a current, or their derivatives by a voltage.
+type Pair = [f64; 2];
+
+/// No block, or no probe.
+const NONE: u32 = u32::MAX;
+
+/// A part of one of the solver's arrays.
+#[derive(Clone, Copy, Debug, Default)]
+struct Span(u32, u32);
+
+impl Span {
+    #[inline(always)]
+    fn range(self) -> Range<usize> {
+        self.0 as usize..self.1 as usize
+    }
+}
+
+/// A node, or a *meter*: a row without an equation that adds up the current from one cell into the supply.
+#[derive(Clone, Debug, Default)]
+struct Node {
+    /// The latest estimate: predicted, then corrected.
+    voltage: f64,
+    /// How far that is from `place`, where the transistors were last evaluated.
+    correction: f64,
+    place: Place,
+    /// The charge of the block's own elements and the current into them, at `place`.
+    own: Pair,
+
+    /// The charge on gates and on capacitors that leave the block is `capacitance * voltage + offset`.
+    capacitance: f64,
+    offset: f64,
+    /// That charge when the block went to rest; NaN, which no comparison passes, if there is no block to wake.
+    resting_charge: f64,
+    /// The voltage that the readers were last told of.
+    announced: f64,
+    /// The end of the block's last step.
+    past: Past,
+    /// How much its errors and movements count.
+    weight: f64,
+    couplings: Span,
+    readers: Span,
+    block: u32,
+    probe: u32,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Past {
+    voltage: f64,
+    /// Over the last step, like `mean_current`.
+    slope: f64,
+    charge: f64,
+    /// Into the node.
+    current: f64,
+    mean_current: f64,
+}
+
+#[derive(Clone, Debug)]
+struct Transistor {
+    table: Arc<Table>,
+    gate: u32,
+    /// Drain and source.
+    channel: [u32; 2],
+    /// The nodes or meters that take their currents.
+    rows: [u32; 2],
+    /// Matrix entries by row, then by column: drain, source and gate.
+    entries: [[u32; 3]; 2],
+    /// For a transistor on its rail, the plane of [`Table::on_rail`].
+    plane: u8,
+    /// Whether the gate is a node of the same block.
+    own_gate: bool,
+    count: f32,
+    /// Its present part of the gate node's `capacitance` and `offset`.
+    gate_load: [f64; 2],
+    /// The derivatives of drain charge, current and source charge by the voltage of a gate outside the block.
+    by_gate: [f32; 4],
+}
+
+/// A resistor, or a capacitor within a block.
+#[derive(Clone, Debug)]
+struct Link {
+    nodes: [u32; 2],
+    rows: [u32; 2],
+    entries: [[u32; 2]; 2],
+    /// Capacitance and conductance.
+    value: Pair,
+}
+
+#[derive(Clone, Debug, Default)]
+struct Block {
+    /// Its nodes; the meters follow them.
+    nodes: Span,
+    rows: Span,
+    /// Transistors whose source is on their own rail.
+    on_rail: Span,
+    /// The other transistors, which follow those.
+    stacked: Span,
+    links: Span,
+    matrix: matrix::Shape,
+    /// The end and the length of its last step.
+    time: Fs,
+    last_step: f64,
+    formula: Formula,
+    state: State,
+    /// Whether the present step has a solution that its neighbours have not outdated.
+    solved: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum State {
+    #[default]
+    Resting,
+    /// It takes the step with the currents and derivatives that it has: little has changed since they were found.
+    Linear,
+    /// Its transistors are evaluated for the step.
+    Nonlinear,
+}
+
+/// The charge after a step is `charge + of_old * current + of_mean * mean_current + of_new * the new current`.
+#[derive(Clone, Copy, Debug, Default)]
+struct Formula {
+    step: f64,
+    of_new: f64,
+    of_old: f64,
+    of_mean: f64,
+}
+
+/// Voltages and times that steer the solver, scaled to the process.
+#[derive(Clone, Copy, Debug)]
+struct Limits {
+    supply: f64,
+    steps_per_volt: f64,
+    time_constant: f64,
+    /// The aim for the difference between predicted and corrected voltages.
+    error: f64,
+    /// The most that a node should move in a step.
+    stride: f64,
+    /// The most that a resting node may be off.
+    drift: f64,
+    /// The change of a node for which its readers are evaluated again.
+    gate_change: f64,
+    /// The same for its own block.
+    own_change: f64,
+    /// The change through a capacitor for which a block is solved again.
+    coupling: f64,
+}
+
+/// A probe passing half the supply.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct ProbeCrossing {
+    pub(super) time: Fs,
+    pub(super) probe: usize,
+    pub(super) rising: bool,
+    /// From 20 % to 80 %, by the slope at the crossing.
+    pub(super) slew: f64,
+}
+
+/// The state of a network in time. Nodes, sources, probes and cells are numbered as in the network.
+#[derive(Clone, Debug)]
+pub(super) struct Solver {
+    limits: Limits,
+    /// The rails, the sources, then the rows of each block.
+    nodes: Vec<Node>,
+    /// Where each node of the network is in `nodes`.
+    positions: Vec<u32>,
+    /// Drivers before their readers, except around loops.
+    blocks: Vec<Block>,
+    transistors: Vec<Transistor>,
+    links: Vec<Link>,
+    /// The far node and the capacitance of each capacitor between blocks.
+    couplings: Vec<(u32, f64)>,
+    /// The blocks that have an element on a node from outside.
+    readers: Vec<u32>,
+    matrices: Matrices,
+    accounts: Accounts,
+    sources: Sources,
+    agenda: Agenda,
+    /// How far the moving blocks have been integrated.
+    time: Fs,
+    /// The step that error control asks for.
+    step: f64,
+    /// When a probe is expected to cross, counted from `time`.
+    next_crossing: f64,
+    /// Found and not yet taken, the earliest last.
+    crossings: Vec<ProbeCrossing>,
+    /// Scratch space.
+    outdated: Vec<u32>,
+    solution: Vec<f64>,
+    /// How many steps blocks have taken, rejected ones included.
+    #[cfg(test)]
+    block_steps: u64,
+}
+
+/// What is needed only to say who drew charge from the supply.
+#[derive(Clone, Debug, Default)]
+struct Accounts {
+    /// The cell of each transistor.
+    transistors: Vec<u32>,
+    /// Row and cell.
+    meters: Vec<(u32, u32)>,
+    /// Capacitors to the supply, which is their first node.
+    capacitors: Vec<(Passive, u32)>,
+    /// For each cell, the charge on the supply's side of its capacitances at the start.
+    initial: Vec<f64>,
+}
+
+impl Solver {
+    /// How far a step that brings no crossing may be computed ahead of the caller, in time constants.
+    const LOOK_AHEAD: f64 = 2.0;
+
+    pub(super) fn time(&self) -> Fs {
+        self.time
+    }
+
+    /// When the caller's clock makes the next step due, and where that step ends. None if nothing will ever move.
+    pub(super) fn plan(&mut self) -> Option<(Fs, Fs)> {
+        let own = if self.agenda.is_idle() { self.agenda.next_alarm(self.time) } else { self.time + to_fs(self.step) };
+        let end = self.sources.bound(self.time, own.min(END_OF_TIME)).max(self.time + 1);
+        let expects_crossing = self.next_crossing < 2.0 * to_ps(end - self.time);
+        let ahead = if expects_crossing { end } else { to_fs(Self::LOOK_AHEAD * self.limits.time_constant) };
+        (end < END_OF_TIME).then(|| (end.saturating_sub(ahead).max(self.time), end))
+    }
+
+    pub(super) fn pending_crossing(&self) -> Option<&ProbeCrossing> {
+        self.crossings.last()
+    }
+
+    pub(super) fn take_crossing(&mut self) -> Option<ProbeCrossing> {
+        self.crossings.pop()
+    }
+
+    /// The voltage of a node at a time within or after its last step.
+    pub(super) fn voltage(&self, node: usize, time: Fs) -> f64 {
+        self.voltage_at(self.positions[node] as usize, time)
+    }
+
+    fn voltage_at(&self, position: usize, time: Fs) -> f64 {
+        let node = &self.nodes[position];
+        match self.blocks.get(node.block as usize) {
+            Some(block) => node.past.voltage - node.past.slope * to_ps(block.time.saturating_sub(time)),
+            None => self.sources.of_node(position).map_or(node.voltage, |source| self.sources.voltage(source, time)),
+        }
+    }
+
+    /// The charge on the gates and capacitors at a source.
+    pub(super) fn stored_charge(&self, node: usize) -> f64 {
+        self.nodes[self.positions[node] as usize].outer_charge()
+    }
+
+    /// Replaces a source's future from the first of these corners on.
+    pub(super) fn drive(&mut self, source: usize, corners: &[(Fs, f64)]) {
+        self.sources.replace(source, corners, self.time);
+    }
+
+    /// Adds a ramp from one rail to the other that passes half the supply at `crossing`.
+    pub(super) fn ramp(&mut self, source: usize, crossing: Fs, swing: [f64; 2], duration: f64) {
+        self.sources.ramp(source, crossing, swing, duration, self.time);
+    }
+
+    pub(super) fn add_load(&mut self, node: usize, capacitance: f64) {
+        self.nodes[self.positions[node] as usize].capacitance += capacitance;
+    }
+}
+
+impl Node {
+    #[inline(always)]
+    fn outer_charge(&self) -> f64 {
+        self.capacitance * self.voltage + self.offset
+    }
+
+    /// Whether others see it and it is between the logic levels, from 35 % to 65 % of the supply. It must not rest.
+    #[inline(always)]
+    fn is_undecided(&self, half_supply: f64) -> bool {
+        (self.weight == 1.0) & ((self.voltage - half_supply).abs() < 0.3 * half_supply)
+    }
+}

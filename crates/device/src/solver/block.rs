@@ -1,0 +1,330 @@
+//! What a step does to one block: predict, evaluate, correct and accept.
+
+use std::ops::Range;
+
+use involute_base::units::{Fs, to_fs, to_ps};
+use involute_delay::channel::SLEW_PER_RAMP;
+use involute_delay::channel::numeric::{greater, lesser};
+use wide::f32x4;
+
+use super::{Block, Formula, NONE, Node, Pair, Past, ProbeCrossing, Solver, State};
+use crate::table::{Place, Sample, sample_plane};
+
+/// The most that a prediction covers of the way to a rail.
+const TOWARDS_RAIL: f64 = 0.85;
+
+impl Block {
+    #[inline(always)]
+    pub(super) fn transistors(&self) -> Range<usize> {
+        self.on_rail.0 as usize..self.stacked.1 as usize
+    }
+
+    /// The first node and the number of nodes, which is `N` unless that is zero.
+    #[inline(always)]
+    pub(super) fn extent<const N: usize>(&self) -> (usize, usize) {
+        (self.nodes.0 as usize, if N == 0 { self.nodes.range().len() } else { N })
+    }
+}
+
+impl Formula {
+    /// The weight of the new current. A half is the trapezoidal rule, which leaves quick nodes ringing; two thirds is
+    /// Gear's formula, with four times the error.
+    const IMPLICITNESS: f64 = 0.58;
+    /// After a much shorter step the past says little, and backward Euler takes over.
+    const MAX_GROWTH: f64 = 3.0;
+
+    /// The textbook family of two-step formulas of second order, for unequal steps.
+    #[inline(always)]
+    fn new(step: f64, last_step: f64) -> Self {
+        if step > Self::MAX_GROWTH * last_step {
+            return Self::backward_euler(step);
+        }
+        let (of_new, of_mean) = (Self::IMPLICITNESS * step, (2.0 * Self::IMPLICITNESS - 1.0) * step * step / last_step);
+        Self { step, of_new, of_old: step - of_new - of_mean, of_mean }
+    }
+
+    pub(super) fn backward_euler(step: f64) -> Self {
+        Self { step, of_new: step, of_old: 0.0, of_mean: 0.0 }
+    }
+
+    /// The charge that the step adds whatever the new current.
+    #[inline(always)]
+    fn known_gain(&self, past: &Past) -> f64 {
+        self.of_old * past.current + self.of_mean * past.mean_current
+    }
+}
+
+#[inline(always)]
+fn add(sum: &mut Pair, [charge, current]: Pair) {
+    *sum = [sum[0] + charge, sum[1] + current];
+}
+
+/// Charge and current of the drain, and of the source.
+#[inline(always)]
+fn terminals(lanes: f32x4) -> [Pair; 2] {
+    let [drain_charge, current, source_charge, _] = lanes.to_array();
+    [[drain_charge.into(), current.into()], [source_charge.into(), -f64::from(current)]]
+}
+
+impl Node {
+    /// Has the node's block woken if it rests and charge from outside has moved the node by half of `drift`.
+    #[inline(always)]
+    fn check_disturbance(&mut self, drift: f64, woken: &mut Vec<u32>) {
+        if (self.outer_charge() - self.resting_charge).abs() > 0.5 * drift * self.capacitance {
+            self.resting_charge = f64::NAN;
+            wake(woken, self.block);
+        }
+    }
+
+    /// Replaces one transistor's part of the charge on this gate node.
+    #[inline(always)]
+    fn load(&mut self, part: &mut [f64; 2], charges: f32x4, by_gate: f32x4) {
+        let capacitance = f64::from(by_gate.to_array()[3]);
+        let offset = f64::from(charges.to_array()[3]) - capacitance * (self.voltage - self.correction);
+        self.capacitance += capacitance - part[0];
+        self.offset += offset - part[1];
+        *part = [capacitance, offset];
+    }
+}
+
+#[cold]
+fn wake(woken: &mut Vec<u32>, block: u32) {
+    woken.push(block);
+}
+
+impl Solver {
+    /// Moves a node, and the charge on the capacitors to its neighbours. `REVISED` says that the neighbours may
+    /// already have a solution for this step.
+    #[inline(always)]
+    fn move_node<const REVISED: bool>(&mut self, index: usize, voltage: f64) {
+        let node = &mut self.nodes[index];
+        let change = voltage - std::mem::replace(&mut node.voltage, voltage);
+        for &(other, capacitance) in &self.couplings[node.couplings.range()] {
+            let other = &mut self.nodes[other as usize];
+            other.offset -= capacitance * change;
+            if !REVISED {
+                other.check_disturbance(self.limits.drift, &mut self.agenda.woken);
+            } else if (capacitance * change).abs() > self.limits.coupling * other.capacitance {
+                other.check_disturbance(self.limits.drift, &mut self.agenda.woken);
+                if self.blocks.get_mut(other.block as usize).is_some_and(|block| std::mem::take(&mut block.solved)) {
+                    wake(&mut self.outdated, other.block);
+                }
+            }
+        }
+    }
+
+    /// Puts a node where the transistors are evaluated, and tells the readers if it has moved far enough.
+    #[inline(always)]
+    pub(super) fn place_node(&mut self, index: usize, voltage: f64) {
+        let node = &mut self.nodes[index];
+        (node.place, node.correction) = (Place::of(voltage, self.limits.steps_per_volt), 0.0);
+        // Between the logic levels the readers amplify, and a source may drive a channel.
+        let matters = node.is_undecided(self.limits.supply / 2.0) | (node.block == NONE);
+        if (voltage - node.announced).abs() > if matters { 1e-6 * self.limits.supply } else { self.limits.gate_change }
+        {
+            node.announced = voltage;
+            for &reader in &self.readers[node.readers.range()] {
+                if self.blocks[reader as usize].state != State::Nonlinear {
+                    self.agenda.stale.push(reader);
+                }
+            }
+        }
+        self.move_node::<false>(index, voltage);
+    }
+
+    /// Prepares a block for the step to `end`, and has it evaluated if it will be too far from where it last was.
+    #[inline(always)]
+    pub(super) fn begin(&mut self, index: usize, end: Fs) {
+        let block = &mut self.blocks[index];
+        let step = to_ps(end - block.time);
+        (block.formula, block.solved) = (Formula::new(step, block.last_step), false);
+        let deviation = |node: &Node| (node.correction + node.past.slope * step).abs() * node.weight;
+        let largest = self.nodes[block.nodes.range()].iter().map(deviation).fold(0.0, |most, one| greater(one, most));
+        if block.state == State::Nonlinear || largest > self.limits.own_change {
+            self.predict(index);
+        }
+    }
+
+    #[inline(never)]
+    pub(super) fn predict(&mut self, index: usize) {
+        let block = &mut self.blocks[index];
+        block.state = State::Nonlinear;
+        let step = block.formula.step;
+        for position in block.nodes.range() {
+            let Past { voltage, slope, .. } = self.nodes[position].past;
+            // A node that heads for a rail slows down before it.
+            let to_rail = if slope > 0.0 { self.limits.supply - voltage } else { voltage };
+            let reach = if to_rail > self.limits.gate_change { TOWARDS_RAIL * to_rail } else { f64::INFINITY };
+            self.place_node(position, voltage + within(slope * step, reach));
+        }
+    }
+
+    /// Finds the charges and currents of a block and their derivatives, and passes the gate charges to their nodes.
+    #[inline(never)]
+    pub(super) fn evaluate(&mut self, index: usize) {
+        let block = &self.blocks[index];
+        let (nodes, entries) = (&mut self.nodes[..], &mut self.matrices.entries[..]);
+        nodes[block.rows.range()].iter_mut().for_each(|node| node.own = [0.0; 2]);
+        entries[block.matrix.entries.range()].fill([0.0; 2]);
+        let (per_volt, drift) = (self.limits.steps_per_volt as f32, self.limits.drift);
+        for transistor in &mut self.transistors[block.on_rail.range()] {
+            let (gate, drain) = (transistor.gate as usize, transistor.channel[0] as usize);
+            let plane = &transistor.table.on_rail[usize::from(transistor.plane & 1)];
+            let Sample { value, by_gate, by_drain, .. } = sample_plane(plane, nodes[gate].place, nodes[drain].place);
+            let scale = transistor.count * per_volt;
+            let (value, by_gate, by_drain) = (value * transistor.count, by_gate * scale, by_drain * scale);
+            add(&mut nodes[drain].own, terminals(value)[0]);
+            add(&mut entries[transistor.entries[0][0] as usize], terminals(by_drain)[0]);
+            nodes[transistor.rows[1] as usize].own[1] += terminals(value)[1][1];
+            entries[transistor.entries[1][0] as usize][1] += terminals(by_drain)[1][1];
+            transistor.by_gate = by_gate.to_array();
+            nodes[gate].load(&mut transistor.gate_load, value, by_gate);
+            nodes[gate].check_disturbance(drift, &mut self.agenda.woken);
+        }
+        for transistor in &mut self.transistors[block.stacked.range()] {
+            let (gate, [drain, source]) = (transistor.gate as usize, transistor.channel);
+            let sample =
+                transistor.table.sample(nodes[gate].place, nodes[drain as usize].place, nodes[source as usize].place);
+            let scale = transistor.count * per_volt;
+            let (value, by_gate) = (sample.value * transistor.count, sample.by_gate * scale);
+            for side in 0..2 {
+                add(&mut nodes[transistor.rows[side] as usize].own, terminals(value)[side]);
+                add(&mut entries[transistor.entries[side][0] as usize], terminals(sample.by_drain * scale)[side]);
+                add(&mut entries[transistor.entries[side][1] as usize], terminals(sample.by_source * scale)[side]);
+            }
+            if transistor.own_gate {
+                (0..2)
+                    .for_each(|side| add(&mut entries[transistor.entries[side][2] as usize], terminals(by_gate)[side]));
+            } else {
+                transistor.by_gate = by_gate.to_array();
+            }
+            nodes[gate].load(&mut transistor.gate_load, value, by_gate);
+            nodes[gate].check_disturbance(drift, &mut self.agenda.woken);
+        }
+        for link in &self.links[block.links.range()] {
+            let across = nodes[link.nodes[0] as usize].voltage - nodes[link.nodes[1] as usize].voltage;
+            let [capacitance, conductance] = link.value;
+            for (side, across) in [(0, across), (1, -across)] {
+                add(&mut nodes[link.rows[side] as usize].own, [capacitance * across, conductance * across]);
+                add(&mut entries[link.entries[side][side] as usize], link.value);
+                add(&mut entries[link.entries[side][1 - side] as usize], [-capacitance, -conductance]);
+            }
+        }
+    }
+
+    /// Adds to a block's charges and currents what the corrections of its gates change.
+    #[inline(always)]
+    pub(super) fn follow_gates(&mut self, index: usize) {
+        let nodes = &mut self.nodes[..];
+        for transistor in &self.transistors[self.blocks[index].transistors()] {
+            let change = terminals(f32x4::new(transistor.by_gate) * nodes[transistor.gate as usize].correction as f32);
+            add(&mut nodes[transistor.rows[0] as usize].own, change[0]);
+            add(&mut nodes[transistor.rows[1] as usize].own, change[1]);
+        }
+    }
+
+    /// Solves the block's linearised equations. Returns the error of the step, where 1 is the aim.
+    #[inline(always)]
+    pub(super) fn correct(&mut self, index: usize) -> f64 {
+        match self.blocks[index].nodes.range().len() {
+            1 => self.correct_sized::<1>(index),
+            2 => self.correct_sized::<2>(index),
+            3 => self.correct_sized::<3>(index),
+            _ => self.correct_sized::<0>(index),
+        }
+    }
+
+    #[inline(never)]
+    fn correct_sized<const N: usize>(&mut self, index: usize) -> f64 {
+        let block = &mut self.blocks[index];
+        block.solved = true;
+        let ((first, size), formula) = (block.extent::<N>(), block.formula);
+        let (own, solution) = (&self.nodes[first..][..size], &mut self.solution[..size]);
+        for (value, node) in solution.iter_mut().zip(own) {
+            let charge = node.own[0] + node.outer_charge() - node.capacitance * node.correction;
+            *value = node.past.charge + formula.known_gain(&node.past) - charge - formula.of_new * node.own[1];
+        }
+        self.matrices.solve::<N>(block.matrix, own, formula.of_new, solution);
+        let (mut miss, mut stride) = (0.0, 0.0);
+        for offset in 0..size {
+            let node = &mut self.nodes[first + offset];
+            let correction = within(self.solution[offset], self.limits.supply);
+            let change = correction - std::mem::replace(&mut node.correction, correction);
+            let voltage = node.voltage + change;
+            miss = greater(node.weight * change.abs(), miss);
+            stride = greater(node.weight * (voltage - node.past.voltage).abs(), stride);
+            self.move_node::<true>(first + offset, voltage);
+        }
+        greater((stride / self.limits.stride).powi(2), miss / self.limits.error)
+    }
+
+    /// Makes the corrected state the block's past. Returns the speed of its fastest node, and whether a node that
+    /// others see is between the logic levels.
+    #[inline(always)]
+    pub(super) fn accept(&mut self, index: usize, end: Fs) -> (f64, bool) {
+        match self.blocks[index].nodes.range().len() {
+            1 => self.accept_sized::<1>(index, end),
+            2 => self.accept_sized::<2>(index, end),
+            3 => self.accept_sized::<3>(index, end),
+            _ => self.accept_sized::<0>(index, end),
+        }
+    }
+
+    #[inline(never)]
+    fn accept_sized<const N: usize>(&mut self, index: usize, end: Fs) -> (f64, bool) {
+        let block = &self.blocks[index];
+        let ((_, size), formula) = (block.extent::<N>(), block.formula);
+        let (rows, per_step) = (&mut self.nodes[block.rows.range()], formula.step.recip());
+        let (own, meters) = rows.split_at_mut(size);
+        let mut unrolled = [0.0; N];
+        let corrections = if N == 0 { &mut self.solution[..size] } else { &mut unrolled[..] };
+        corrections.iter_mut().zip(&*own).for_each(|(value, node)| *value = node.correction);
+        let integrate = |row: usize, node: &mut Node| {
+            let current = -node.own[1] - self.matrices.current(block.matrix, row, corrections);
+            let gain = formula.known_gain(&node.past) + formula.of_new * current;
+            node.past.charge += gain;
+            (node.past.current, node.past.mean_current) = (current, gain * per_step);
+        };
+        (size..).zip(meters).for_each(|(row, meter)| integrate(row, meter));
+        let half = self.limits.supply / 2.0;
+        let (mut speed, mut undecided) = (0.0, false);
+        for (row, node) in own.iter_mut().enumerate() {
+            integrate(row, node);
+            let slope = (node.voltage - node.past.voltage) * per_step;
+            if (node.past.voltage > half) != (node.voltage > half) {
+                self.crossings.extend(block.crossing(node, half));
+            }
+            (node.past.voltage, node.past.slope) = (node.voltage, slope);
+            speed = greater(node.weight * node.weight * slope.abs(), speed);
+            undecided |= node.is_undecided(half);
+        }
+        let block = &mut self.blocks[index];
+        (block.time, block.last_step, block.solved) = (end, formula.step, false);
+        (speed, undecided)
+    }
+}
+
+impl Block {
+    /// Where a probe crosses `level` in the present step, on the parabola through the ends of this step and the last.
+    #[cold]
+    fn crossing(&self, node: &Node, level: f64) -> Option<ProbeCrossing> {
+        let (step, distance) = (self.formula.step, level - node.past.voltage);
+        let mean = (node.voltage - node.past.voltage) / step;
+        // The bound keeps the parabola monotonic within the step.
+        let bend = within((mean - node.past.slope) / (self.last_step + step), mean.abs() / step);
+        let initial = mean - bend * step;
+        let slope = greater(initial * initial + 4.0 * bend * distance, 0.0).sqrt().copysign(mean);
+        (node.probe != NONE).then(|| ProbeCrossing {
+            time: self.time + to_fs((2.0 * distance / (initial + slope)).min(step)),
+            probe: node.probe as usize,
+            rising: mean > 0.0,
+            slew: SLEW_PER_RAMP * 2.0 * level / greater(mean.abs() / 2.0, slope.abs()),
+        })
+    }
+}
+
+/// `value`, limited in magnitude.
+#[inline(always)]
+fn within(value: f64, limit: f64) -> f64 {
+    greater(lesser(value, limit), -limit)
+}

@@ -1,0 +1,211 @@
+//! One step of all moving blocks, with error control, waking and resting.
+
+use involute_base::units::{Fs, to_fs, to_ps};
+use involute_delay::channel::numeric::greater;
+
+use super::sources::Sources;
+use super::{NONE, Node, Past, Solver, State};
+
+/// A step whose error is this many times the aim is taken again.
+const REJECTION: f64 = 4.0;
+/// With fewer moving blocks than this the aim is stricter, up to the factor that follows.
+const CROWD: f64 = 20.0;
+const MAX_CAUTION: f64 = 4.0;
+/// The shortest step that error control asks for, in time constants.
+const SHORTEST_STEP: f64 = 0.01;
+/// How often the blocks of a step are solved again, on average, before the rest is left to the next step.
+const MAX_REVISIONS: usize = 8;
+
+/// Every block takes one step after a rest of this many time constants, to see its inputs' final values.
+const FIRST_REST: f64 = 2000.0;
+/// After a rest of this many time constants a block is evaluated afresh.
+const LONG_REST: f64 = 100.0;
+/// The part of its time constant that an amplifying node may step, so that metastability resolves at the true rate.
+const REGENERATION: f64 = 0.5;
+
+impl Solver {
+    /// Tries the step that [`plan`](Self::plan) gave. If its error is too large, time stays and the plan changes.
+    pub(crate) fn step_to(&mut self, end: Fs) {
+        let step = to_ps(end - self.time);
+        self.agenda.ring(self.time, end);
+        for next in 0..self.sources.changing.len() {
+            let source = self.sources.changing[next];
+            self.place_node(Sources::node(source), self.sources.voltage(source, end));
+        }
+        self.predict_all(end);
+        #[cfg(test)]
+        {
+            self.block_steps += self.agenda.moving.len() as u64;
+        }
+        for next in 0..self.agenda.moving.len() {
+            let block = self.agenda.moving[next] as usize;
+            if self.blocks[block].state == State::Nonlinear {
+                self.evaluate(block);
+            }
+        }
+        // Among many blocks only the worst is at the limit. With few, each edge would be, and their errors add up.
+        let caution = (CROWD / self.agenda.moving.len().max(1) as f64).clamp(1.0, MAX_CAUTION);
+        let error = caution * self.correct_all(step);
+        let shortest = SHORTEST_STEP * self.limits.time_constant;
+        let wanted = step / error.sqrt();
+        if error > REJECTION && step > shortest && end > self.time + 1 {
+            self.step = wanted.max(step / 10.0);
+            return;
+        }
+        self.step = wanted.min(2.0 * step).max(shortest);
+        self.accept_all(end);
+        self.sources.retire(self.time, end);
+        self.time = end;
+    }
+
+    fn predict_all(&mut self, end: Fs) {
+        let sorted = self.agenda.moving.len();
+        for next in 0..sorted {
+            self.begin(self.agenda.moving[next] as usize, end);
+        }
+        loop {
+            while let Some(block) = self.agenda.stale.pop() {
+                self.join(block as usize, end);
+                if self.blocks[block as usize].state == State::Linear {
+                    self.predict(block as usize);
+                }
+            }
+            let Some(block) = self.agenda.woken.pop() else { break };
+            self.join(block as usize, end);
+        }
+        if self.agenda.moving.len() > sorted {
+            self.agenda.moving.sort_unstable();
+        }
+    }
+
+    /// Makes a block take part in the step, if it does not yet.
+    #[inline(always)]
+    fn join(&mut self, index: usize, end: Fs) {
+        let block = &mut self.blocks[index];
+        if block.state == State::Resting {
+            let rested_long = to_ps(end - block.time) > LONG_REST * self.limits.time_constant;
+            block.state = if rested_long { State::Nonlinear } else { State::Linear };
+            self.nodes[block.nodes.range()].iter_mut().for_each(|node| node.resting_charge = f64::NAN);
+            if self.time - block.time > end - self.time {
+                self.catch_up(index);
+            }
+            self.agenda.moving.push(index as u32);
+            self.begin(index, end);
+        }
+    }
+
+    /// Solves each block, and again those that a later one changed through a capacitor. Returns the largest error.
+    fn correct_all(&mut self, step: f64) -> f64 {
+        let mut worst = 0.0;
+        let count = self.agenda.moving.len();
+        for next in 0..count * (1 + MAX_REVISIONS) {
+            let list = if next < count { self.agenda.moving.get(next) } else { self.outdated.get(next - count) };
+            let Some(&block) = list else { break };
+            if next < count && self.blocks[block as usize].state == State::Nonlinear {
+                self.follow_gates(block as usize);
+            }
+            let error = self.correct(block as usize);
+            // A block that comes from a rest takes a longer step than the others.
+            worst = greater(if self.blocks[block as usize].formula.step > step { error / 4.0 } else { error }, worst);
+        }
+        self.outdated.clear();
+        worst
+    }
+
+    fn accept_all(&mut self, end: Fs) {
+        self.next_crossing = f64::INFINITY;
+        let slow = self.limits.drift / self.step;
+        let found = self.crossings.len();
+        let mut kept = 0;
+        for next in 0..self.agenda.moving.len() {
+            let block = self.agenda.moving[next];
+            let (speed, undecided) = self.accept(block as usize, end);
+            if undecided {
+                self.watch(block as usize);
+            }
+            if undecided || speed > slow {
+                self.blocks[block as usize].state = if undecided { State::Nonlinear } else { State::Linear };
+                self.agenda.moving[kept] = block;
+                kept += 1;
+            } else {
+                self.rest(block, speed);
+            }
+        }
+        self.agenda.moving.truncate(kept);
+        if self.crossings.len() > found {
+            self.crossings.sort_by_key(|crossing| std::cmp::Reverse((crossing.time, crossing.probe)));
+        }
+    }
+
+    fn rest(&mut self, index: u32, speed: f64) {
+        let block = &mut self.blocks[index as usize];
+        block.state = State::Resting;
+        for node in &mut self.nodes[block.nodes.range()] {
+            node.resting_charge = node.outer_charge();
+        }
+        let first_rest = FIRST_REST * self.limits.time_constant;
+        // An alarm rings after about a third of its interval, on average.
+        let mut interval = 3.0 * self.limits.drift / speed;
+        if block.last_step < first_rest / 4.0 {
+            interval = interval.min(first_rest);
+        } else if speed * block.last_step < 1e-7 * self.limits.supply {
+            interval = f64::INFINITY;
+        }
+        self.agenda.set_alarm(index, to_fs(interval.min(1e16)));
+    }
+
+    /// Looks at the nodes between the logic levels: when they will cross, and how fast they can run away.
+    fn watch(&mut self, index: usize) {
+        let block = &self.blocks[index];
+        let (half, size) = (self.limits.supply / 2.0, block.nodes.range().len());
+
+        for (row, position) in block.nodes.range().enumerate() {
+            let node = &self.nodes[position];
+            if !node.is_undecided(half) {
+                continue;
+            }
+            let remaining = (half - node.voltage) / node.past.slope;
+            if node.probe != NONE && remaining > 0.0 {
+                self.next_crossing = self.next_crossing.min(remaining);
+            }
+            // Every loop has a gate that is driven from further down the order.
+            let transistors = self.transistors[block.transistors()].iter();
+            let feeds_back =
+                |gate: &Node| gate.block as usize >= index && gate.block != NONE && gate.is_undecided(half);
+            if node.past.slope.abs() * self.step < self.limits.error
+                && transistors.clone().any(|it| feeds_back(&self.nodes[it.gate as usize]))
+            {
+                let own = transistors.filter(|it| it.channel.contains(&(position as u32)));
+                let gain: f32 = own.map(|it| it.by_gate[1].abs()).sum();
+                let diagonal = self.matrices.entries[self.matrices.entry(block.matrix, size, row, row) as usize];
+                let time_constant = (node.capacitance + diagonal[0]) / f64::from(gain);
+                self.step =
+                    self.step.min((REGENERATION * time_constant).max(SHORTEST_STEP * self.limits.time_constant));
+            }
+        }
+    }
+
+    /// Leaves in `solution` how far the nodes of a resting block move in `duration`, by its last linearisation.
+    pub(super) fn drift(&mut self, index: usize, duration: f64) {
+        let block = &self.blocks[index];
+        let nodes = &self.nodes[block.nodes.range()];
+        let solution = &mut self.solution[..nodes.len()];
+        solution.iter_mut().zip(nodes).for_each(|(value, node)| *value = duration * node.past.current);
+        self.matrices.solve::<0>(block.matrix, nodes, duration, solution);
+    }
+
+    /// Brings a resting block up to the present, as if nothing around it had changed.
+    fn catch_up(&mut self, index: usize) {
+        let duration = to_ps(self.time - self.blocks[index].time);
+        self.drift(index, duration);
+        let block = &mut self.blocks[index];
+        let changes = &self.solution[..block.nodes.range().len()];
+        for (row, node) in self.nodes[block.rows.range()].iter_mut().enumerate() {
+            let current = node.past.current - self.matrices.current(block.matrix, row, changes);
+            let change = changes.get(row).copied().unwrap_or(0.0);
+            let (voltage, charge) = (node.past.voltage + change, node.past.charge + duration * current);
+            node.past = Past { voltage, slope: change / duration, charge, current, mean_current: current };
+        }
+        (block.time, block.last_step) = (self.time, duration);
+    }
+}

@@ -1,0 +1,182 @@
+//! A transistor as a table over its three terminal voltages.
+
+mod axes;
+mod expand;
+
+use std::sync::Arc;
+
+use involute_base::diagnostic::{Diagnostic, Result};
+use involute_formats::model::ModelFile;
+use involute_formats::transistors::{Circuit, Measurements, Polarity};
+use wide::f32x4;
+
+pub use self::axes::{NEAR_ZERO, grid, pack};
+use self::expand::expand;
+
+/// Steps of the lattice from ground to the supply.
+pub const STEPS: usize = 20;
+/// Steps beyond each rail. Further out the table is extended linearly.
+const MARGIN: usize = 6;
+const POINTS: usize = STEPS + 2 * MARGIN + 1;
+
+/// Where a voltage lies on the lattice.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Place {
+    cell: u32,
+    fraction: f32,
+}
+
+impl Place {
+    #[inline]
+    pub(super) fn of(voltage: f64, steps_per_volt: f64) -> Self {
+        let position = voltage * steps_per_volt + MARGIN as f64;
+        let cell = (position as i32).clamp(0, POINTS as i32 - 2);
+        Self { cell: cell as u32, fraction: (position - f64::from(cell)) as f32 }
+    }
+
+    /// The remainder changes nothing, but tells the compiler that no bounds check is needed.
+    #[inline]
+    fn index(self) -> usize {
+        self.cell as usize % (POINTS - 1)
+    }
+}
+
+/// Drain charge, drain current, source charge and gate charge, with their changes per step of each terminal.
+pub(super) struct Sample {
+    pub(super) value: f32x4,
+    pub(super) by_gate: f32x4,
+    pub(super) by_drain: f32x4,
+    pub(super) by_source: f32x4,
+}
+
+/// Indexed by drain, then gate.
+pub(super) type Plane = [[f32x4; POINTS]; POINTS];
+
+/// The table of one device, in voltages above ground whatever its polarity.
+#[derive(Debug)]
+pub struct Table {
+    pub(super) polarity: Polarity,
+    /// Indexed by source.
+    volume: Box<[Plane; POINTS]>,
+    /// With the source on the bulk's rail; and with the drain there and the names of the two exchanged.
+    pub(super) on_rail: Box<[Plane; 2]>,
+    /// The gate's mean capacitance over a full swing.
+    pub(super) gate_capacitance: f64,
+    /// The time in which the full current moves that charge.
+    pub(super) time_constant: f64,
+}
+
+#[inline(always)]
+pub(super) fn sample_plane(plane: &Plane, gate: Place, drain: Place) -> Sample {
+    let (g, d) = (gate.index(), drain.index());
+    let (along_gate, along_drain) = (f32x4::splat(gate.fraction), f32x4::splat(drain.fraction));
+    let (low_slope, high_slope) = (plane[d][g + 1] - plane[d][g], plane[d + 1][g + 1] - plane[d + 1][g]);
+    let (low, high) = (plane[d][g] + low_slope * along_gate, plane[d + 1][g] + high_slope * along_gate);
+    Sample {
+        value: low + (high - low) * along_drain,
+        by_gate: low_slope + (high_slope - low_slope) * along_drain,
+        by_drain: high - low,
+        by_source: f32x4::ZERO,
+    }
+}
+
+impl Table {
+    #[inline(always)]
+    pub(super) fn sample(&self, gate: Place, drain: Place, source: Place) -> Sample {
+        let low = sample_plane(&self.volume[source.index()], gate, drain);
+        let high = sample_plane(&self.volume[source.index() + 1], gate, drain);
+        let between = |low: f32x4, high: f32x4| low + (high - low) * f32x4::splat(source.fraction);
+        Sample {
+            value: between(low.value, high.value),
+            by_gate: between(low.by_gate, high.by_gate),
+            by_drain: between(low.by_drain, high.by_drain),
+            by_source: high.value - low.value,
+        }
+    }
+
+    /// Fills the lattice from measurements.
+    fn new(measured: &Measurements, supply: f64) -> std::result::Result<Self, &'static str> {
+        let is_n = measured.polarity == Polarity::N;
+        let at = |index: usize| if is_n { index } else { POINTS - 1 - index };
+        let sign = f32x4::splat(if is_n { 1.0 } else { -1.0 });
+        let volume = vec![[[f32x4::ZERO; POINTS]; POINTS]; POINTS].into_boxed_slice();
+        let mut volume: Box<[Plane; POINTS]> = volume.try_into().map_err(|_| "the table does not fit")?;
+        let mut sum = f32x4::ZERO;
+        for (sweeps, is_forward) in [(Some(&measured.forward), true), (measured.reverse.as_ref(), false)] {
+            let Some(sweeps) = sweeps else { continue };
+            expand(measured, sweeps, supply, |low, high, mut row| {
+                sum = row.iter().fold(sum, |sum, &value| sum + value);
+                if !is_n {
+                    row.reverse();
+                    row.iter_mut().for_each(|value| *value = -*value);
+                }
+                if !is_forward || measured.reverse.is_none() {
+                    volume[at(high)][at(low)].iter_mut().zip(&row).for_each(|(to, &from)| *to = exchanged(from));
+                }
+                if is_forward {
+                    volume[at(low)][at(high)] = row;
+                }
+            })?;
+        }
+        let (off, on) = (at(MARGIN), at(MARGIN + STEPS));
+        let mirrored = std::array::from_fn(|source| volume[source][off].map(exchanged));
+        let swing = (volume[off][off][on] - volume[off][on][off]).to_array()[3].abs();
+        let time_constant = f64::from(swing / (volume[off][on][on] * sign).to_array()[1]);
+        if !(sum.is_finite().all() && time_constant > 1e-3 && time_constant < 1e9) {
+            return Err("its currents or charges are not those of a transistor");
+        }
+        Ok(Self {
+            polarity: measured.polarity,
+            on_rail: Box::new([volume[off], mirrored]),
+            volume,
+            gate_capacitance: f64::from(swing) / supply,
+            time_constant,
+        })
+    }
+}
+
+/// The same state with the names of source and drain exchanged.
+#[inline]
+fn exchanged(value: f32x4) -> f32x4 {
+    let [drain_charge, current, source_charge, gate_charge] = value.to_array();
+    f32x4::new([source_charge, -current, drain_charge, gate_charge])
+}
+
+/// The tables of one process, by name.
+#[derive(Clone, Debug)]
+pub struct Tables {
+    pub supply: f64,
+    tables: Vec<(String, Arc<Table>)>,
+}
+
+impl Tables {
+    pub fn new(supply: f64) -> Self {
+        Self { supply, tables: Vec::new() }
+    }
+
+    pub fn add(&mut self, measured: &Measurements) -> Result<()> {
+        let table = Table::new(measured, self.supply)
+            .map_err(|fault| Diagnostic::new(format!("device `{}` is unusable: {fault}", measured.device)))?;
+        self.tables.push((measured.device.clone(), Arc::new(table)));
+        Ok(())
+    }
+
+    /// Reads those devices of a cell that are not here yet.
+    pub fn load(&mut self, file: &ModelFile, circuit: &Circuit) -> Result<()> {
+        for transistor in &circuit.transistors {
+            if self.tables.iter().all(|entry| entry.0 != transistor.device)
+                && let Some((measured, location)) = file.device(&transistor.device).transpose()?
+            {
+                self.add(&measured).map_err(|error| error.at(&location))?;
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn get(&self, name: &str) -> Result<&Arc<Table>> {
+        self.tables.iter().find(|entry| entry.0 == name).map(|entry| &entry.1).ok_or_else(|| {
+            Diagnostic::new(format!("the model file has no table for the device `{name}`"))
+                .with_remedy("make the file anew with `involute characterize`")
+        })
+    }
+}

@@ -1,0 +1,255 @@
+//! Run files: all that the command line can say, and small circuits with their wires and stimulus.
+//! docs/run-files.md explains each key. The comments here reach editors through the schema.
+
+mod asynchronous;
+mod stimulus;
+
+use std::path::PathBuf;
+
+use involute_base::choices::{DelayModel, EnergyModel, Metric};
+use involute_base::diagnostic::{Diagnostic, Result};
+use serde::Deserialize;
+
+pub use self::asynchronous::*;
+pub use self::stimulus::*;
+use super::corner::Corner;
+use super::model::CellSpec;
+use super::source::Source;
+use super::yaml::{self, At, Capacitance, Entries, Number, OneOrMany, Resistance, RiseFall, Time, Voltage};
+
+/// The newest format version.
+pub const VERSION: u32 = 1;
+
+/// Names of nets or buses, with their line.
+pub type Names = At<OneOrMany<String>>;
+
+/// What Involute is to simulate. Paths count from this file's folder.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
+#[serde(default, deny_unknown_fields)]
+pub struct RunFile {
+    /// The format version: 1.
+    version: u32,
+    /// Verilog, .bench or production rules.
+    pub netlist: OneOrMany<PathBuf>,
+    /// The top module.
+    pub top: Option<String>,
+    /// Liberty or genlib.
+    pub lib: OneOrMany<PathBuf>,
+    /// Model files, or built-in models by name.
+    pub models: OneOrMany<PathBuf>,
+    /// Parasitics.
+    pub spef: OneOrMany<PathBuf>,
+    /// Back-annotated delays and checks.
+    pub sdf: OneOrMany<PathBuf>,
+    /// Which value of each min:typ:max counts.
+    pub corner: Corner,
+
+    /// Cells as in a model file.
+    pub cells: Vec<At<CellSpec>>,
+    /// A small circuit, in place of a netlist.
+    pub circuit: Option<At<CircuitSpec>>,
+    /// A net's resistance and capacitance.
+    pub wires: Entries<WireSpec>,
+    /// Capacitance between nets.
+    pub coupling: Vec<At<CouplingSpec>>,
+    /// Extra capacitance, by net.
+    pub loads: Entries<Capacitance>,
+    /// The resistance behind an input.
+    pub drive: Entries<Resistance>,
+    /// By default that of the first model file or library.
+    pub supply: Option<At<Voltage>>,
+
+    /// A VCD or FST file that drives the inputs.
+    pub stimulus: Option<PathBuf>,
+    /// The design's scope in the stimulus.
+    pub scope: Option<String>,
+    /// For an input, its values by time.
+    pub inputs: Entries<Schedule>,
+    /// By input.
+    pub clocks: Entries<ClockSpec>,
+    /// Values for several inputs at a fixed pace.
+    pub vectors: Vec<At<VectorsSpec>>,
+    /// Transitions at random times.
+    pub random: Vec<At<RandomSpec>>,
+    /// The state of loops and storage at time 0.
+    pub initial: Entries<String>,
+    /// From 20 % to 80 %.
+    pub input_slew: Option<Time>,
+    /// When the run ends.
+    pub until: Option<Time>,
+    /// Of all that is random.
+    pub seed: u64,
+
+    /// The delay model.
+    pub delay: DelayModel,
+    /// Other delay models, by cell.
+    pub delay_by_cell: Entries<DelayModel>,
+    /// Other delay models, by instance.
+    pub delay_by_instance: Entries<DelayModel>,
+    /// For the delay along short wires.
+    pub wire_metric: Metric,
+    /// Of gates that state none.
+    pub gate_delay: Option<Time>,
+    /// The standard deviation of the logarithm of each instance's delays.
+    pub variation: Option<At<Number>>,
+    pub energy_model: EnergyModel,
+    /// When energy begins to count.
+    pub energy_from: Time,
+    /// Nets whose period is measured.
+    pub cycle: Names,
+    /// Whether crosstalk bumps are listed.
+    pub noise: bool,
+    /// Whether a violation gives exit status 1.
+    pub strict: bool,
+
+    /// The unit of `after` in production rules.
+    pub prs_unit: Option<Time>,
+    pub reset: Option<ResetSpec>,
+    /// Channels whose requests and data the environment drives.
+    pub sources: Entries<ChannelSpec>,
+    /// Channels that the environment acknowledges.
+    pub sinks: Entries<ChannelSpec>,
+    /// Channels that are only watched.
+    pub monitors: Entries<ChannelSpec>,
+    pub arbitration: ArbitrationSpec,
+    /// The hazards that are looked for at every gate.
+    pub checks: Option<OneOrMany<Hazard>>,
+    /// Groups of which at most one net may be high.
+    pub exclusive: Vec<Names>,
+    /// Groups of which at most one net may be low.
+    pub exclusive_low: Vec<Names>,
+    pub forks: Vec<At<ForkSpec>>,
+    /// For a kind of violation, the nets on which it is only counted.
+    pub waive: Entries<Names>,
+    pub assertions: Vec<At<AssertionSpec>>,
+    pub stop: At<StopSpec>,
+    /// The net whose cycle is traced.
+    pub critical_cycle: Option<At<String>>,
+
+    /// The waveform to write.
+    pub vcd: Option<PathBuf>,
+    /// The waveform, in GTKWave's format.
+    pub fst: Option<PathBuf>,
+    /// The switching activity to write.
+    pub saif: Option<PathBuf>,
+    /// The nets in waveforms and activity files.
+    pub dump: Names,
+    /// When those files begin.
+    pub dump_from: Time,
+    /// When they end.
+    pub dump_until: Option<At<Time>>,
+    /// Their time unit.
+    pub timescale: Option<At<Time>>,
+    /// A GTKWave save file to write.
+    pub gtkw: Option<PathBuf>,
+    /// Nets whose voltage is added to the waveform.
+    pub trace_voltage: Names,
+    /// Nets whose energy is added to the waveform, or `total`.
+    pub trace_energy: Names,
+    /// The JSON report to write.
+    pub report: Option<PathBuf>,
+    /// The web page to write.
+    pub html: Option<PathBuf>,
+    /// Whether energy is broken down by place and time.
+    pub breakdown: bool,
+    /// The window of peak power.
+    pub power_window: Option<At<Time>>,
+    /// A CSV file to write, with each event's energy.
+    pub energy_log: Option<PathBuf>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
+#[serde(deny_unknown_fields)]
+pub struct CircuitSpec {
+    pub name: Option<String>,
+    #[serde(default)]
+    pub inputs: OneOrMany<String>,
+    #[serde(default)]
+    pub outputs: OneOrMany<String>,
+    /// For the net that it drives, `CELL(inputs)` or a Boolean function.
+    #[serde(default)]
+    pub gates: Entries<String>,
+    /// Of the gates that are functions.
+    #[serde(default)]
+    pub delays: Entries<RiseFall<Time>>,
+}
+
+/// A uniform line with all readers at its far end, or a network of named nodes.
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
+#[serde(deny_unknown_fields)]
+pub struct WireSpec {
+    pub resistance: Option<Resistance>,
+    pub capacitance: Option<Capacitance>,
+    pub segments: Option<u32>,
+    #[serde(default)]
+    pub resistors: Vec<(String, String, Resistance)>,
+    #[serde(default)]
+    pub capacitors: Entries<Capacitance>,
+    /// The node of each reading instance.
+    #[serde(default)]
+    pub readers: Entries<String>,
+}
+
+/// Each end is a net, or `net:node`.
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
+#[serde(deny_unknown_fields)]
+pub struct CouplingSpec {
+    pub between: [String; 2],
+    pub capacitance: Capacitance,
+}
+
+impl RunFile {
+    /// For runs whose files are not wanted.
+    pub fn remove_outputs(&mut self) {
+        (self.vcd, self.fst, self.saif, self.gtkw, self.report, self.html, self.energy_log) = Default::default();
+        (self.dump, self.dump_from, self.dump_until, self.timescale) = Default::default();
+        (self.trace_voltage, self.trace_energy, self.breakdown, self.power_window) = Default::default();
+    }
+
+    /// Every file that the run writes.
+    pub fn outputs(&self) -> Vec<&std::path::Path> {
+        let files = [&self.vcd, &self.fst, &self.saif, &self.gtkw, &self.report, &self.html, &self.energy_log];
+        files.into_iter().flatten().map(PathBuf::as_path).collect()
+    }
+
+    pub fn wants_breakdown(&self) -> bool {
+        self.breakdown || self.html.is_some() || self.energy_log.is_some() || self.power_window.is_some()
+    }
+
+    pub fn wants_noise(&self) -> bool {
+        self.noise || self.html.is_some()
+    }
+
+    /// Its paths are made relative to the folder that holds it.
+    pub fn parse(
+        source: &Source,
+        settings: &[yaml::Setting],
+        is_built_in: impl Fn(&std::path::Path) -> bool,
+    ) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            version: Option<At<u32>>,
+        }
+
+        let mut tree = yaml::tree(source, &source.text, 0)?;
+        let version = yaml::read::<Versioned>(source, &tree, 0)?.version.ok_or_else(|| {
+            source.error(1, "this run file has no version").with_remedy(format!("start it with `version: {VERSION}`"))
+        })?;
+        yaml::check_version(source, &version, VERSION)?;
+        settings.iter().try_for_each(|setting| setting.apply(&mut tree)).map_err(Diagnostic::new)?;
+        let mut run: Self = yaml::read(source, &tree, 0)?;
+        let lists =
+            [&mut run.netlist, &mut run.lib, &mut run.spef, &mut run.sdf].into_iter().flat_map(|list| &mut list.0);
+        let models = run.models.0.iter_mut().filter(|name| !is_built_in(name));
+        let single = [&mut run.stimulus, &mut run.vcd, &mut run.fst, &mut run.saif, &mut run.gtkw].into_iter();
+        let single = single.chain([&mut run.report, &mut run.html, &mut run.energy_log]).flatten();
+        for path in lists.chain(models).chain(single) {
+            *path = source.path.parent().unwrap_or(std::path::Path::new("")).join(&*path);
+        }
+        Ok(run)
+    }
+}

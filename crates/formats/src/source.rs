@@ -1,0 +1,143 @@
+//! The one place where bytes become text: gzip, byte-order marks, UTF-16, Latin-1 and line ends.
+
+use std::borrow::Cow;
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read};
+use std::path::Path;
+use std::sync::Arc;
+
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use involute_base::diagnostic::{Diagnostic, Location, Result};
+
+use super::{gzip, output};
+
+/// The most text that is held in memory for one file.
+const MAX_TEXT_BYTES: u64 = 1 << 32;
+
+/// A whole input file as UTF-8 with `\n` line ends.
+#[derive(Debug)]
+pub struct Source {
+    pub path: Arc<Path>,
+    pub text: Cow<'static, str>,
+}
+
+impl Source {
+    pub fn read(path: &Path) -> Result<Self> {
+        let mut bytes = Vec::new();
+        let mut reader = open(path)?;
+        output::protect(path);
+        let mut read = |length: u64, bytes: &mut Vec<u8>| {
+            reader.by_ref().take(length).read_to_end(bytes).map_err(|error| Diagnostic::io("read", path, &error))
+        };
+        // What is no text shows at its start, however long it goes on.
+        read(1 << 16, &mut bytes)?;
+        if !bytes.contains(&0) {
+            read(MAX_TEXT_BYTES, &mut bytes)?;
+        }
+        if bytes.len() as u64 > MAX_TEXT_BYTES {
+            return Err(Diagnostic::new("this file holds more than 4 GiB of text").in_file(path));
+        }
+        let text = String::from_utf8(bytes).unwrap_or_else(|error| decode_latin1_where_invalid(error.as_bytes()));
+        let source = Self::new(path, text);
+        match source.text.find('\0') {
+            Some(offset) => Err(Diagnostic::new("this is not a text file")
+                .at(&source.location(source.line_of(offset)))
+                .with_remedy("save it as UTF-8, or as UTF-16 with a byte-order mark")),
+            None => Ok(source),
+        }
+    }
+
+    /// Text that is already in memory; `name` stands for the file in messages.
+    pub fn new(name: impl AsRef<Path>, text: impl Into<String>) -> Self {
+        let mut text = text.into();
+        if text.contains('\r') {
+            text = text.replace("\r\n", "\n").replace('\r', "\n");
+        }
+        Self { path: name.as_ref().into(), text: text.into() }
+    }
+
+    /// Text in the program itself, which is not copied.
+    pub fn built_in(name: &str, text: &'static str) -> Self {
+        Self { path: Path::new(name).into(), text: text.into() }
+    }
+
+    pub fn location(&self, line: u32) -> Location {
+        Location { file: self.path.clone(), line }
+    }
+
+    /// The line that holds the byte at `offset`. It counts from the start: not for every token.
+    pub(crate) fn line_of(&self, offset: usize) -> u32 {
+        1 + self.text.bytes().take(offset).filter(|&byte| byte == b'\n').count() as u32
+    }
+
+    /// An error that quotes its line.
+    pub fn error(&self, line: u32, cause: impl Into<String>) -> Diagnostic {
+        self.quoting(line, Diagnostic::new(cause))
+    }
+
+    pub(super) fn quoting(&self, line: u32, error: Diagnostic) -> Diagnostic {
+        let excerpt = self.text.lines().nth((line as usize).saturating_sub(1)).unwrap_or_default();
+        error.at_line(&self.path, line).with_excerpt(excerpt)
+    }
+}
+
+/// A file as a stream, unzipped, and turned into UTF-8 if it starts with a byte-order mark.
+pub fn open(path: &Path) -> Result<Box<dyn BufRead + Send>> {
+    let decoded = DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(open_binary(path)?);
+    Ok(Box::new(BufReader::with_capacity(1 << 16, decoded)))
+}
+
+/// A file as a stream, unzipped if its content says so.
+pub fn open_binary(path: &Path) -> Result<Box<dyn Read + Send>> {
+    let attempt = || -> io::Result<Box<dyn Read + Send>> {
+        let mut file = BufReader::with_capacity(1 << 16, File::open(path)?);
+        let zipped = file.fill_buf()?.starts_with(&[0x1f, 0x8b]);
+        Ok(if zipped { Box::new(gzip::Unzipped::new(file)) } else { Box::new(file) })
+    };
+    attempt().map_err(|error| Diagnostic::io("read", path, &error))
+}
+
+pub(crate) fn decode_latin1_where_invalid(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.extend(chunk.invalid().iter().map(|&byte| char::from(byte)));
+    }
+    text
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use super::*;
+
+    fn read_back(bytes: &[u8]) -> Result<String> {
+        let mut file = tempfile::NamedTempFile::new().unwrap();
+        file.write_all(bytes).unwrap();
+        Source::read(file.path()).map(|source| source.text.into_owned())
+    }
+
+    fn zipped(bytes: &[u8]) -> Vec<u8> {
+        let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+        encoder.write_all(bytes).unwrap();
+        encoder.finish().unwrap()
+    }
+
+    #[test]
+    fn every_way_of_saving_gives_the_same_text() {
+        let marked = "\u{feff}2µs\r\nend\r\n";
+        let little: Vec<u8> = marked.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let big: Vec<u8> = marked.encode_utf16().flat_map(u16::to_be_bytes).collect();
+        for bytes in [marked.as_bytes(), &little, &big, b"2\xb5s\rend\r", &zipped(&little)] {
+            assert_eq!(read_back(bytes).unwrap(), "2µs\nend\n");
+        }
+    }
+
+    #[test]
+    fn binary_and_cut_off_files_are_refused() {
+        assert_eq!(read_back(b"a\nb\0").unwrap_err().line(), Some(2));
+        let whole = zipped(b"module m; endmodule");
+        assert!(read_back(&whole[..whole.len() - 6]).is_err());
+    }
+}

@@ -1,0 +1,235 @@
+//! Instances, gates, assignments and their delays.
+
+use involute_base::units::{END_OF_TIME, to_ps};
+use smallvec::SmallVec;
+
+use super::declarations::starts_declaration;
+use super::{Overrides, Parser, SYNTHESISE, Step, Stop};
+use crate::verilog::expression::Expression;
+use crate::verilog::lexer::{Timescale, Token};
+use crate::verilog::syntax::{Assign, Delays, DelaysIndex, Gate, InstanceOf};
+
+/// For delays with no `timescale before them.
+pub(super) const DEFAULT_TIMESCALE: Timescale = Timescale { unit: 1e3, precision: 1e-3 };
+
+impl<'a> Parser<'a> {
+    pub(super) fn item(&mut self) -> Step {
+        let word = match self.lexer.token {
+            Token::Word(word) => word,
+            Token::Escaped(_) => return self.instances(),
+            Token::Mark(";") => return Ok(self.lexer.advance()?),
+            _ => return Err(self.lexer.expected("a declaration, an instance or `endmodule`").into()),
+        };
+        if starts_declaration(word) {
+            return self.declaration();
+        } else if let Some(gate) = Gate::from_keyword(word) {
+            return self.gates(gate);
+        }
+        match word {
+            "assign" => self.assigns(),
+            "parameter" | "localparam" | "specparam" => self.parameters(";"),
+            "specify" => self.specify(),
+            "module" | "primitive" => Err(self.lexer.expected("`endmodule`").into()),
+            "always" | "always_comb" | "always_ff" | "always_latch" | "initial" | "final" | "function" | "task"
+            | "integer" | "int" | "bit" | "real" | "realtime" | "time" | "event" | "typedef" | "enum" | "struct"
+            | "import" | "assert" | "assume" | "cover" | "property" => Err(self.behavioural(word)),
+            "generate" | "genvar" | "for" | "if" | "case" => Err(self.refuse("a generate construct", SYNTHESISE)),
+            "defparam" => Err(self.refuse("a `defparam`", "set the parameter at the instance, with #(.NAME(value))")),
+            "timeunit" | "timeprecision" => Err(self.refuse(&format!("a `{word}`"), "use `timescale")),
+            "nmos" | "pmos" | "cmos" | "rnmos" | "rpmos" | "rcmos" | "tran" | "tranif0" | "tranif1" | "rtran"
+            | "rtranif0" | "rtranif1" | "wand" | "wor" | "triand" | "trior" | "trireg" => Err(self.unsupported(word)),
+            _ => self.instances(),
+        }
+    }
+
+    pub(super) fn unsupported(&self, keyword: &str) -> Stop {
+        self.refuse(&format!("a switch-level construct (`{keyword}`)"), "use gates, or a library cell of this name")
+    }
+
+    /// Only a block that times nothing can be left out.
+    fn specify(&mut self) -> Step {
+        self.lexer.advance()?;
+        while self.is_at("specparam") {
+            self.parameters(";")?;
+        }
+        if self.eat("endspecify")? {
+            return Ok(());
+        }
+        Err(self.refuse("a `specify` block", "give a Liberty file that defines this cell, or move the delays to gates"))
+    }
+
+    /// Passes over a drive strength that changes nothing.
+    pub(super) fn strength(&mut self) -> Step {
+        if !self.is_at("(") {
+            return Ok(());
+        }
+        let mut ahead = self.lexer.clone();
+        ahead.advance()?;
+        let is_strength = |word: &str| {
+            word.strip_suffix(['0', '1'])
+                .is_some_and(|stem| matches!(stem, "supply" | "strong" | "pull" | "weak" | "highz"))
+        };
+        if !matches!(ahead.token, Token::Word(word) if is_strength(word)) {
+            return Ok(());
+        }
+        self.lexer = ahead;
+        self.list(")", |parser| match parser.lexer.token {
+            Token::Word("strong0" | "strong1") => Ok(parser.lexer.advance()?),
+            _ => Err(parser.refuse("a drive strength", "use three-state gates, `pullup` or `pulldown` without one")),
+        })
+    }
+
+    fn assigns(&mut self) -> Step {
+        self.lexer.advance()?;
+        self.strength()?;
+        let delays = self.delays()?;
+        self.list(";", |parser| {
+            let place = parser.place();
+            let target = parser.expression()?;
+            if !target.is_nets() {
+                return Err(parser.lexer.error("only nets can stand on the left of an `assign`").into());
+            }
+            parser.expect("=")?;
+            let value = parser.expression()?;
+            parser.assembler.module.assigns.push(Assign { name: None, target, value, delays, place });
+            Ok(())
+        })
+    }
+
+    fn gates(&mut self, gate: Gate) -> Step {
+        let has_short_delay = self.lexer.follows_short_delay_comment;
+        self.lexer.advance()?;
+        self.strength()?;
+        let delays = self.delays()?;
+        self.list(";", |parser| {
+            parser.instance_start(InstanceOf::Gate(gate), delays, has_short_delay)?;
+            let mut count = 0;
+            parser.list(")", |parser| {
+                let terminal = parser.expression()?;
+                parser.assembler.connect(None, Some(terminal));
+                count += 1;
+                Ok(())
+            })?;
+            let terminals = match gate {
+                Gate::Pullup | Gate::Pulldown => return Ok(()),
+                Gate::Bufif0 | Gate::Bufif1 | Gate::Notif0 | Gate::Notif1 if count != 3 => {
+                    "an output, data and an enable"
+                }
+                _ if count < 2 => "an output and an input",
+                _ => return Ok(()),
+            };
+            Err(parser.lexer.error(format!("`{}` needs {terminals}", gate.keyword())).into())
+        })
+    }
+
+    fn instances(&mut self) -> Step {
+        let has_short_delay = self.lexer.follows_short_delay_comment;
+        let of = self.name("the name of a cell")?;
+        let of = InstanceOf::Named(self.assembler.intern(of));
+        self.strength()?;
+        let overrides = self.overrides()?;
+        self.list(";", |parser| {
+            parser.instance_start(of, DelaysIndex::NONE, has_short_delay)?;
+            if !overrides.is_empty() {
+                parser.assembler.details().overrides = overrides.clone();
+            }
+            if parser.eat(")")? {
+                return Ok(());
+            }
+            let is_named = parser.is_at(".");
+            parser.list(")", |parser| {
+                if !is_named {
+                    let expression = parser.optional_expression()?;
+                    parser.assembler.connect(None, expression);
+                } else if !parser.is_at(")") {
+                    let (pin, expression) = parser.named_connection()?;
+                    parser.assembler.connect(Some(pin), expression);
+                }
+                Ok(())
+            })
+        })
+    }
+
+    /// Reads the name and the array range, if any, and the opening bracket.
+    fn instance_start(&mut self, of: InstanceOf, delays: DelaysIndex, has_short_delay: bool) -> Step {
+        let place = self.place();
+        let name = if self.is_at("(") { None } else { Some(self.name("the name of an instance")?) };
+        self.assembler.instance(of, name, delays, place);
+        if let Some(range) = self.optional_range()? {
+            self.assembler.details().array = Some(range);
+        }
+        if has_short_delay {
+            self.assembler.details().has_short_delay = true;
+        }
+        Ok(self.expect("(")?)
+    }
+
+    /// `.pin(expression)`, `.pin()`, or `.pin` for a net of the same name.
+    pub(super) fn named_connection(&mut self) -> Step<(&'a str, Option<Expression>)> {
+        self.expect(".")?;
+        if self.is_at("*") {
+            return Err(self.refuse("a `.*` connection", "name each connection"));
+        }
+        let pin = self.name("the name of a pin")?;
+        if !self.eat("(")? {
+            return Ok((pin, Some(Expression::Signal(self.assembler.signal(pin)))));
+        }
+        let expression = self.optional_expression()?;
+        self.expect(")")?;
+        Ok((pin, expression))
+    }
+
+    fn overrides(&mut self) -> Step<Overrides> {
+        let mut overrides = Overrides::new();
+        if !self.eat("#")? {
+            return Ok(overrides);
+        } else if !self.eat("(")? {
+            return Ok(vec![(None, Expression::Real(self.bare_delay()?))]);
+        } else if self.eat(")")? {
+            return Ok(overrides);
+        }
+        self.list(")", |parser| {
+            if !parser.eat(".")? {
+                overrides.push((None, parser.parameter_value()?));
+                return Ok(());
+            }
+            let name = parser.name("the name of a parameter")?;
+            parser.expect("(")?;
+            if !parser.is_at(")") {
+                overrides.push((Some(parser.assembler.intern(name)), parser.parameter_value()?));
+            }
+            Ok(parser.expect(")")?)
+        })?;
+        Ok(overrides)
+    }
+
+    /// `#d`, `#(d)`, `#(rise, fall)` or `#(rise, fall, turn_off)`, if it comes next.
+    pub(super) fn delays(&mut self) -> Step<DelaysIndex> {
+        if !self.eat("#")? {
+            return Ok(DelaysIndex::NONE);
+        }
+        let mut values = SmallVec::<[f64; 3]>::new();
+        if self.eat("(")? {
+            self.list(")", |parser| parser.delay_value().map(|value| values.push(value)))?;
+        } else {
+            values.push(self.bare_delay()?);
+        }
+        let Timescale { unit, precision } = self.lexer.timescale.unwrap_or_else(|| {
+            self.warn("no `timescale comes before this delay, so a delay of 1 is taken as 1 ns");
+            DEFAULT_TIMESCALE
+        });
+        for value in &mut values {
+            *value = (*value * (unit / precision)).round() * precision;
+            if !(0.0..=to_ps(END_OF_TIME)).contains(value) {
+                return Err(self.lexer.error("this delay is negative or longer than any run").into());
+            }
+        }
+        let delays = match values[..] {
+            [all] => Delays::new(all, all),
+            [rise, fall] => Delays::new(rise, fall),
+            [rise, fall, turn_off] => Delays { rise, fall, turn_off },
+            _ => return Err(self.lexer.error("there are at most three delays: rise, fall and turn-off").into()),
+        };
+        Ok(self.assembler.delays(Some(delays)))
+    }
+}

@@ -1,0 +1,252 @@
+//! From a linked design to a [`Circuit`], step by step.
+
+use std::sync::Arc;
+
+use involute_base::choices::DelayModel;
+use involute_base::diagnostic::{Diagnostic, Result};
+use involute_base::logic::Logic;
+use involute_delay::cell::truth::TruthTable;
+use involute_delay::cell::{Catalog, Node, bears_noise, expression_node};
+use involute_delay::wire::metrics::Metric;
+use involute_design::annotation::Annotation;
+use involute_design::parasitics::Parasitics;
+use involute_design::{InstanceId, NetId, Netlist};
+use involute_device::Layout;
+use rustc_hash::FxHashMap;
+
+use super::back_annotation::Fallbacks;
+use super::instances::Model;
+use super::loads::Wires;
+use super::{Circuit, Devices, Gate, GateId, Input, Kind, NONE, PerGate, Reader, feedback};
+
+/// Everything that the user's files say about a design.
+pub struct Design {
+    pub netlist: Netlist,
+    pub catalog: Catalog,
+    pub parasitics: Parasitics,
+    pub annotation: Option<Annotation>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Settings {
+    pub delay: DelayModel,
+    /// By cell name. An instance's own entry wins.
+    pub delay_by_cell: FxHashMap<String, DelayModel>,
+    pub delay_by_instance: FxHashMap<InstanceId, DelayModel>,
+    /// For primitives that state none.
+    pub gate_delay: f64,
+    pub input_slew: f64,
+    pub wire_metric: Metric,
+    /// The resistance behind an input.
+    pub drives: FxHashMap<NetId, f64>,
+    /// Bidirectional ports and undriven nets that the stimulus drives. Inputs need not be listed.
+    pub stimulated: Vec<NetId>,
+    /// Whether an analysis needs the wires' networks.
+    pub keep_wires: bool,
+}
+
+impl Settings {
+    pub(crate) fn delay_of(&self, netlist: &Netlist, instance: InstanceId) -> DelayModel {
+        let of_cell = || match netlist.kind(instance) {
+            involute_design::Kind::Cell { name, .. } => self.delay_by_cell.get(name),
+            _ => None,
+        };
+        *self.delay_by_instance.get(&instance).or_else(of_cell).unwrap_or(&self.delay)
+    }
+}
+
+/// A circuit and how to drive it.
+pub struct Built<'a> {
+    pub layout: Option<Layout<'a>>,
+    pub circuit: Circuit,
+    /// The gate through which the stimulus drives each net that it can.
+    pub sources: FxHashMap<NetId, GateId>,
+    pub warnings: Vec<Diagnostic>,
+}
+
+pub(super) struct Builder<'a> {
+    pub(super) design: &'a Design,
+    pub(super) settings: &'a Settings,
+    pub(super) devices: &'a Devices,
+    pub(super) circuit: Circuit,
+    /// By the netlist's kinds.
+    pub(super) models: Vec<Model>,
+    pub(super) wires: Wires,
+    /// For each net, how many gates drive it.
+    pub(super) driver_count: Vec<u32>,
+    pub(super) shared_nets: FxHashMap<NetId, Vec<GateId>>,
+    pub(super) expressions: FxHashMap<TruthTable, u32>,
+    /// The gate of each primitive, in the order of the instances.
+    pub(super) primitives: Vec<GateId>,
+    /// Channels that are read at another threshold, each with its original.
+    pub(super) copies: Vec<(GateId, GateId)>,
+    /// By the net that they keep.
+    pub(super) keepers: FxHashMap<GateId, GateId>,
+    pub(super) floating: Option<GateId>,
+    pub(super) fallbacks: Fallbacks,
+    pub(super) warnings: Vec<Diagnostic>,
+}
+
+pub fn build<'a>(design: &'a Design, settings: &'a Settings, devices: &'a Devices) -> Result<Built<'a>> {
+    let net_count = design.netlist.net_count();
+    let circuit = Circuit {
+        gates: vec![Gate::new(Kind::Fixed(Logic::Z)); net_count],
+        net_count,
+        input_slew: settings.input_slew,
+        ..Circuit::default()
+    };
+    let mut builder = Builder {
+        design,
+        settings,
+        devices,
+        circuit,
+        models: Vec::new(),
+        wires: Wires::default(),
+        driver_count: vec![0; net_count],
+        shared_nets: FxHashMap::default(),
+        expressions: FxHashMap::default(),
+        primitives: Vec::new(),
+        copies: Vec::new(),
+        keepers: FxHashMap::default(),
+        floating: None,
+        fallbacks: Fallbacks::default(),
+        warnings: Vec::new(),
+    };
+    builder.load_models()?;
+    builder.gather_loads();
+    let layout = builder.lay_out_devices()?;
+    let sources = builder.add_drivers(layout.as_ref());
+    builder.analyse_wires();
+    builder.connect_instances();
+    builder.finish();
+    builder.check_noise()?;
+    if settings.keep_wires {
+        builder.circuit.wires = builder.take_driven_wires();
+    }
+    Ok(Built { layout, circuit: builder.circuit, sources, warnings: builder.warnings })
+}
+
+impl Gate {
+    pub(super) fn new(kind: Kind) -> Self {
+        Self {
+            kind,
+            counted: false,
+            on_loop: false,
+            uniform: false,
+            input_count: 0,
+            first_input: 0,
+            node: NONE,
+            slot: NONE,
+            instance: None,
+            load: [0.0; 2],
+            scale: [1.0; 2],
+            capacitance: 0.0,
+            charge_time: 0.0,
+        }
+    }
+}
+
+impl Builder<'_> {
+    pub(super) fn add_hidden(&mut self, gate: Gate) -> GateId {
+        self.circuit.gates.push(gate);
+        self.circuit.gates.len() as GateId - 1
+    }
+
+    /// Makes `gate` a driver of `net`: the net's own gate if it is the only one.
+    pub(super) fn add_driver(&mut self, net: NetId, gate: Gate) -> GateId {
+        let own = &mut self.circuit.gates[net.index()];
+        let (load, capacitance) = (own.load, own.capacitance);
+        if self.driver_count[net.index()] == 1 {
+            *own = Gate { load, capacitance, ..gate };
+            return net.index() as GateId;
+        }
+        own.counted |= gate.counted;
+        let hidden = self.add_hidden(Gate { load, counted: false, ..gate });
+        self.shared_nets.entry(net).or_default().push(hidden);
+        hidden
+    }
+
+    pub(super) fn set_inputs(&mut self, gate: GateId, inputs: impl IntoIterator<Item = Input>) {
+        let first = self.circuit.inputs.len();
+        self.circuit.inputs.extend(inputs);
+        let gate = &mut self.circuit.gates[gate as usize];
+        (gate.first_input, gate.input_count) = (first as u32, (self.circuit.inputs.len() - first) as u8);
+    }
+
+    pub(super) fn add_node(&mut self, node: Arc<Node>) -> u32 {
+        self.circuit.nodes.push(node);
+        self.circuit.nodes.len() as u32 - 1
+    }
+
+    /// The node with unit delays for this function.
+    pub(super) fn expression(&mut self, function: TruthTable) -> u32 {
+        if let Some(&known) = self.expressions.get(&function) {
+            return known;
+        }
+        let node = self.add_node(Arc::new(expression_node(function.clone())));
+        self.expressions.insert(function, node);
+        node
+    }
+
+    /// Joins the drivers of each shared net, at most sixteen at a time.
+    pub(super) fn resolve_shared_nets(&mut self) {
+        let mut shared: Vec<_> = self.shared_nets.drain().collect();
+        shared.sort_unstable();
+        for (net, mut drivers) in shared {
+            let floats =
+                |gate: &Gate| self.circuit.nodes.get(gate.node as usize).is_none_or(|node| node.function.floats());
+            // Drivers that never float work side by side, and share the load.
+            let firm: Vec<_> = drivers.iter().copied().filter(|&driver| !floats(self.circuit.gate(driver))).collect();
+            for &driver in &firm {
+                self.circuit.gates[driver as usize].load.iter_mut().for_each(|load| *load /= firm.len() as f32);
+            }
+            while drivers.len() > 16 {
+                let joined = self.add_hidden(Gate::new(Kind::Resolver(Logic::Z)));
+                self.set_inputs(joined, drivers.drain(..16).map(Input::direct));
+                drivers.push(joined);
+            }
+            let own = &mut self.circuit.gates[net.index()];
+            own.kind = Kind::Resolver(if let Kind::Fixed(pulled) = own.kind { pulled } else { Logic::Z });
+            self.set_inputs(net.index() as GateId, drivers.into_iter().map(Input::direct));
+        }
+    }
+
+    /// The bounds on noise depend on a channel's load and waveform, so they are checked for each instance.
+    fn check_noise(&self) -> Result<()> {
+        let (circuit, netlist) = (&self.circuit, &self.design.netlist);
+        let is_too_noisy = |gate: &&Gate| {
+            let (channel, noise) = (circuit.involutions[gate.slot as usize], circuit.node(gate).involution.noise);
+            let (shape, delays) =
+                (&circuit.shapes[channel.shapes[0] as usize], circuit.nominal(gate).map(|(delay, _)| delay));
+            noise != [0.0; 2] && !bears_noise(shape, channel.pure_delay, delays, noise)
+        };
+        let channels = circuit.gates.iter().filter(|gate| gate.kind == Kind::Involution);
+        channels.filter(is_too_noisy).find_map(|gate| gate.instance).map_or(Ok(()), |instance| {
+            let cause = format!("`{}` has more noise than its channel bears", netlist.instance_name(instance));
+            Err(Diagnostic::new(cause)
+                .at(&netlist.instance_location(instance))
+                .with_remedy("lower `noise_early` and `noise_late` of its cell, or raise its `pure_delay`"))
+        })
+    }
+
+    fn finish(&mut self) {
+        let circuit = &self.circuit;
+        let readers = PerGate::collect(|| {
+            circuit.gate_ids().flat_map(|gate| {
+                let inputs = circuit.inputs(circuit.gate(gate));
+                let mask_of = |source| {
+                    inputs.iter().zip(0..).filter(|(input, _)| input.source == source).map(|(_, bit)| 1 << bit).sum()
+                };
+                let entries =
+                    inputs.iter().map(move |input| (input.source, Reader { gate, mask: mask_of(input.source) }));
+                entries
+                    .zip(0..)
+                    .filter(|((_, reader), bit)| reader.mask.trailing_zeros() == *bit)
+                    .map(|(entry, _)| entry)
+            })
+        });
+        self.circuit.readers = readers;
+        feedback::mark_loops(&mut self.circuit);
+        self.warnings.extend(self.fallbacks.warnings(&self.design.netlist));
+    }
+}

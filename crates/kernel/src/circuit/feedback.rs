@@ -1,0 +1,69 @@
+//! Which gates lie on loops. Such gates make events of their own, where others only pass them on.
+
+use involute_delay::cell::truth::TruthTable;
+use involute_formats::liberty::RegisterKind;
+
+use super::{Circuit, Gate, GateId, PerGate};
+
+/// Marks what is left after peeling off gates without predecessors, and then gates without successors.
+pub(super) fn mark_loops(circuit: &mut Circuit) {
+    let triggers: Vec<_> = circuit.gates.iter().map(|gate| trigger_mask(circuit, gate)).collect();
+    let causes = |gate: GateId| circuit.device_causes.of(gate).iter().copied();
+    let devices = PerGate::collect(|| circuit.gate_ids().flat_map(|gate| causes(gate).map(move |cause| (cause, gate))));
+    let successors = |gate: GateId| {
+        circuit
+            .readers
+            .of(gate)
+            .iter()
+            .filter(|reader| reader.mask & triggers[reader.gate as usize] != 0)
+            .map(|reader| reader.gate)
+            .chain(devices.of(gate).iter().copied())
+    };
+    let mut remaining = vec![true; circuit.gates.len()];
+    let mut counts = vec![0u32; circuit.gates.len()];
+    circuit.gate_ids().flat_map(successors).for_each(|gate| counts[gate as usize] += 1);
+    peel(&mut remaining, counts, successors);
+    if remaining.contains(&true) {
+        let predecessors = |gate: GateId| {
+            let inputs = circuit.inputs(circuit.gate(gate)).iter().zip(0..);
+            let mask = triggers[gate as usize];
+            inputs.filter(move |(_, bit)| mask >> bit & 1 == 1).map(|(input, _)| input.source).chain(causes(gate))
+        };
+        let mut counts = vec![0u32; circuit.gates.len()];
+        circuit
+            .gate_ids()
+            .filter(|&gate| remaining[gate as usize])
+            .flat_map(predecessors)
+            .for_each(|gate| counts[gate as usize] += 1);
+        peel(&mut remaining, counts, predecessors);
+    }
+    circuit.gates.iter_mut().zip(remaining).for_each(|(gate, on_loop)| gate.on_loop = on_loop);
+}
+
+fn peel<I: Iterator<Item = GateId>>(remaining: &mut [bool], mut counts: Vec<u32>, next: impl Fn(GateId) -> I) {
+    let mut free: Vec<_> = (0..counts.len()).filter(|&gate| remaining[gate] && counts[gate] == 0).collect();
+    while let Some(gate) = free.pop() {
+        remaining[gate] = false;
+        for other in next(gate as GateId).map(|other| other as usize) {
+            counts[other] -= 1;
+            if counts[other] == 0 && remaining[other] {
+                free.push(other);
+            }
+        }
+    }
+}
+
+/// The inputs whose changes can change the output: all but the data of a flip-flop.
+fn trigger_mask(circuit: &Circuit, gate: &Gate) -> u16 {
+    let Some(node) = circuit.nodes.get(gate.node as usize) else { return u16::MAX };
+    let Some(storage) = node.storage.as_ref().filter(|storage| storage.table.is_none()) else { return u16::MAX };
+    let support = |table: &TruthTable| {
+        let entries = table.entries();
+        let matters = |bit: &usize| (0..entries.len()).any(|levels| entries[levels] != entries[levels ^ 1 << bit]);
+        (0..table.bits()).filter(matters).fold(0, |mask, bit| mask | 1 << bit)
+    };
+    storage.registers.iter().fold(support(&node.function), |mask, register| {
+        let data = if register.kind == RegisterKind::Latch { support(&register.data) } else { 0 };
+        mask | data | support(&register.clock) | support(&register.clear) | support(&register.preset)
+    })
+}

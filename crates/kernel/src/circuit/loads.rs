@@ -1,0 +1,229 @@
+//! What each gate drives: pins and wires, their shielding, couplings and charge times.
+
+use std::f64::consts::LN_2;
+
+use involute_delay::cell::GENERIC_PIN_LOAD;
+use involute_delay::channel::{SLEW_PER_RAMP, SLEW_PER_TAU};
+use involute_delay::wire::charge_time::{Neighbour, charge_times};
+use involute_delay::wire::metrics::WireMetric;
+use involute_delay::wire::moments::Moments;
+use involute_delay::wire::{Coupling, RcNet};
+use involute_design::NetId;
+use involute_design::parasitics::Terminal;
+use rustc_hash::FxHashMap;
+
+use super::builder::Builder;
+use super::instances::Model;
+use super::{Crosstalk, Gate, GateId, Kind, PerGate};
+
+/// The standard deviation of a hybrid stage's current pulse, over its slew. By equation (6) of Uchino and Cong, "An
+/// Interconnect Energy Model Considering Coupling Effects", that is the driver's time constant.
+const SPREAD_PER_SLEW: f64 = 0.5;
+
+/// A neighbour whose whole swing moves a net by less than this does not change its delay.
+const LEAST_CROSSTALK: f64 = 0.01;
+
+/// A cleaned network, without its couplings.
+/// The nets that have wires, with their pins' capacitance added.
+#[derive(Default)]
+pub(super) struct Wires {
+    pub(super) nets: Vec<RcNet>,
+    pub(super) ids: Vec<NetId>,
+    pub(super) index: FxHashMap<NetId, usize>,
+    pub(super) moments: Vec<Moments>,
+    /// Of the resistor that stands for each driver in the energy model.
+    pub(super) resistances: Vec<f64>,
+    /// From the driver to each node that has a pin, for a typical edge.
+    pub(super) delays: Vec<Vec<f32>>,
+}
+
+impl Builder<'_> {
+    /// Sets each net's load to all its capacitance.
+    pub(super) fn gather_loads(&mut self) {
+        let (netlist, parasitics) = (&self.design.netlist, &self.design.parasitics);
+        let mut wires = Wires::default();
+        for net in netlist.nets() {
+            let mut wire = match parasitics.network(net) {
+                Some(network) => RcNet::from(network),
+                None if self.settings.drives.contains_key(&net) => RcNet::default(),
+                None => continue,
+            };
+            wire.capacitance.resize(wire.capacitance.len().max(1), 0.0);
+            wires.index.insert(net, wires.nets.len());
+            wires.ids.push(net);
+            wires.nets.push(wire);
+        }
+        for coupling in parasitics.couplings().iter().filter(|coupling| coupling.capacitance > 0.0) {
+            let ends = coupling.ends.map(|(net, node)| (wires.index[&net], node as usize));
+            for (wire, coupling) in Coupling::from_both_sides(ends, coupling.capacitance) {
+                wires.nets[wire].couplings.push(coupling);
+            }
+        }
+        for (net, wire) in wires.ids.iter().zip(&wires.nets) {
+            let (gate, total) =
+                (&mut self.circuit.gates[net.index()], wire.grounded_capacitance().iter().sum::<f64>() as f32);
+            (gate.load, gate.capacitance) = ([total; 2], total);
+        }
+        self.wires = wires;
+        for instance in netlist.instances() {
+            let connections = netlist.connections(instance);
+            let (model, device) = (self.model(instance).clone(), self.devices.cell(self.design, instance));
+            let mut add = |pin: usize, load, capacitance| {
+                let Some(net) = connections[pin] else { return };
+                let network = parasitics.network(net);
+                if !network.is_some_and(|network| network.includes_pin_capacitance) {
+                    let node = network.and_then(|network| network.node_of(Terminal::Pin { instance, pin: pin as u32 }));
+                    self.add_load(net, node, load, capacitance);
+                }
+            };
+            match model {
+                Model::Cell { cell, pins, .. } => {
+                    for (terminal, pin) in
+                        pins.iter().enumerate().filter_map(|(terminal, pin)| Some((terminal, (*pin)?)))
+                    {
+                        add(pin, cell.load[terminal], cell.capacitance[terminal]);
+                    }
+                }
+                Model::Device => device
+                    .iter()
+                    .flat_map(|cell| &cell.capacitance)
+                    .enumerate()
+                    .for_each(|(pin, load)| add(pin, *load, 0.5 * (load[0] + load[1]))),
+                _ => (1..connections.len()).for_each(|pin| add(pin, [GENERIC_PIN_LOAD; 2], GENERIC_PIN_LOAD)),
+            }
+        }
+    }
+
+    fn add_load(&mut self, net: NetId, node: Option<u32>, load: [f64; 2], capacitance: f64) {
+        let gate = &mut self.circuit.gates[net.index()];
+        gate.load = [0, 1].map(|side| gate.load[side] + load[side] as f32);
+        gate.capacitance += capacitance as f32;
+        if let Some(&wire) = self.wires.index.get(&net) {
+            self.wires.nets[wire].capacitance[node.unwrap_or(0) as usize] += capacitance;
+        }
+    }
+
+    /// Everything about wires that needs to know their drivers.
+    pub(super) fn analyse_wires(&mut self) {
+        for id in self.circuit.gate_ids() {
+            self.circuit.gates[id as usize].charge_time = self.driver_time_constant(self.circuit.gate(id)) as f32;
+        }
+        let Wires { nets, ids, .. } = &self.wires;
+        self.wires.moments = nets.iter().zip(ids).map(|(wire, &net)| Moments::of(wire, self.drive(net))).collect();
+        self.set_charge_times();
+        self.group_long_wires();
+        self.shield_loads();
+        self.list_crosstalk();
+        self.wires.delays =
+            self.wires.nets.iter().zip(&self.wires.ids).map(|(wire, &net)| self.pin_delays(wire, net)).collect();
+    }
+
+    fn pin_delays(&self, wire: &RcNet, net: NetId) -> Vec<f32> {
+        let terminals = self.design.parasitics.network(net).into_iter().flat_map(|network| &network.terminals);
+        let mut nodes: Vec<_> = terminals.map(|&(_, node)| node as usize).chain([0]).collect();
+        nodes.sort_unstable();
+        nodes.dedup();
+        let ramp = self.slew_of(&self.circuit.gates[net.index()]) / SLEW_PER_RAMP;
+        let mut delays = vec![0.0; wire.capacitance.len()];
+        for (node, delay) in nodes.iter().zip(self.settings.wire_metric.delays(wire, self.drive(net), ramp, &nodes)) {
+            delays[*node] = delay.max(0.0) as f32;
+        }
+        delays
+    }
+
+    /// The resistance that the run file puts behind an input.
+    pub(super) fn drive(&self, net: NetId) -> f64 {
+        self.settings.drives.get(&net).copied().unwrap_or(0.0)
+    }
+
+    /// A typical slew at a gate's output.
+    pub(super) fn slew_of(&self, gate: &Gate) -> f64 {
+        match (gate.kind, self.circuit.inputs(gate)) {
+            (Kind::Resolver(_), [first, ..]) => self.slew_of(self.circuit.gate(first.source)),
+            _ => self.circuit.nominal(gate).iter().map(|(_, slew)| 0.5 * slew).sum(),
+        }
+    }
+
+    /// Of the resistor and step source that stand for a driver in the energy model (Uchino and Cong, section II-D).
+    /// They measure it in SPICE; here it follows from the gate's delay or slew.
+    fn driver_time_constant(&self, gate: &Gate) -> f64 {
+        if matches!(gate.kind, Kind::Involution | Kind::Slope) {
+            let delay: f64 = self.circuit.nominal(gate).iter().map(|(delay, _)| 0.5 * delay).sum();
+            return (delay - self.circuit.pure_delay(gate)).max(0.0) / LN_2;
+        }
+        self.slew_of(gate) * if gate.kind == Kind::Ramp { SPREAD_PER_SLEW } else { 1.0 / SLEW_PER_TAU }
+    }
+
+    fn set_charge_times(&mut self) {
+        let ids = &self.wires.ids;
+        let resistance = |wire: usize| {
+            let gate = &self.circuit.gates[ids[wire].index()];
+            // A net that never switches is held firmly.
+            let own =
+                if matches!(gate.kind, Kind::Fixed(_)) { 0.0 } else { gate.charge_time / gate.capacitance.max(1e-6) };
+            f64::from(own) + self.drive(ids[wire])
+        };
+        self.wires.resistances = (0..ids.len()).map(resistance).collect();
+        let rows = charge_times(&self.wires.nets, |wire| self.wires.resistances[wire]);
+        ids.iter().zip(&rows).for_each(|(net, row)| self.circuit.gates[net.index()].charge_time = row.own as f32);
+        self.circuit.couplings = PerGate::collect(|| {
+            ids.iter().zip(&rows).flat_map(|(net, row)| {
+                row.neighbours
+                    .iter()
+                    .map(|other| (net.index() as GateId, Neighbour { net: ids[other.net].index(), ..*other }))
+            })
+        });
+    }
+
+    /// Resistance hides part of a short wire's capacitance from its driver until the threshold is reached.
+    fn shield_loads(&mut self) {
+        for (net, moments) in self.wires.ids.iter().zip(&self.wires.moments) {
+            let gate = &self.circuit.gates[net.index()];
+            if gate.node != super::NONE && gate.kind != Kind::WireDriver {
+                let seen = self.circuit.nominal(gate).map(|(_, slew)| moments.unshielded(slew / SLEW_PER_RAMP) as f32);
+                let load = &mut self.circuit.gates[net.index()].load;
+                *load = [0, 1].map(|side| load[side] * seen[side]);
+            }
+        }
+    }
+
+    /// The capacitance inside a driver that moves with its output.
+    pub(super) fn own_capacitance(&self, gate: &Gate) -> f64 {
+        let Some(node) = self.circuit.nodes.get(gate.node as usize) else { return 0.0 };
+        let sum = |part: fn(&involute_delay::channel::ramp::Pull) -> f32| {
+            f64::from(node.pulls.table.iter().map(part).sum::<f32>())
+        };
+        let per_load = sum(|pull| pull.step_per_load);
+        if per_load > 0.0 { sum(|pull| pull.step) / per_load } else { 0.0 }
+    }
+
+    /// How far a neighbour's full swing moves a net through this capacitance, if the net's driver does not resist:
+    /// the textbook capacitive divider.
+    pub(super) fn share(&self, gate: &Gate, coupling: f64) -> f64 {
+        coupling / (f64::from(gate.capacitance) + self.own_capacitance(gate))
+    }
+
+    fn list_crosstalk(&mut self) {
+        let felt = |victim: GateId, coupling| {
+            let gate = self.circuit.gate(victim);
+            let share = if matches!(gate.kind, Kind::Ramp | Kind::Slope | Kind::Stage) {
+                self.share(gate, coupling)
+            } else {
+                0.0
+            };
+            if share >= LEAST_CROSSTALK { share as f32 } else { 0.0 }
+        };
+        let mut entries = Vec::new();
+        for own in self.wires.ids.iter().map(|net| net.index() as GateId) {
+            for &Neighbour { net, capacitance, .. } in self.circuit.couplings.of(own) {
+                let entry = Crosstalk {
+                    gate: net as GateId,
+                    felt: felt(own, capacitance),
+                    exerted: felt(net as GateId, capacitance),
+                };
+                entries.extend((entry.felt > 0.0 || entry.exerted > 0.0).then_some((own, entry)));
+            }
+        }
+        self.circuit.crosstalk = PerGate::collect(|| entries.iter().copied());
+    }
+}
