@@ -32,7 +32,7 @@ pub use self::pulls::Pulls;
 use self::storage::Storage;
 use self::truth::TruthTable;
 use crate::channel::involution::Waveform;
-use crate::channel::stage::StageModel;
+use crate::channel::stack::StackModel;
 
 /// The input capacitance of the generic cells, in fF. Gate primitives and production rules have it too, and it is
 /// genlib's unit of load.
@@ -79,7 +79,7 @@ pub struct Node {
     pub arcs: Arcs,
     pub pulls: Pulls,
     /// Takes the place of `pulls` where a model file gives the transistors.
-    pub stage: Option<Arc<StageModel>>,
+    pub stack: Option<Arc<StackModel>>,
     pub involution: InvolutionOptions,
 }
 

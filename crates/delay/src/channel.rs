@@ -10,7 +10,7 @@ pub mod network;
 pub mod numeric;
 pub mod ramp;
 pub mod slope;
-pub mod stage;
+pub mod stack;
 
 #[cfg(test)]
 mod reference_vectors;

@@ -220,7 +220,9 @@ impl<'a> Elaborator<'a> {
 
     /// Wide connections and assignments can make far more than the hierarchy's size promised.
     fn check_size(&self, place: Place) -> Result<()> {
-        if self.copies.len() + self.netlist.connections.len() / 2 > MAX_OBJECTS || self.nodes.len() > 2 * MAX_OBJECTS {
+        if self.copies.len() + self.netlist.connections.len() / 2 > MAX_OBJECTS
+            || self.nodes.member_count() > 2 * MAX_OBJECTS
+        {
             return Err(self.modules.files.error(place, "the flattened design has too many connections"));
         }
         Ok(())

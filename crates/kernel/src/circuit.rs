@@ -283,7 +283,7 @@ impl Circuit {
         match gate.kind {
             Kind::Involution => self.involutions[gate.slot as usize].pure_delay,
             Kind::Slope => PURE_DELAY_PART * f64::from(gate.scale[0].min(gate.scale[1])),
-            Kind::Stage => self.node(gate).stage.as_ref().map_or(0.0, |model| model.pure_delay),
+            Kind::Stage => self.node(gate).stack.as_ref().map_or(0.0, |model| model.pure_delay),
             _ => 0.0,
         }
     }

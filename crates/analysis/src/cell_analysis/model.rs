@@ -3,7 +3,7 @@
 use std::f64::consts::LN_2;
 
 use involute_base::diagnostic::{Diagnostic, Result};
-use involute_delay::channel::ramp::{MAX_INPUTS, SLEW_PER_STEP};
+use involute_delay::channel::ramp::{MAX_INPUTS, SLEW_PER_HALF_SWING};
 use involute_device::rounded;
 use involute_formats::model::{self, CellSpec, Header, Measured, MeasuredArc, NodeSpec};
 use involute_formats::yaml::{Capacitance, Energy, Resistance, RiseFall, Row, Time};
@@ -158,7 +158,7 @@ impl Analysis {
             let (light, heavy, span) = (light?, heavy?, loads[3] - loads[1]);
             let own = light.slew * span / (heavy.slew - light.slew).max(1e-9) - loads[1];
             let per_load = (heavy.delay - light.delay).max(0.0) / span;
-            Some([(own * per_load).clamp(0.0, light.slew / SLEW_PER_STEP), per_load])
+            Some([(own * per_load).clamp(0.0, light.slew / SLEW_PER_HALF_SWING), per_load])
         });
         line.unwrap_or_default()
     }

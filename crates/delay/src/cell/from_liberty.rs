@@ -141,7 +141,7 @@ impl Conversion<'_> {
             function: table,
             storage,
             arcs,
-            stage: None,
+            stack: None,
             involution: InvolutionOptions::default(),
         })
     }

@@ -17,7 +17,7 @@ use super::from_liberty::Conversion;
 use super::stage_spec::{self, Outcome};
 use super::{Cell, InvolutionOptions, Node};
 use crate::channel::involution::Waveform;
-use crate::channel::ramp::SLEW_PER_STEP;
+use crate::channel::ramp::SLEW_PER_HALF_SWING;
 
 /// Whether the file says what the outputs do. If not, it has only the cell's transistors.
 pub fn has_behaviour(spec: &CellSpec) -> bool {
@@ -101,7 +101,7 @@ fn driven_pin(name: &str, node: &NodeSpec, direction: Direction) -> Outcome<Pin>
             let lines = |unloaded: f64, loaded: f64| {
                 by_level([0, 1].map(|side| line(unloaded * delay[side], loaded * LN_2 * drive[side])))
             };
-            pin.timings.push(timing("", None, lines(1.0, 1.0), lines(SLEW_PER_DELAY, SLEW_PER_STEP)));
+            pin.timings.push(timing("", None, lines(1.0, 1.0), lines(SLEW_PER_DELAY, SLEW_PER_HALF_SWING)));
         }
         _ if node.drive.is_some() => return Err("has a `drive`, which goes only with `delay`".into()),
         (None, Some(_), None) => {}
@@ -200,7 +200,8 @@ fn refine(node: &mut Node, spec: &NodeSpec, terminals: &[String], notes: &mut Ve
             return Err(format!("needs {count} values, none negative, in `step` and in `step_per_load`"));
         }
         for (levels, pull) in node.pulls.table.iter_mut().enumerate() {
-            (pull.step, pull.step_per_load, pull.inner) = (step.0[levels] as f32, step_per_load.0[levels] as f32, 0.0);
+            (pull.half_swing, pull.half_swing_per_load, pull.inner) =
+                (step.0[levels] as f32, step_per_load.0[levels] as f32, 0.0);
         }
     }
     Ok(())

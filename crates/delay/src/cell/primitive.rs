@@ -44,7 +44,7 @@ pub fn expression_node(function: TruthTable) -> Node {
         function,
         storage: None,
         arcs,
-        stage: None,
+        stack: None,
         involution: InvolutionOptions::default(),
     }
 }

@@ -5,10 +5,10 @@ use involute_formats::liberty::Table;
 use super::Node;
 use super::arcs::{Arcs, TimingArc, Transition};
 use super::truth::TruthTable;
-use crate::channel::ramp::{Cause, Character, Edge, MAX_INPUTS, Pull, Response, SLEW_PER_STEP, Strengths};
+use crate::channel::ramp::{Cause, Character, Edge, MAX_INPUTS, Pull, Response, SLEW_PER_HALF_SWING, Strengths};
 
 /// Of a delay that says nothing about slews, the part in which the output moves. The drive builds up in the rest.
-const STEP_PER_DELAY: f64 = 0.6;
+const HALF_SWING_PER_DELAY: f64 = 0.6;
 
 /// Of the delay before a cell's last stage, the part that is pure delay. The rest filters pulses.
 const PURE_PART: f32 = 0.75;
@@ -44,8 +44,8 @@ impl Pulls {
 
     /// For a node with unit delays: its time to the threshold with these inputs, over that after a lone input's edge.
     #[inline]
-    pub fn relative_step(&self, levels: u16) -> f64 {
-        let of = |pull: &Pull| f64::from(pull.step + pull.inner) * (1.0 / STEP_PER_DELAY);
+    pub fn relative_half_swing(&self, levels: u16) -> f64 {
+        let of = |pull: &Pull| f64::from(pull.half_swing + pull.inner) * (1.0 / HALF_SWING_PER_DELAY);
         if self.per_input { of(&self.table[usize::from(levels)]) } else { 1.0 }
     }
 
@@ -58,7 +58,7 @@ impl Pulls {
     fn after_function(arcs: &Arcs) -> Self {
         let pull = |level| {
             let fastest = arcs.all_for(Transition::to(level)).map(|arc| arc_pull(arc, level, true));
-            fastest.min_by(|a, b| (a.step + a.inner).total_cmp(&(b.step + b.inner))).unwrap_or(Pull::NONE)
+            fastest.min_by(|a, b| (a.half_swing + a.inner).total_cmp(&(b.half_swing + b.inner))).unwrap_or(Pull::NONE)
         };
         let mut table = vec![pull(false), pull(true)];
         remove_pure_delay(&mut table, arcs);
@@ -107,7 +107,7 @@ impl Node {
         let (side, index) = (usize::from(goal), self.arcs.select(input, deciding.into(), Transition::to(goal)));
         let (arc, scale) = (self.arcs.get(index), f64::from(strengths.scale[side]));
         let (delay, slew) = arc.timing(input_slew.into(), strengths.load[side].into());
-        let mut response = Response::without_slews(scale * delay, scale * slew, strengths.step(deciding, goal));
+        let mut response = Response::without_slews(scale * delay, scale * slew, strengths.half_swing(deciding, goal));
         if arc.follows_slew() {
             response.ramp = f64::from(strengths.character.ramp[side] * input_slew);
         }
@@ -127,7 +127,11 @@ fn add_parallel_paths(table: &mut [Option<Pull>], goals: &[Option<bool>]) {
                 if pull.inner > 0.0 {
                     Pull { inner: pull.inner * factor, ..pull }
                 } else {
-                    Pull { step: pull.step * factor, step_per_load: pull.step_per_load * factor, ..pull }
+                    Pull {
+                        half_swing: pull.half_swing * factor,
+                        half_swing_per_load: pull.half_swing_per_load * factor,
+                        ..pull
+                    }
                 }
             });
         }
@@ -145,25 +149,25 @@ fn remove_pure_delay(table: &mut [Pull], arcs: &Arcs) {
 fn mean(pulls: impl Iterator<Item = Pull>) -> Option<Pull> {
     let pulls: Vec<_> = pulls.collect();
     let mean = |part: fn(&Pull) -> f32| pulls.iter().map(part).sum::<f32>() / pulls.len() as f32;
-    let (step, step_per_load, inner) =
-        (mean(|pull| pull.step), mean(|pull| pull.step_per_load), mean(|pull| pull.inner));
-    pulls.first().map(|first| Pull { goal: first.goal, step, step_per_load, inner })
+    let (half_swing, half_swing_per_load, inner) =
+        (mean(|pull| pull.half_swing), mean(|pull| pull.half_swing_per_load), mean(|pull| pull.inner));
+    pulls.first().map(|first| Pull { goal: first.goal, half_swing, half_swing_per_load, inner })
 }
 
 /// `staged` tells that the cell has a stage before its last, as any that does not invert must.
 fn arc_pull(arc: &TimingArc, goal: bool, staged: bool) -> Pull {
     let (unloaded, per_load) = load_line(&arc.delay, 0.0);
-    let (step, inner) = if arc.follows_slew() {
+    let (half_swing, inner) = if arc.follows_slew() {
         // Only the last stage shapes the slew, so its intercept tells that stage's own capacitance.
         let (slew, slew_per_load) = load_line(&arc.slew, arc.slew.first_axis()[0]);
-        let step =
-            slew * if per_load > 0.0 && slew_per_load > 0.0 { per_load / slew_per_load } else { 1.0 / SLEW_PER_STEP };
-        (step, if staged || unloaded > 3.0 * step { (unloaded - step).max(0.0) } else { 0.0 })
+        let half_swing = slew
+            * if per_load > 0.0 && slew_per_load > 0.0 { per_load / slew_per_load } else { 1.0 / SLEW_PER_HALF_SWING };
+        (half_swing, if staged || unloaded > 3.0 * half_swing { (unloaded - half_swing).max(0.0) } else { 0.0 })
     } else {
-        let moving = STEP_PER_DELAY * unloaded;
+        let moving = HALF_SWING_PER_DELAY * unloaded;
         if staged { (0.5 * moving, 0.5 * moving) } else { (moving, 0.0) }
     };
-    Pull { goal: Some(goal), step: step as f32, step_per_load: per_load as f32, inner: inner as f32 }
+    Pull { goal: Some(goal), half_swing: half_swing as f32, half_swing_per_load: per_load as f32, inner: inner as f32 }
 }
 
 /// The value without load and its slope, from the table's middle loads, where the input's slew matters least.
@@ -176,5 +180,5 @@ fn load_line(table: &Table, slew: f64) -> (f64, f64) {
 }
 
 impl Pull {
-    const NONE: Self = Self { goal: None, step: 0.0, step_per_load: 0.0, inner: 0.0 };
+    const NONE: Self = Self { goal: None, half_swing: 0.0, half_swing_per_load: 0.0, inner: 0.0 };
 }

@@ -13,7 +13,7 @@ use super::from_spec::line;
 use super::{Node, Pulls};
 use crate::channel::fit;
 use crate::channel::network::Network;
-use crate::channel::stage::{Stage, StageModel};
+use crate::channel::stack::{StackChannel, StackModel};
 
 /// The error continues a sentence that starts with the node's name.
 pub(super) type Outcome<T> = Result<T, String>;
@@ -91,7 +91,7 @@ pub(super) fn attach(node: &mut Node, spec: &StageSpec, terminals: &[String], no
             }
             _ => Err("needs one of `to_high` and `rise`, and one of `to_low` and `fall`".to_owned()),
         };
-    let model = StageModel {
+    let model = StackModel {
         inputs: inputs.len(),
         networks: [side(false, &spec.to_low, &spec.fall)?, side(true, &spec.to_high, &spec.rise)?],
         threshold,
@@ -112,11 +112,11 @@ pub(super) fn attach(node: &mut Node, spec: &StageSpec, terminals: &[String], no
     node.arcs = isolated_arcs(&model, node);
     node.pulls = Pulls::derive(&node.function, false, &node.arcs);
     node.involution.pure_delay = node.involution.pure_delay.or(Some(model.pure_delay));
-    node.stage = Some(Arc::new(model));
+    node.stack = Some(Arc::new(model));
     Ok(())
 }
 
-fn isolated_arcs(model: &StageModel, node: &Node) -> Arcs {
+fn isolated_arcs(model: &StackModel, node: &Node) -> Arcs {
     // The first loads of a line; a stack's delay is not quite linear, so they span the usual range.
     const LOAD: f64 = 10.0;
     let entries = node.function.entries();
@@ -130,7 +130,7 @@ fn isolated_arcs(model: &StageModel, node: &Node) -> Arcs {
     Arcs::tabulate(model.inputs, model.inputs, choose, |&(input, levels, rising, plain)| {
         let [unloaded, loaded] = [0.0, LOAD].map(|load| {
             let levels = u32::from(levels?);
-            Stage::at_rest(model, load, levels ^ 1 << input, !rising).change(model, 0.0, levels).next
+            StackChannel::at_rest(model, load, levels ^ 1 << input, !rising).change(model, 0.0, levels).next
         });
         let ((delay, slew), (loaded_delay, loaded_slew)) = unloaded.zip(loaded).unwrap_or_default();
         let lines = [(delay, loaded_delay), (slew, loaded_slew)]

@@ -21,7 +21,7 @@ pub use self::edge::{Cause, Edge, Response};
 use self::stretch::Stretch;
 
 /// The slew after a step, over the time from the rail to the threshold, for the waveform of [`distance`].
-pub const SLEW_PER_STEP: f64 = 4.0 / 3.0;
+pub const SLEW_PER_HALF_SWING: f64 = 4.0 / 3.0;
 
 /// An edge that barely gets across is reported at most this much slower than an isolated one.
 const MAX_SLOWDOWN: f64 = 1.5;
@@ -53,7 +53,7 @@ pub struct Move {
 
 /// The state of one stage: a voltage in the past, and the input edges that have acted since.
 #[derive(Clone, Debug)]
-pub struct RampStage {
+pub struct RampChannel {
     edges: SmallVec<[Edge; 2]>,
     /// The time at which `away` is known.
     since: f64,
@@ -73,7 +73,7 @@ enum Stop {
     End(f64),
 }
 
-impl RampStage {
+impl RampChannel {
     pub fn at_rest(levels: u8, output: bool) -> Self {
         Self { edges: SmallVec::new(), since: 0.0, away: 0.0, rest: 0.0, levels, output }
     }
@@ -128,9 +128,9 @@ impl RampStage {
                 return None;
             } else if lone && self.edges[0].handover >= self.since {
                 let Edge { handover, ramp, slew, speed, cause, .. } = self.edges[0];
-                let step = strengths.step(last, goal);
-                let (to_threshold, drive) = isolated(step, ramp.into());
-                let slew = slew * slowdown(speed.into(), 0.5 * drive / step) as f32;
+                let half_swing = strengths.half_swing(last, goal);
+                let (to_threshold, drive) = isolated(half_swing, ramp.into());
+                let slew = slew * slowdown(speed.into(), 0.5 * drive / half_swing) as f32;
                 return Some(Move { time: handover + to_threshold, departure: 0.0, peak: None, slew, cause });
             }
         }
@@ -199,7 +199,7 @@ impl RampStage {
     fn expect_rest(&mut self, strengths: &Strengths<'_>, levels: u8) {
         let driven = self.edges.iter().map(Edge::end).fold(self.since, f64::max);
         let moved = self.away > 0.0 || self.edges.len() > 1;
-        self.rest = driven + if moved { 2.0 * strengths.step(levels, self.output) } else { 0.0 };
+        self.rest = driven + if moved { 2.0 * strengths.half_swing(levels, self.output) } else { 0.0 };
     }
 
     #[inline(always)]
@@ -291,8 +291,8 @@ impl RampStage {
             }
         }
         if total == 0.0 {
-            let step = strengths.step(self.levels, !self.output);
-            return (SLEW_PER_STEP * step, 0.5 / step, nearest.1);
+            let half_swing = strengths.half_swing(self.levels, !self.output);
+            return (SLEW_PER_HALF_SWING * half_swing, 0.5 / half_swing, nearest.1);
         }
         (slew / total, speed / total, nearest.1)
     }

@@ -4,7 +4,7 @@ use serde_json::Value;
 
 use super::involution::{Involution, Shape, Waveform};
 use super::network::Network;
-use super::stage::{Stage, StageModel, respond};
+use super::stack::{StackChannel, StackModel, respond};
 use super::{fit, lambert};
 
 fn vectors() -> Value {
@@ -120,8 +120,8 @@ fn network(value: &Value) -> Network {
     })
 }
 
-fn stage_model(model: &Value) -> StageModel {
-    StageModel {
+fn stage_model(model: &Value) -> StackModel {
+    StackModel {
         inputs: 4,
         networks: [network(&model["to_low"]), network(&model["to_high"])],
         threshold: number(&model["theta"]),
@@ -140,7 +140,7 @@ fn stages() {
         let model = stage_model(&model);
         let initial = case["initial_inputs"].as_object().unwrap();
         let mut levels = initial.iter().map(|(name, level)| u32::from(level == 1) << pin(name)).sum();
-        let mut stage = Stage::at_rest(&model, 0.0, levels, case["initial_output"] == 1);
+        let mut stage = StackChannel::at_rest(&model, 0.0, levels, case["initial_output"] == 1);
         if let Some(voltage) = case["x0"].as_f64() {
             stage.set_voltage(voltage);
         }
@@ -172,7 +172,8 @@ fn delay_against_input_separation() {
                 _ if from_first => (start, vec![(0.0, between), (gap, end)]),
                 _ => (start, vec![(-gap, between), (0.0, end)]),
             };
-            let delay = respond(&model, Stage::at_rest(&model, 0.0, start, case["output_goes_to"] == 0), &inputs)[0];
+            let delay =
+                respond(&model, StackChannel::at_rest(&model, 0.0, start, case["output_goes_to"] == 0), &inputs)[0];
             assert!((delay - number(&point[1])).abs() < 1e-8, "{} at {separation}: {delay}", case["model"]);
         }
     }

@@ -31,9 +31,9 @@ impl Slope {
     }
 
     /// The inputs change, `elapsed` after they last did. `rises` counts those that rise, less those that fall. With the
-    /// new inputs the stage needs `step` from one rail to the threshold. An input's edge has faded after `memory`.
+    /// new inputs the stage needs `half_swing` from one rail to the threshold. An input's edge has faded after `memory`.
     #[inline(always)]
-    pub fn change(&mut self, elapsed: f64, goal: bool, step: f64, rises: i32, memory: f64) {
+    pub fn change(&mut self, elapsed: f64, goal: bool, half_swing: f64, rises: i32, memory: f64) {
         (self.progress, self.lag) = self.after(elapsed);
         let unrest = (self.unrest.abs() - (elapsed / memory) as f32).max(0.0).copysign(self.unrest);
         self.unrest = unrest + rises as f32;
@@ -42,7 +42,7 @@ impl Slope {
             // Edges in this one's direction that did not turn the output were those of its stack.
             self.lag = (0.5 * STACKING) as f32 * (self.unrest * rises.signum() as f32 - 1.0).max(0.0);
         }
-        (self.goal, self.speed) = (goal, 0.5 / step);
+        (self.goal, self.speed) = (goal, 0.5 / half_swing);
     }
 
     #[inline(always)]

@@ -39,7 +39,7 @@ impl<'a> Elaborator<'a> {
             let drives = move |pin| netlist.kind(instance).direction(pin) != Direction::Input;
             pins.filter_map(move |(pin, node)| node.filter(|_| drives(pin)))
         });
-        let mut drivers = vec![0u8; self.nodes.len()];
+        let mut drivers = vec![0u8; self.nodes.member_count()];
         for node in outputs.map(|node| node.index() as u32).chain(self.copies.iter().map(|copy| copy.0)) {
             let count = &mut drivers[self.nodes.find(node) as usize];
             *count = count.saturating_add(1);

@@ -151,7 +151,7 @@ fn with_delays(node: &Node, knows_load: bool, delay: impl Fn(usize, u16, Transit
         true => node.pulls.clone(),
         false => Pulls::derive(&node.function, node.storage.is_some(), &arcs),
     };
-    Node { pulls, arcs, stage: None, ..node.clone() }
+    Node { pulls, arcs, stack: None, ..node.clone() }
 }
 
 fn fits(arc: &annotation::Arc, input_pins: &[usize], input: usize, levels: u16) -> bool {

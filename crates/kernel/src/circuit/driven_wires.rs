@@ -50,6 +50,6 @@ fn weakest_pull(circuit: &Circuit, id: GateId, level: bool) -> Option<f64> {
     let gate = circuit.gate(id);
     let pulls = circuit.nodes.get(gate.node as usize)?.pulls.table.iter().enumerate();
     let last_stage = Strengths { inner: 0.0, ..circuit.strengths(gate, gate.scale) };
-    let holding = pulls.filter(|(_, pull)| pull.goal == Some(level) && pull.step_per_load > 0.0);
-    holding.map(|(levels, _)| 0.5 / last_stage.step(levels as u8, level)).reduce(f64::min)
+    let holding = pulls.filter(|(_, pull)| pull.goal == Some(level) && pull.half_swing_per_load > 0.0);
+    holding.map(|(levels, _)| 0.5 / last_stage.half_swing(levels as u8, level)).reduce(f64::min)
 }

@@ -230,7 +230,7 @@ impl Builder<'_> {
             DelayModel::Sumexp => self.add_involution(id, node.involution.sum_exp),
             DelayModel::Hill => self.add_involution(id, node.involution.hill),
             // `hybrid`, and `device` for a cell without transistors.
-            _ if node.stage.is_some() => Kind::Stage,
+            _ if node.stack.is_some() => Kind::Stage,
             _ if gate.uniform && node.function.is_binary() => Kind::Slope,
             _ => Kind::Ramp,
         };

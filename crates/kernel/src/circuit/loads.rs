@@ -193,8 +193,8 @@ impl Builder<'_> {
         let sum = |part: fn(&involute_delay::channel::ramp::Pull) -> f32| {
             f64::from(node.pulls.table.iter().map(part).sum::<f32>())
         };
-        let per_load = sum(|pull| pull.step_per_load);
-        if per_load > 0.0 { sum(|pull| pull.step) / per_load } else { 0.0 }
+        let per_load = sum(|pull| pull.half_swing_per_load);
+        if per_load > 0.0 { sum(|pull| pull.half_swing) / per_load } else { 0.0 }
     }
 
     /// How far a neighbour's full swing moves a net through this capacitance, if the net's driver does not resist:

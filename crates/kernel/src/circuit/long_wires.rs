@@ -96,7 +96,7 @@ impl Builder<'_> {
         match gate.kind {
             _ if self.design.annotation.is_some() => false,
             Kind::Source => self.settings.delay == DelayModel::Hybrid,
-            Kind::Ramp => self.circuit.node(gate).pulls.table.iter().all(|pull| pull.step_per_load > 0.0),
+            Kind::Ramp => self.circuit.node(gate).pulls.table.iter().all(|pull| pull.half_swing_per_load > 0.0),
             _ => false,
         }
     }
@@ -174,7 +174,7 @@ impl Builder<'_> {
             } else {
                 let strengths = self.circuit.strengths(gate, gate.scale);
                 let steps = (0..strengths.pulls.len() as u8)
-                    .flat_map(|levels| [false, true].map(|rising| strengths.step(levels, rising)));
+                    .flat_map(|levels| [false, true].map(|rising| strengths.half_swing(levels, rising)));
                 let step = steps.fold(f64::INFINITY, f64::min);
                 let strength = gate.load.map(|load| f64::from(load) + own);
                 (strength, STEEPEST * strength[0].max(strength[1]) * 0.5 / step, 2.0 * part * step)

@@ -9,7 +9,7 @@ use involute_base::logic::Logic;
 use involute_base::units::{Fs, to_ps};
 use involute_delay::cell::truth::Word;
 use involute_delay::channel::SLEW_PER_RAMP;
-use involute_delay::channel::ramp::{Cause, Edge, Move, RampStage, Response, Strengths};
+use involute_delay::channel::ramp::{Cause, Edge, Move, RampChannel, Response, Strengths};
 use smallvec::SmallVec;
 
 use super::digital::bits;
@@ -24,7 +24,7 @@ pub(super) type Edges = SmallVec<[Edge; 4]>;
 
 #[derive(Clone, Debug)]
 pub(super) struct RampGate {
-    pub(super) stage: RampStage,
+    pub(super) stage: RampChannel,
     /// The time from which the stage counts.
     clock: Fs,
     /// The move that is due.
@@ -38,7 +38,7 @@ pub(super) struct RampGate {
 impl Default for RampGate {
     fn default() -> Self {
         let planned = Move { time: 0.0, departure: 0.0, peak: None, slew: 0.0, cause: Cause::default() };
-        Self { stage: RampStage::at_rest(0, false), clock: 0, planned, swing: 0.0, anticipates: false }
+        Self { stage: RampChannel::at_rest(0, false), clock: 0, planned, swing: 0.0, anticipates: false }
     }
 }
 
@@ -83,7 +83,7 @@ impl State {
         let levels =
             if circuit.node(circuit.gate(id)).pulls.per_input { inputs.levels() as u8 } else { u8::from(level) };
         *self.ramp_mut(id) =
-            RampGate { stage: RampStage::at_rest(levels, level), clock: self.now, ..RampGate::default() };
+            RampGate { stage: RampChannel::at_rest(levels, level), clock: self.now, ..RampGate::default() };
     }
 
     /// Whether a gate that follows only its function has nothing to do, as a flip-flop at most clock edges.
@@ -119,7 +119,7 @@ impl State {
         } else {
             let Some((_, goal, answer)) = self.new_goal(circuit, id, changed) else { return };
             let rising = goal == Logic::High;
-            let step = strengths.step(rising.into(), rising);
+            let step = strengths.half_swing(rising.into(), rising);
             let response = Response::without_slews(answer.delay, answer.slew.into(), step);
             let edge = Edge::new(0, rising, 0.0, response, answer.cause).after(self.ramp(id).stage.edges());
             self.ramp_mut(id).stage.add(&strengths, edge);
@@ -290,7 +290,7 @@ impl State {
             let levels = stage.final_levels() ^ 1 << bit;
             let time = relative(source.due, *clock);
             // No edge acts earlier than this before it arrives; the test spares most table look-ups.
-            if time - horizon > 1.5 * f64::from(slew) + 2.0 * strengths.step(levels, source.value == Logic::Low) {
+            if time - horizon > 1.5 * f64::from(slew) + 2.0 * strengths.half_swing(levels, source.value == Logic::Low) {
                 continue;
             }
             let (times, slew) = match source.engine {

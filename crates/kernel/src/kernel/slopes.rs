@@ -45,14 +45,14 @@ impl State {
         let (rising, turns) = (goal == Logic::High, std::mem::replace(&mut history.goal, goal) != goal);
         let (delays, delay) = (history.scale, f64::from(history.scale[usize::from(rising)]));
         let pure_delay = PURE_DELAY_PART * f64::from(delays[0].min(delays[1]));
-        let relative_step = node.pulls.relative_step(levels);
+        let relative_half_swing = node.pulls.relative_half_swing(levels);
         let state = &mut self.slopes[self.gates[id as usize].slot as usize];
         let elapsed = to_ps(now - std::mem::replace(&mut state.changed_at, now));
         let rises = i32::from(SET_BITS[usize::from(levels & 63)]) - i32::from(SET_BITS[usize::from(old & 63)]);
         state.slope.change(
             elapsed,
             rising,
-            ((delay - pure_delay) * relative_step).max(1e-6),
+            ((delay - pure_delay) * relative_half_swing).max(1e-6),
             rises,
             f64::from(delays[0] + delays[1]),
         );
@@ -71,7 +71,7 @@ impl State {
             }
         }
         if turns != withdraws {
-            let (mut time, slew) = (slope.time_to_threshold(0.0), SLEW_PER_DELAY * delay * relative_step);
+            let (mut time, slew) = (slope.time_to_threshold(0.0), SLEW_PER_DELAY * delay * relative_half_swing);
             if self.gates[id as usize].flags & Flags::COUPLED != 0 {
                 time = slope.time_to_threshold(self.push_from_neighbours(circuit, id, time + pure_delay, slew));
             }

@@ -3,7 +3,7 @@
 use involute_base::logic::Logic;
 use involute_base::units::{Fs, to_ps};
 use involute_delay::cell::truth::Word;
-use involute_delay::channel::stage::{Stage, StageModel};
+use involute_delay::channel::stack::{StackChannel, StackModel};
 
 use super::schedule::Pending;
 use super::state::{Flags, State};
@@ -11,22 +11,26 @@ use crate::circuit::{Circuit, GateId};
 
 #[derive(Clone, Debug)]
 pub(super) struct StageGate {
-    stage: Stage,
+    stage: StackChannel,
     changed_at: Fs,
 }
 
 impl StageGate {
-    pub(super) fn new(model: &StageModel) -> Self {
-        Self { stage: Stage::at_rest(model, 0.0, 0, false), changed_at: 0 }
+    pub(super) fn new(model: &StackModel) -> Self {
+        Self { stage: StackChannel::at_rest(model, 0.0, 0, false), changed_at: 0 }
     }
 }
 
 impl State {
     pub(super) fn reset_stage(&mut self, circuit: &Circuit, id: GateId, inputs: Word, level: bool) {
         let spec = circuit.gate(id);
-        if let Some(model) = &circuit.node(spec).stage {
-            let stage =
-                Stage::at_rest(model, 0.5 * f64::from(spec.load[0] + spec.load[1]), inputs.levels().into(), level);
+        if let Some(model) = &circuit.node(spec).stack {
+            let stage = StackChannel::at_rest(
+                model,
+                0.5 * f64::from(spec.load[0] + spec.load[1]),
+                inputs.levels().into(),
+                level,
+            );
             self.stages[self.gates[id as usize].slot as usize] = StageGate { stage, changed_at: self.now };
         }
     }
@@ -43,7 +47,7 @@ impl State {
     /// Takes in the inputs, of which none need have changed, and the neighbours' edges.
     pub(super) fn update_stage(&mut self, circuit: &Circuit, id: GateId, changed: u16) {
         let spec = circuit.gate(id);
-        let Some(model) = &circuit.node(spec).stage else { return };
+        let Some(model) = &circuit.node(spec).stack else { return };
         let (slot, history) = (self.gates[id as usize].slot as usize, self.histories[id as usize]);
         // A factor on the gate's delays slows its whole clock.
         let scale = f64::from(history.scale[0]);

@@ -197,7 +197,7 @@ impl State {
                 gate.slot = self.ramps.len() as u32;
                 self.ramps.push(RampGate::default());
             }
-            (Kind::Stage, Some(node)) if let Some(model) = &node.stage => {
+            (Kind::Stage, Some(node)) if let Some(model) = &node.stack => {
                 gate.slot = self.stages.len() as u32;
                 self.stages.push(StageGate::new(model));
             }

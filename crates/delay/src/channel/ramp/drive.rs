@@ -14,8 +14,8 @@ pub struct Pull {
     /// None if it keeps its output.
     pub goal: Option<bool>,
     /// The time from the rail to the threshold, without load and per fF of load.
-    pub step: f32,
-    pub step_per_load: f32,
+    pub half_swing: f32,
+    pub half_swing_per_load: f32,
     /// The same for the stages before the last, if the cell has any that are not modelled apart.
     pub inner: f32,
 }
@@ -70,17 +70,20 @@ impl Strengths<'_> {
 
     /// The time from the rail to the threshold.
     #[inline(always)]
-    pub fn step(&self, levels: u8, rising: bool) -> f64 {
+    pub fn half_swing(&self, levels: u8, rising: bool) -> f64 {
         let (pull, side) = (&self.pulls[usize::from(levels)], usize::from(rising));
         greater(
-            f64::from(self.scale[side] * (pull.step + self.inner * pull.inner + pull.step_per_load * self.load[side])),
+            f64::from(
+                self.scale[side]
+                    * (pull.half_swing + self.inner * pull.inner + pull.half_swing_per_load * self.load[side]),
+            ),
             1e-4,
         )
     }
 
     /// How much faster than the modelled voltage the output itself moves.
     pub fn gain(&self, levels: u8, rising: bool) -> f64 {
-        self.step(levels, rising) / Self { inner: 0.0, ..*self }.step(levels, rising)
+        self.half_swing(levels, rising) / Self { inner: 0.0, ..*self }.half_swing(levels, rising)
     }
 
     #[inline(always)]
@@ -165,11 +168,11 @@ impl Strengths<'_> {
     #[inline(always)]
     pub(super) fn speeds<const N: usize>(&self, levels: u8, moving: u8, output: bool, at: [&Positions; N]) -> [f64; N] {
         let goal = self.goal(levels, output);
-        let full = 0.5 / self.step(levels, goal);
+        let full = 0.5 / self.half_swing(levels, goal);
         // An input that has passed its handover cannot still drive a branch that it has turned off.
         let without = |missing: u8, at_most: f64| {
             if self.goal(levels ^ missing, output) == goal {
-                lesser(0.5 / self.step(levels ^ missing, goal), at_most)
+                lesser(0.5 / self.half_swing(levels ^ missing, goal), at_most)
             } else {
                 0.0
             }

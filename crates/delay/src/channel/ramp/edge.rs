@@ -9,7 +9,7 @@ pub struct Response {
     pub delay: f64,
     pub slew: f64,
     /// The time from the rail to the threshold at full drive.
-    pub step: f64,
+    pub half_swing: f64,
     /// The time in which the drive grows to full strength.
     pub ramp: f64,
 }
@@ -18,8 +18,8 @@ impl Response {
     /// Where a delay says nothing about slews, the old drive fades no earlier than the input crosses. Without that pure
     /// delay, a short loop would oscillate ever faster.
     #[inline(always)]
-    pub fn without_slews(delay: f64, slew: f64, step: f64) -> Self {
-        Self { delay, slew, step, ramp: ((delay - step) / 1.5).min(2.0 * step).max(0.0) }
+    pub fn without_slews(delay: f64, slew: f64, half_swing: f64) -> Self {
+        Self { delay, slew, half_swing, ramp: ((delay - half_swing) / 1.5).min(2.0 * half_swing).max(0.0) }
     }
 }
 
@@ -49,16 +49,16 @@ impl Edge {
     /// An edge that crosses the input's threshold at `time`.
     #[inline(always)]
     pub fn new(pin: u8, rising: bool, time: f64, response: Response, cause: Cause) -> Self {
-        let Response { delay, slew, step, .. } = response;
+        let Response { delay, slew, half_swing, .. } = response;
         let ramp = (response.ramp as f32).max(1e-4);
-        let (to_threshold, drive) = isolated(step, ramp.into());
+        let (to_threshold, drive) = isolated(half_swing, ramp.into());
         let handover = time + delay - to_threshold;
         Self {
             handover,
             lag: (delay - to_threshold) as f32,
             ramp,
             slew: slew as f32,
-            speed: (0.5 * drive / step) as f32,
+            speed: (0.5 * drive / half_swing) as f32,
             cause,
             pin,
             rising,
@@ -95,11 +95,11 @@ impl Edge {
 
 /// The time from the handover to the threshold for an edge from rest, and the drive by then.
 #[inline(always)]
-pub(super) fn isolated(step: f64, ramp: f64) -> (f64, f64) {
-    if 2.0 * step >= ramp {
-        (step + 0.5 * ramp, 1.0)
+pub(super) fn isolated(half_swing: f64, ramp: f64) -> (f64, f64) {
+    if 2.0 * half_swing >= ramp {
+        (half_swing + 0.5 * ramp, 1.0)
     } else {
-        let time = (2.0 * step * ramp).sqrt();
+        let time = (2.0 * half_swing * ramp).sqrt();
         (time, time / ramp)
     }
 }

@@ -40,11 +40,11 @@ impl Stretch {
             for _ in 0..40 {
                 let excess = part * (a + part * (b / 2.0 + part * c / 3.0)) - wanted;
                 *if excess > 0.0 { &mut high } else { &mut low } = part;
-                let step = excess / speed(part);
-                if step.abs() < 1e-6 {
+                let half_swing = excess / speed(part);
+                if half_swing.abs() < 1e-6 {
                     break;
                 }
-                part = if (low..=high).contains(&(part - step)) { part - step } else { 0.5 * (low + high) };
+                part = if (low..=high).contains(&(part - half_swing)) { part - half_swing } else { 0.5 * (low + high) };
             }
         }
         (part * self.length, speed(part).max(0.0))

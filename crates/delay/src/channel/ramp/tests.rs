@@ -11,18 +11,19 @@ const STRENGTHS: Strengths<'_> = Strengths {
     character: Character { ramp: [1.0; 2], stacking: [1.0; 2] },
 };
 
-const fn pull(goal: bool, step: f32) -> Pull {
-    Pull { goal: Some(goal), step, step_per_load: 0.0, inner: 0.0 }
+const fn pull(goal: bool, half_swing: f32) -> Pull {
+    Pull { goal: Some(goal), half_swing, half_swing_per_load: 0.0, inner: 0.0 }
 }
 
 fn edge(pin: u8, rising: bool, time: f64, ramp: f64) -> Edge {
-    let (delay, step) = if rising { (33.0, 20.0) } else { (71.0, 50.0) };
-    let response = Response { delay: delay + 6.0 * f64::from(pin), slew: 40.0 + 9.0 * f64::from(pin), step, ramp };
+    let (delay, half_swing) = if rising { (33.0, 20.0) } else { (71.0, 50.0) };
+    let response =
+        Response { delay: delay + 6.0 * f64::from(pin), slew: 40.0 + 9.0 * f64::from(pin), half_swing, ramp };
     Edge::new(pin, rising, time, response, Cause::default())
 }
 
 fn moves(levels: u8, edges: &[Edge]) -> Vec<Move> {
-    let mut stage = RampStage::expecting(levels, levels == 0, edges);
+    let mut stage = RampChannel::expecting(levels, levels == 0, edges);
     let next = || stage.next_move(&STRENGTHS, &[], 0.0).inspect(|done| stage.commit(done));
     std::iter::from_fn(next).collect()
 }
@@ -48,10 +49,11 @@ fn simultaneous_inputs_speed_up_a_parallel_group_and_slow_down_a_stack() {
 #[test]
 fn time_and_slew_are_continuous_when_inputs_swap_order() {
     for (levels, rising) in [(0, true), (3, false)] {
-        let at =
-            |step: i32| moves(levels, &[edge(0, rising, 0.0, 40.0), edge(1, rising, f64::from(step) / 50.0, 25.0)])[0];
-        for step in -6000..6000 {
-            let (a, b) = (at(step), at(step + 1));
+        let at = |half_swing: i32| {
+            moves(levels, &[edge(0, rising, 0.0, 40.0), edge(1, rising, f64::from(half_swing) / 50.0, 25.0)])[0]
+        };
+        for half_swing in -6000..6000 {
+            let (a, b) = (at(half_swing), at(half_swing + 1));
             assert!((a.time - b.time).abs() < 0.03 && (a.slew - b.slew).abs() < 0.1, "{a:?} {b:?}");
         }
     }
@@ -81,7 +83,7 @@ fn moves_agree_with_numerical_integration() {
             edges.push(edge(pin, levels >> pin & 1 == 1, time, 10.0 + 30.0 * random.f64()));
         }
         let (mut x, mut expected) = (1.0f64, Vec::new());
-        for time in (0..200_000).map(|step| (f64::from(step) + 0.5) * 0.005) {
+        for time in (0..200_000).map(|half_swing| (f64::from(half_swing) + 0.5) * 0.005) {
             let position = |pin| {
                 let line = |edge: &Edge| ((time - edge.handover) / f64::from(edge.ramp)).clamp(-1.0, 1.0) + 1.0;
                 let signed = |edge: &Edge| if edge.rising { line(edge) } else { -line(edge) };

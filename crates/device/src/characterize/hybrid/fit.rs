@@ -2,7 +2,7 @@
 
 use involute_base::diagnostic::{Location, Result};
 use involute_delay::cell::{self, Node};
-use involute_delay::channel::ramp::{Character, Edge, RampStage, Strengths};
+use involute_delay::channel::ramp::{Character, Edge, RampChannel, Strengths};
 use involute_formats::model::{CellSpec, Measured, NodeSpec};
 use involute_formats::yaml::{Row, Time};
 
@@ -110,7 +110,8 @@ fn predict(node: &Node, character: Character, experiment: &Experiment) -> Vec<f6
         levels ^= 1 << toggle.bit;
         edges.push(node.edge(&strengths, toggle.bit, levels, toggle.time, toggle.slew as f32).after(&edges));
     }
-    let mut stage = RampStage::expecting(experiment.start as u8, strengths.goal(experiment.start as u8, false), &edges);
+    let mut stage =
+        RampChannel::expecting(experiment.start as u8, strengths.goal(experiment.start as u8, false), &edges);
     let moves = std::iter::from_fn(|| stage.next_move(&strengths, &[], 0.0).inspect(|done| stage.commit(done)));
     moves.filter(|done| done.peak.is_none()).map(|done| done.time).collect()
 }

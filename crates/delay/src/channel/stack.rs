@@ -10,7 +10,7 @@ use super::SLEW_PER_RAMP;
 use super::network::{Conduction, Network};
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct StageModel {
+pub struct StackModel {
     pub inputs: usize,
     /// To ground, and to the supply.
     pub networks: [Network; 2],
@@ -36,7 +36,7 @@ struct PinAges {
 
 /// The state of one stage at its latest change.
 #[derive(Clone, Debug)]
-pub struct Stage {
+pub struct StackChannel {
     levels: u32,
     ages: SmallVec<[PinAges; 3]>,
     capacitance: f64,
@@ -57,8 +57,8 @@ pub struct Update {
     pub next: Option<(f64, f64)>,
 }
 
-impl Stage {
-    pub fn at_rest(model: &StageModel, load: f64, levels: u32, output: bool) -> Self {
+impl StackChannel {
+    pub fn at_rest(model: &StackModel, load: f64, levels: u32, output: bool) -> Self {
         let forever = PinAges { on: f64::INFINITY, off: f64::INFINITY, unchanged_for: f64::INFINITY };
         Self {
             levels,
@@ -72,7 +72,7 @@ impl Stage {
     }
 
     /// The inputs take these levels, `elapsed` after the previous change. They may be the same as before.
-    pub fn change(&mut self, model: &StageModel, elapsed: f64, levels: u32) -> Update {
+    pub fn change(&mut self, model: &StackModel, elapsed: f64, levels: u32) -> Update {
         let withdraw = self.crossing.is_some_and(|crossing| crossing >= elapsed);
         self.output ^= self.crossing.is_some() && !withdraw;
         self.voltage = self.voltage(elapsed);
@@ -94,7 +94,7 @@ impl Stage {
     }
 
     /// The delay and slew of the next transition, if neighbours push the voltage by `push` towards its goal.
-    pub fn predict(&mut self, model: &StageModel, push: f64) -> Option<(f64, f64)> {
+    pub fn predict(&mut self, model: &StackModel, push: f64) -> Option<(f64, f64)> {
         self.crossing = None;
         let (rail, conduction) = self.mode.as_ref().filter(|(rail, _)| *rail != self.output)?;
         let tau = self.capacitance * conduction.resistance;
@@ -137,7 +137,7 @@ fn remembered_age(age: f64, off_for: f64, memory: f64) -> f64 {
 
 /// The output transitions for a list of input levels in time order.
 #[cfg(test)]
-pub(super) fn respond(model: &StageModel, mut stage: Stage, inputs: &[(f64, u32)]) -> Vec<f64> {
+pub(super) fn respond(model: &StackModel, mut stage: StackChannel, inputs: &[(f64, u32)]) -> Vec<f64> {
     let (mut outputs, mut previous) = (Vec::new(), inputs[0].0);
     for &(time, levels) in inputs {
         let update = stage.change(model, time - previous, levels);
@@ -152,9 +152,9 @@ pub(super) fn respond(model: &StageModel, mut stage: Stage, inputs: &[(f64, u32)
 mod tests {
     use super::*;
 
-    fn nor(memory: f64) -> StageModel {
+    fn nor(memory: f64) -> StackModel {
         let transistor = |pin, on, resistance, alpha| Network::Transistor { pin, on, resistance, alpha };
-        StageModel {
+        StackModel {
             inputs: 2,
             networks: [
                 Network::Parallel(vec![transistor(0, true, 6.0, 0.0), transistor(1, true, 5.0, 0.0)]),
@@ -201,7 +201,8 @@ mod tests {
                 (time, [0, 0, 0, 1, 2, 3][random.usize(0..6)])
             };
             let inputs: Vec<_> = (0..8).map(&mut input).collect();
-            let (got, expected) = (respond(&model, Stage::at_rest(&model, 1.0, 0, true), &inputs), integrate(&inputs));
+            let (got, expected) =
+                (respond(&model, StackChannel::at_rest(&model, 1.0, 0, true), &inputs), integrate(&inputs));
             assert_eq!(got.len(), expected.len(), "{inputs:?}");
             assert!(got.iter().zip(&expected).all(|(a, b)| (a - b).abs() < 1e-4), "{got:?} {expected:?}");
         }
@@ -209,7 +210,8 @@ mod tests {
 
     #[test]
     fn with_memory_a_vanishing_glitch_leaves_no_trace() {
-        let rise = |model: &StageModel, inputs: &[_]| respond(model, Stage::at_rest(model, 0.0, 1, false), inputs)[0];
+        let rise =
+            |model: &StackModel, inputs: &[_]| respond(model, StackChannel::at_rest(model, 0.0, 1, false), inputs)[0];
         let shift = |model| rise(&model, &[(0.0, 0), (9.0, 1), (9.000001, 0)]) - rise(&model, &[(0.0, 0)]);
         assert!(shift(nor(0.0)) > 1.0);
         assert!(shift(nor(4.0)).abs() < 1e-4);
