@@ -2,4 +2,7 @@
 
 pub mod cell;
 pub mod channel;
+mod design;
 pub mod wire;
+
+pub use self::design::Design;

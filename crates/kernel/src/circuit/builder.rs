@@ -5,11 +5,10 @@ use std::sync::Arc;
 use involute_base::choices::DelayModel;
 use involute_base::diagnostic::{Diagnostic, Result};
 use involute_base::logic::Logic;
+pub use involute_delay::Design;
 use involute_delay::cell::truth::TruthTable;
-use involute_delay::cell::{Catalog, Node, bears_noise, expression_node};
+use involute_delay::cell::{Node, bears_noise, expression_node};
 use involute_delay::wire::metrics::Metric;
-use involute_design::annotation::Annotation;
-use involute_design::parasitics::Parasitics;
 use involute_design::{InstanceId, NetId, Netlist};
 use involute_device::Layout;
 use rustc_hash::FxHashMap;
@@ -18,14 +17,6 @@ use super::back_annotation::Fallbacks;
 use super::instances::Model;
 use super::loads::Wires;
 use super::{Circuit, Devices, Gate, GateId, Input, Kind, NONE, PerGate, Reader, feedback};
-
-/// Everything that the user's files say about a design.
-pub struct Design {
-    pub netlist: Netlist,
-    pub catalog: Catalog,
-    pub parasitics: Parasitics,
-    pub annotation: Option<Annotation>,
-}
 
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
