@@ -45,18 +45,19 @@ pub type Terminal = usize;
 #[derive(Debug, Default)]
 pub struct Cell {
     pub terminals: Vec<String>,
-    /// What each terminal delays a falling and a rising edge with, and what it takes in charge.
+    /// The capacitance of each terminal that counts for delay, in fF, for fall and rise.
     pub load: Vec<[f64; 2]>,
+    /// The capacitance of each terminal that counts for energy.
     pub capacitance: Vec<f64>,
     /// The pins that switch at another voltage than their net's driver does.
     pub thresholds: Vec<(Terminal, f64)>,
     pub nodes: Vec<Arc<Node>>,
-    /// While none of `conditional_leakage` holds.
+    /// The leakage power while no condition of `conditional_leakage` holds.
     pub leakage: f64,
     pub conditional_leakage: Vec<(Expr<Terminal>, f64)>,
     pub pin_energies: Vec<PinEnergy>,
     pub checks: Vec<Check>,
-    /// If so, its nodes only give its delays and its state at time 0.
+    /// The nodes of an arbiter only give its delays and its state at time 0.
     pub arbiter: Option<Arbiter>,
 }
 
@@ -131,7 +132,8 @@ pub struct CheckEvent {
     pub when: Option<Expr<Terminal>>,
 }
 
-/// A least time between two events. For a width they are a pulse's two edges, and for a period the same edge.
+/// A timing check: a minimum time between two events. For a width they are a pulse's two edges, and for a period the
+/// same edge.
 #[derive(Clone, Debug)]
 pub struct Check {
     pub kind: CheckKind,

@@ -7,10 +7,10 @@ use involute_formats::liberty::Table;
 
 use super::truth::value_at;
 
-/// The slew of a gate that has only a delay, over that delay.
+/// The slew of a gate that has only a delay, over that delay. It is a round figure for a loaded CMOS gate.
 pub const SLEW_PER_DELAY: f64 = 0.8;
 
-/// What an output does. The first two index arrays by level.
+/// An output transition. `Fall` and `Rise` are also the indices of arrays by level.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Transition {
     Fall,
@@ -80,7 +80,7 @@ impl TimingArc {
     }
 }
 
-/// Something that a library states for some transitions.
+/// A timing or power group of a library, with the transitions to which it applies.
 pub(super) struct Entry<T> {
     /// The bit of the input that causes the transition. None for any.
     pub(super) input: Option<usize>,
@@ -153,8 +153,8 @@ impl Arcs {
         })
     }
 
-    /// These arcs with some delays fixed, or increased, by back-annotation. Unless the load is known, as it was to the
-    /// writer of those delays, a fixed delay tells more about the slew than the table does.
+    /// These arcs with SDF delays applied. Without parasitics (`knows_load`), the slew table would be read at too small
+    /// a load, so the slew is taken from the annotated delay.
     pub fn annotated(
         &self,
         inputs: usize,
@@ -214,7 +214,7 @@ pub enum Annotated {
     Increment(f64),
 }
 
-/// The entry that fits best. Where none fits fully, one for the same input, or else any, is closer than nothing.
+/// The entry for a transition that matches best: by related pin first, then by input edge, then by `when`.
 fn best<T>(entries: &[Entry<T>], input: usize, levels: u16, transition: Transition) -> Option<usize> {
     let fit = |entry: &Entry<T>| {
         let pin = entry.input.map_or(1, |own| if own == input { 2 } else { 0 });

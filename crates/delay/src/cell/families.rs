@@ -4,9 +4,14 @@ use involute_formats::model::{CellSpec, NodeSpec};
 use involute_formats::yaml::{Energy, RiseFall, Time};
 
 /// With more inputs than this, a C-element gathers them in inner nodes without delay.
-const NARROW: usize = 8;
+const MAX_DIRECT_INPUTS: usize = 8;
 const INPUTS_PER_INNER_NODE: usize = 12;
 const MAX_INPUTS: usize = 60;
+
+/// Delay and energy over a buffer's: a fixed factor for the keeper, and one times the root of the number of inputs for
+/// the stack. Both are estimates, for cells that describe no real process.
+const KEEPER_COST: f64 = 1.3;
+const STACK_COST: f64 = 0.3;
 
 /// A gate that switches on under one condition and off under another, and otherwise holds.
 struct Hysteresis {
@@ -32,8 +37,7 @@ pub(super) fn cell(name: &str, template: &CellSpec) -> Option<CellSpec> {
     if let Some((pin, high, forced)) = reset {
         state = format!("({state}) {} {}{pin}", if forced { '|' } else { '&' }, not(high != forced));
     }
-    // A stack of transistors and a keeper come before the buffer's output stage. The factor is our estimate.
-    let size = 1.3 + 0.3 * (inputs.len() as f64).sqrt();
+    let size = KEEPER_COST + STACK_COST * (inputs.len() as f64).sqrt();
     let node = NodeSpec {
         function: Some(format!("{}({state})", not(inverts))),
         delay: buffer.delay.map(|delay| scaled(delay, size, Time)),
@@ -73,7 +77,7 @@ fn c_element(name: &str) -> Option<Hysteresis> {
     let common = counted(&mut rest, 'C')?;
     let numbered = |letter, count| (1..=count).map(|number| format!("{letter}{number}")).collect::<Vec<_>>();
     let [plus, minus] = ['P', 'M'].map(|letter| numbered(letter, counted(&mut rest, letter).unwrap_or(0)));
-    let common = if common > NARROW { numbered('A', common) } else { letters(common) };
+    let common = if common > MAX_DIRECT_INPUTS { numbered('A', common) } else { letters(common) };
     let pin = ["R", "S", "RN", "SN"].into_iter().find(|pin| *pin == rest);
     let inputs = [&common[..], &plus, &minus].concat();
     if (pin.is_none() && !rest.is_empty()) || !(2..=MAX_INPUTS).contains(&inputs.len()) {
@@ -82,7 +86,7 @@ fn c_element(name: &str) -> Option<Hysteresis> {
     let mut inner = Vec::new();
     let mut joined = |extra: &[String], operator: &str| {
         let mut terms = [&common, extra].concat();
-        if inputs.len() > NARROW {
+        if inputs.len() > MAX_DIRECT_INPUTS {
             let gather = |chunk: &[String]| {
                 let name = format!("n{}", inner.len());
                 inner.push((name.clone(), chunk.join(operator)));

@@ -7,13 +7,17 @@ use super::arcs::{Arcs, TimingArc, Transition};
 use super::truth::TruthTable;
 use crate::channel::ramp::{Cause, Character, Edge, MAX_INPUTS, Pull, Response, SLEW_PER_HALF_SWING, Strengths};
 
-/// Of a delay that says nothing about slews, the part in which the output moves. The drive builds up in the rest.
+/// For a delay that does not depend on the input slew: the part in which the output moves. The drive builds up in the
+/// rest. Chosen on random circuits against the `device` model.
 const HALF_SWING_PER_DELAY: f64 = 0.6;
 
-/// Of the delay before a cell's last stage, the part that is pure delay. The rest filters pulses.
+/// The part of the delay before a cell's last stage that is pure delay. The rest filters pulses. Chosen likewise.
 const PURE_PART: f32 = 0.75;
 
-/// What the hybrid model needs of one output.
+/// An inverting arc has several stages if its unloaded delay exceeds this many half swings. One stage needs about one.
+const MULTI_STAGE_DELAY: f64 = 3.0;
+
+/// The drive strengths and unateness of one output, for the hybrid model.
 #[derive(Clone, Debug)]
 pub struct Pulls {
     /// By the levels of the inputs, or by the function's value if not `per_input`.
@@ -23,8 +27,8 @@ pub struct Pulls {
     /// By input edge, then output edge: the inputs at which the one can cause the other.
     pub causes: [[u8; 2]; 2],
     pub character: Character,
-    /// For each input and each combination of levels, the nearest one in which that input decides the output.
-    deciding: Vec<u8>,
+    /// For each input and each combination of levels, the nearest combination that sensitizes that input.
+    sensitized: Vec<u8>,
 }
 
 impl Pulls {
@@ -49,10 +53,10 @@ impl Pulls {
         if self.per_input { of(&self.table[usize::from(levels)]) } else { 1.0 }
     }
 
-    /// The levels in which `input`, at its level in `levels`, has just decided the output.
+    /// The nearest levels at which an edge of `input` to its level in `levels` switches the output.
     #[inline]
-    fn deciding(&self, input: usize, levels: u8) -> u8 {
-        self.deciding[input * self.table.len() + usize::from(levels)]
+    fn sensitized(&self, input: usize, levels: u8) -> u8 {
+        self.sensitized[input * self.table.len() + usize::from(levels)]
     }
 
     fn after_function(arcs: &Arcs) -> Self {
@@ -62,7 +66,13 @@ impl Pulls {
         };
         let mut table = vec![pull(false), pull(true)];
         remove_pure_delay(&mut table, arcs);
-        Self { table, per_input: false, causes: [[1, 0], [0, 1]], deciding: vec![0, 1], character: Character::TYPICAL }
+        Self {
+            table,
+            per_input: false,
+            causes: [[1, 0], [0, 1]],
+            sensitized: vec![0, 1],
+            character: Character::TYPICAL,
+        }
     }
 
     fn per_input(goals: &[Option<bool>], arcs: &Arcs) -> Self {
@@ -87,12 +97,12 @@ impl Pulls {
         remove_pure_delay(&mut table, arcs);
         let nearest = |(input, levels): (usize, usize)| {
             let same_edge = (0..goals.len()).filter(|other| (other ^ levels) >> input & 1 == 0);
-            let deciding = same_edge.filter(|&other| decides(input, other));
-            deciding.min_by_key(|other| (other ^ levels).count_ones()).unwrap_or(levels) as u8
+            let sensitized = same_edge.filter(|&other| decides(input, other));
+            sensitized.min_by_key(|other| (other ^ levels).count_ones()).unwrap_or(levels) as u8
         };
-        let deciding =
+        let sensitized =
             (0..inputs).flat_map(|input| (0..goals.len()).map(move |levels| (input, levels))).map(nearest).collect();
-        Self { table, per_input: true, causes, deciding, character: Character::TYPICAL }
+        Self { table, per_input: true, causes, sensitized, character: Character::TYPICAL }
     }
 }
 
@@ -101,13 +111,13 @@ impl Node {
     /// inputs that let it through.
     #[inline]
     pub fn edge(&self, strengths: &Strengths<'_>, input: usize, levels: u8, time: f64, input_slew: f32) -> Edge {
-        let deciding = self.pulls.deciding(input, levels);
+        let sensitized = self.pulls.sensitized(input, levels);
         // An edge that can only end a drive, as at a C-element, takes the timing of the opposite drive.
-        let goal = strengths.goal(deciding, !strengths.goal(deciding ^ 1 << input, false));
-        let (side, index) = (usize::from(goal), self.arcs.select(input, deciding.into(), Transition::to(goal)));
+        let goal = strengths.goal(sensitized, !strengths.goal(sensitized ^ 1 << input, false));
+        let (side, index) = (usize::from(goal), self.arcs.select(input, sensitized.into(), Transition::to(goal)));
         let (arc, scale) = (self.arcs.get(index), f64::from(strengths.scale[side]));
         let (delay, slew) = arc.timing(input_slew.into(), strengths.load[side].into());
-        let mut response = Response::without_slews(scale * delay, scale * slew, strengths.half_swing(deciding, goal));
+        let mut response = Response::without_slews(scale * delay, scale * slew, strengths.half_swing(sensitized, goal));
         if arc.follows_slew() {
             response.ramp = f64::from(strengths.character.ramp[side] * input_slew);
         }
@@ -162,7 +172,10 @@ fn arc_pull(arc: &TimingArc, goal: bool, staged: bool) -> Pull {
         let (slew, slew_per_load) = load_line(&arc.slew, arc.slew.first_axis()[0]);
         let half_swing = slew
             * if per_load > 0.0 && slew_per_load > 0.0 { per_load / slew_per_load } else { 1.0 / SLEW_PER_HALF_SWING };
-        (half_swing, if staged || unloaded > 3.0 * half_swing { (unloaded - half_swing).max(0.0) } else { 0.0 })
+        (
+            half_swing,
+            if staged || unloaded > MULTI_STAGE_DELAY * half_swing { (unloaded - half_swing).max(0.0) } else { 0.0 },
+        )
     } else {
         let moving = HALF_SWING_PER_DELAY * unloaded;
         if staged { (0.5 * moving, 0.5 * moving) } else { (moving, 0.0) }

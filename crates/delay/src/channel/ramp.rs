@@ -8,7 +8,7 @@
 
 mod drive;
 mod edge;
-mod stretch;
+mod segment;
 #[cfg(test)]
 mod tests;
 
@@ -18,16 +18,26 @@ use self::drive::Inputs;
 pub use self::drive::{Character, MAX_INPUTS, Pull, Strengths};
 use self::edge::isolated;
 pub use self::edge::{Cause, Edge, Response};
-use self::stretch::Stretch;
+use self::segment::Segment;
 
 /// The slew after a step, over the time from the rail to the threshold, for the waveform of [`distance`].
 pub const SLEW_PER_HALF_SWING: f64 = 4.0 / 3.0;
 
-/// An edge that barely gets across is reported at most this much slower than an isolated one.
+/// The largest ratio of an edge's slew to the table's. The slope at the threshold tends to zero for a marginal pulse,
+/// while the edge as a whole stays about as steep.
 const MAX_SLOWDOWN: f64 = 1.5;
 
-/// The distance to the rail after some progress. A saturated transistor delivers a constant current down to half the
-/// swing, and less from there on.
+/// Crosstalk moves the threshold by at most this part of the swing, so that the output always reaches it.
+pub(super) const MAX_PUSH: f64 = 0.4;
+
+/// From the threshold, the waveform of [`distance`] reaches its rail in this many half swings.
+const SETTLING_HALF_SWINGS: f64 = 2.0;
+
+/// With this many edges stored, those that have ended are folded into the voltage. That bounds the cost of a sweep.
+const MAX_STORED_EDGES: usize = 3;
+
+/// The output waveform: the distance to the target rail, as a part of the swing. `progress` is the integral of the
+/// saturation current over C·VDD. The current is constant down to half the swing, and falls from there.
 #[inline(always)]
 pub(super) fn distance(progress: f64) -> f64 {
     if progress <= 0.5 { 1.0 - progress } else { 0.5 * (1.5 - progress).max(0.0).powi(2) }
@@ -38,12 +48,12 @@ pub(super) fn progress(distance: f64) -> f64 {
     if distance >= 0.5 { 1.0 - distance } else { 1.5 - (2.0 * distance.max(0.0)).sqrt() }
 }
 
-/// The next thing that the output does.
+/// The next output event: a threshold crossing, or the peak of a runt pulse.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Move {
-    /// When it crosses the threshold or turns back. The fading of a drive is known late, so this may be past.
+    /// The time of the crossing or peak. It may be past, since an input edge acts before it arrives.
     pub time: f64,
-    /// How far from its rail the output was when it set off.
+    /// The distance from the rail at which the output started to move.
     pub departure: f32,
     /// For a runt, how far from its rail the output turns back. None for a transition.
     pub peak: Option<f32>,
@@ -59,7 +69,7 @@ pub struct RampChannel {
     since: f64,
     /// The distance from the rail of `output`.
     away: f64,
-    /// No later than this, everything has come to rest.
+    /// By this time all edges have ended and the output has settled.
     rest: f64,
     /// The inputs before all of `edges`.
     levels: u8,
@@ -78,13 +88,13 @@ impl RampChannel {
         Self { edges: SmallVec::new(), since: 0.0, away: 0.0, rest: 0.0, levels, output }
     }
 
-    /// At rest before edges that are all known.
+    /// A settled stage with all its future input edges, for use without an event queue.
     pub fn expecting(levels: u8, output: bool, edges: &[Edge]) -> Self {
         let since = edges.iter().map(Edge::start).fold(f64::INFINITY, f64::min);
         Self { edges: edges.into(), since, rest: f64::INFINITY, ..Self::at_rest(levels, output) }
     }
 
-    /// Counts times from `elapsed` later.
+    /// Moves the origin of time forward by `elapsed`.
     #[inline(always)]
     pub fn shift(&mut self, elapsed: f64) {
         self.since -= elapsed;
@@ -102,7 +112,7 @@ impl RampChannel {
             // Nothing has moved yet, and a slow edge that arrives second may have begun first.
             self.since = self.since.min(edge.start());
         }
-        if self.edges.len() >= 3 {
+        if self.edges.len() >= MAX_STORED_EDGES {
             let oldest = self.edges[0].end();
             if oldest < edge.start().min(0.0)
                 && let Stop::End(away) = self.sweep(strengths, &[], 0.0, oldest)
@@ -145,7 +155,7 @@ impl RampChannel {
         }
     }
 
-    /// Makes the next move part of the past.
+    /// Advances the state to the end of `done`.
     #[inline(always)]
     pub fn commit(&mut self, done: &Move) {
         self.output ^= done.peak.is_none();
@@ -161,7 +171,7 @@ impl RampChannel {
         if self.output { 1.0 - away } else { away }
     }
 
-    /// For a stage whose voltage a wire keeps: the rail that it pulls to at `time`, and its speed when saturated.
+    /// For the driver of an integrated wire: its target rail at `time`, and its slew rate in saturation.
     /// Edges that ended before then are forgotten.
     pub fn pull(&mut self, strengths: &Strengths<'_>, expected: &[Edge], time: f64, output: bool) -> (bool, f64) {
         self.anchor(time, 0.5);
@@ -199,7 +209,7 @@ impl RampChannel {
     fn expect_rest(&mut self, strengths: &Strengths<'_>, levels: u8) {
         let driven = self.edges.iter().map(Edge::end).fold(self.since, f64::max);
         let moved = self.away > 0.0 || self.edges.len() > 1;
-        self.rest = driven + if moved { 2.0 * strengths.half_swing(levels, self.output) } else { 0.0 };
+        self.rest = driven + if moved { SETTLING_HALF_SWINGS * strengths.half_swing(levels, self.output) } else { 0.0 };
     }
 
     #[inline(always)]
@@ -219,12 +229,12 @@ impl RampChannel {
         self.edges.truncate(kept);
     }
 
-    /// Follows the voltage from `since`, one stretch between the edges' corners at a time.
+    /// Integrates the voltage from `since`, one segment between the breakpoints of the input ramps at a time.
     fn sweep(&self, strengths: &Strengths<'_>, expected: &[Edge], push: f64, until: f64) -> Stop {
         let inputs = Inputs::new(self.levels, &self.edges, expected);
         let (mut from, mut away) = (self.since, self.away);
         let [mut at_from] = inputs.positions([from]);
-        // When and where the output set off from its rail, while it is on the way.
+        // The time and distance at which the output started towards the other rail, if it has.
         let mut leaving: Option<(f64, f64)> = None;
         while from < until {
             let to = inputs.next_corner(from).min(until);
@@ -237,11 +247,11 @@ impl RampChannel {
             } else {
                 [0.0; 3]
             };
-            let stretch = Stretch::new(to - from, speeds);
+            let segment = Segment::new(to - from, speeds);
             at_from = at_to;
             if returns {
-                if let Some((set_off, departure)) = leaving {
-                    let (slew, _, cause) = self.blend(strengths, expected, set_off);
+                if let Some((started, departure)) = leaving {
+                    let (slew, _, cause) = self.blend(strengths, expected, started);
                     let peak = Some((away.min(0.5) as f32).max(f32::MIN_POSITIVE));
                     return Stop::Move(Move {
                         time: from,
@@ -251,14 +261,14 @@ impl RampChannel {
                         cause,
                     });
                 } else if away > 0.0 {
-                    away = distance(progress(away) + stretch.progress());
+                    away = distance(progress(away) + segment.progress());
                 }
             } else {
-                let (set_off, departure) = *leaving.get_or_insert((from, away));
-                let (start, needed) = (progress(1.0 - away), progress((0.5 + push).clamp(0.1, 0.9)));
-                if start + stretch.progress() >= needed {
-                    let (time, speed) = stretch.reach(needed - start);
-                    let (slew, isolated_speed, cause) = self.blend(strengths, expected, set_off);
+                let (started, departure) = *leaving.get_or_insert((from, away));
+                let (start, needed) = (progress(1.0 - away), progress(0.5 + push.clamp(-MAX_PUSH, MAX_PUSH)));
+                if start + segment.progress() >= needed {
+                    let (time, speed) = segment.reach(needed - start);
+                    let (slew, isolated_speed, cause) = self.blend(strengths, expected, started);
                     let slew = (slew * slowdown(isolated_speed, speed)) as f32;
                     return Stop::Move(Move {
                         time: from + time,
@@ -268,20 +278,21 @@ impl RampChannel {
                         cause,
                     });
                 }
-                away = 1.0 - distance(start + stretch.progress());
+                away = 1.0 - distance(start + segment.progress());
             }
             from = to;
         }
         Stop::End(away)
     }
 
-    /// The isolated slew and speed of the edges that set the output off. Weighting them by their nearness keeps the
-    /// slew continuous when two inputs swap order.
-    fn blend(&self, strengths: &Strengths<'_>, expected: &[Edge], set_off: f64) -> (f64, f64, Cause) {
+    /// The table slew and slew rate of the edges that started the output, weighted by their nearness to `started`.
+    /// That keeps the slew continuous when two inputs swap order.
+    fn blend(&self, strengths: &Strengths<'_>, expected: &[Edge], started: f64) -> (f64, f64, Cause) {
         let (mut total, mut slew, mut speed, mut nearest) = (0.0, 0.0, 0.0, (0.0, Cause::default()));
         for edge in self.edges.iter().chain(expected) {
-            let nearness = 1.0 - (edge.handover - set_off).abs() / f64::from(edge.ramp);
+            let nearness = 1.0 - (edge.handover - started).abs() / f64::from(edge.ramp);
             let helps = strengths.can_cause(edge.pin, edge.rising, !self.output);
+            // The floors only rank edges that are all far away: those that can cause this output edge come first.
             let weight = if helps { nearness.max(1e-9) } else { 1e-18 };
             total += weight;
             slew += weight * f64::from(edge.slew);

@@ -4,12 +4,12 @@
 //! [`ramp`](super::ramp). Parallel paths add their speeds. A stack whose inputs have all just turned on starts late.
 //! The model and its constants are ours.
 
-use super::ramp::{distance, progress};
+use super::ramp::{MAX_PUSH, distance, progress};
 
-/// Of the shorter delay.
+/// The pure delay, as a part of the shorter delay. Chosen on random circuits against the `device` model.
 pub const PURE_DELAY_PART: f64 = 0.3;
 
-/// A stack starts this part of its step later for each other input that has just turned on.
+/// A stack starts this part of its half swing later for each other input that has just turned on. Chosen likewise.
 const STACKING: f64 = 0.2;
 
 #[derive(Clone, Copy, Debug)]
@@ -20,14 +20,14 @@ pub struct Slope {
     speed: f64,
     /// The progress that passes before the voltage moves.
     lag: f32,
-    /// The inputs that have lately risen, less those that have fallen, each fading to nothing.
-    unrest: f32,
+    /// Recent input rises less recent falls. The count decays linearly to zero.
+    recent_edges: f32,
     goal: bool,
 }
 
 impl Slope {
     pub fn at_rest(level: bool) -> Self {
-        Self { progress: progress(0.0), speed: 0.0, lag: 0.0, unrest: 0.0, goal: level }
+        Self { progress: progress(0.0), speed: 0.0, lag: 0.0, recent_edges: 0.0, goal: level }
     }
 
     /// The inputs change, `elapsed` after they last did. `rises` counts those that rise, less those that fall. With the
@@ -35,12 +35,12 @@ impl Slope {
     #[inline(always)]
     pub fn change(&mut self, elapsed: f64, goal: bool, half_swing: f64, rises: i32, memory: f64) {
         (self.progress, self.lag) = self.after(elapsed);
-        let unrest = (self.unrest.abs() - (elapsed / memory) as f32).max(0.0).copysign(self.unrest);
-        self.unrest = unrest + rises as f32;
+        let recent_edges = (self.recent_edges.abs() - (elapsed / memory) as f32).max(0.0).copysign(self.recent_edges);
+        self.recent_edges = recent_edges + rises as f32;
         if goal != self.goal {
             self.progress = progress(1.0 - distance(self.progress));
-            // Edges in this one's direction that did not turn the output were those of its stack.
-            self.lag = (0.5 * STACKING) as f32 * (self.unrest * rises.signum() as f32 - 1.0).max(0.0);
+            // Multi-input switching: each series input that switched recently adds delay.
+            self.lag = (0.5 * STACKING) as f32 * (self.recent_edges * rises.signum() as f32 - 1.0).max(0.0);
         }
         (self.goal, self.speed) = (goal, 0.5 / half_swing);
     }
@@ -54,7 +54,7 @@ impl Slope {
     /// The time from the latest change to the threshold, if neighbours push the voltage by `push` towards the goal.
     #[inline(always)]
     pub fn time_to_threshold(&self, push: f64) -> f64 {
-        (progress((0.5 + push).clamp(0.1, 0.9)) - self.progress + f64::from(self.lag)).max(0.0) / self.speed
+        (progress(0.5 + push.clamp(-MAX_PUSH, MAX_PUSH)) - self.progress + f64::from(self.lag)).max(0.0) / self.speed
     }
 
     /// The distance to the goal, `elapsed` after the latest change.

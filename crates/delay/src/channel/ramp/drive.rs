@@ -1,4 +1,4 @@
-//! How strongly a stage pulls while some of its inputs are on their way.
+//! The drive strength of a stage while its inputs ramp.
 
 use smallvec::SmallVec;
 
@@ -8,7 +8,7 @@ use crate::channel::numeric::{greater, lesser};
 /// The most inputs whose edges a stage follows one by one.
 pub const MAX_INPUTS: usize = 6;
 
-/// What a stage does for one combination of input levels.
+/// The target level and drive strength of a stage for one combination of input levels.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Pull {
     /// None if it keeps its output.
@@ -20,7 +20,7 @@ pub struct Pull {
     pub inner: f32,
 }
 
-/// What a stage's answer to short pulses and simultaneous inputs depends on, beyond its tables. For a fall and a rise.
+/// The parameters of pulse degradation and multi-input switching, which delay tables lack. For a fall and a rise.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Character {
     /// The time in which the drive grows to its full strength, over the input's slew.
@@ -30,7 +30,7 @@ pub struct Character {
 }
 
 impl Character {
-    /// Half of the input's ramp, and drives that multiply.
+    /// The drive builds up in half of the input's ramp, 0.5 / 0.6 of its slew, and drives in series multiply.
     pub const TYPICAL: Self = Self { ramp: [0.833; 2], stacking: [1.0; 2] };
 }
 
@@ -81,7 +81,7 @@ impl Strengths<'_> {
         )
     }
 
-    /// How much faster than the modelled voltage the output itself moves.
+    /// The slew rate of a cell's output over that of the one voltage that stands for all its stages.
     pub fn gain(&self, levels: u8, rising: bool) -> f64 {
         self.half_swing(levels, rising) / Self { inner: 0.0, ..*self }.half_swing(levels, rising)
     }
@@ -129,7 +129,7 @@ impl<'a> Inputs<'a> {
         next
     }
 
-    /// The edges of a short pulse cut each other off.
+    /// The position of each input at each time. The ramps of a short pulse meet before they reach the rail.
     #[inline(always)]
     pub(super) fn positions<const N: usize>(&self, times: [f64; N]) -> [Positions; N] {
         let mut positions = [self.rest; N];
@@ -159,8 +159,8 @@ impl<'a> Inputs<'a> {
     }
 }
 
-/// More inputs than this seldom move at once; the others count as steps.
-const MIXED: usize = 4;
+/// The most inputs whose ramps are interpolated at once. The cost doubles with each; any others count as steps.
+const MAX_RAMPING: usize = 4;
 
 impl Strengths<'_> {
     /// The speed towards `goal` at some positions that all have these `levels`. It is a multilinear function of how
@@ -199,9 +199,9 @@ impl Strengths<'_> {
                     + both * (full + lacks_both - lacks_first - lacks_second);
             }
         } else {
-            let pins: SmallVec<[usize; MIXED]> =
-                (0..MAX_INPUTS).filter(|pin| moving >> pin & 1 == 1).take(MIXED).collect();
-            let mut corners = [full; 1 << MIXED];
+            let pins: SmallVec<[usize; MAX_RAMPING]> =
+                (0..MAX_INPUTS).filter(|pin| moving >> pin & 1 == 1).take(MAX_RAMPING).collect();
+            let mut corners = [full; 1 << MAX_RAMPING];
             for missing in 1..1usize << pins.len() {
                 let bits = || (0..pins.len()).filter(move |bit| missing >> bit & 1 == 1);
                 let at_most = bits().map(|bit| corners[missing ^ 1 << bit]).fold(full, lesser);
@@ -213,9 +213,9 @@ impl Strengths<'_> {
     }
 }
 
-/// `corners` has the speed for each set of `pins` that have not arrived.
-fn mix(corners: &[f64; 1 << MIXED], pins: &[usize], positions: &Positions, stacking: f64) -> f64 {
-    let mut order: SmallVec<[_; MIXED]> =
+/// Interpolates the slew rate for three or more ramping `pins`. `corners` has it for each subset that is still off.
+fn mix(corners: &[f64; 1 << MAX_RAMPING], pins: &[usize], positions: &Positions, stacking: f64) -> f64 {
+    let mut order: SmallVec<[_; MAX_RAMPING]> =
         pins.iter().enumerate().map(|(bit, &pin)| (positions[pin].abs(), bit)).collect();
     let mut product = *corners;
     for &(arrived, bit) in order.iter().rev() {

@@ -3,7 +3,13 @@
 /// How far a stage's switching point may lie from the middle, as a part of half the swing.
 const THRESHOLD_SHIFT: f32 = 0.3;
 
-/// What a table says about the answer to one input edge.
+/// The shortest ramp, in ps. A step is given this, so that its slope is finite.
+const MIN_RAMP: f32 = 1e-4;
+
+/// At a pulse's end, this part of its width is allowed as extra lag, so that wide pulses keep the table's delay.
+const LAG_PER_WIDTH: f32 = 0.5;
+
+/// The NLDM delay and slew for one input edge, and the drive that produces them.
 #[derive(Clone, Copy, Debug)]
 pub struct Response {
     pub delay: f64,
@@ -15,24 +21,25 @@ pub struct Response {
 }
 
 impl Response {
-    /// Where a delay says nothing about slews, the old drive fades no earlier than the input crosses. Without that pure
-    /// delay, a short loop would oscillate ever faster.
+    /// For a delay that does not depend on the input slew. The ramp starts no earlier than the input's crossing, or a
+    /// short loop would oscillate ever faster: one ramp to the handover and half a ramp after it make the 1.5.
     #[inline(always)]
     pub fn without_slews(delay: f64, slew: f64, half_swing: f64) -> Self {
         Self { delay, slew, half_swing, ramp: ((delay - half_swing) / 1.5).min(2.0 * half_swing).max(0.0) }
     }
 }
 
-/// What made an output move, for the caller's use.
+/// The timing arc and input slew behind an output event, with which the caller looks up its energy.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Cause {
     pub input_slew: f32,
     pub arc: u16,
 }
 
-/// An input edge as the stage feels it.
+/// An input edge as a ramp of the stage's drive.
 #[derive(Clone, Copy, Debug)]
 pub struct Edge {
+    /// When the old drive has faded and the new one starts.
     pub(super) handover: f64,
     /// From the input's crossing to the handover.
     lag: f32,
@@ -50,7 +57,7 @@ impl Edge {
     #[inline(always)]
     pub fn new(pin: u8, rising: bool, time: f64, response: Response, cause: Cause) -> Self {
         let Response { delay, slew, half_swing, .. } = response;
-        let ramp = (response.ramp as f32).max(1e-4);
+        let ramp = (response.ramp as f32).max(MIN_RAMP);
         let (to_threshold, drive) = isolated(half_swing, ramp.into());
         let handover = time + delay - to_threshold;
         Self {
@@ -74,7 +81,7 @@ impl Edge {
         if let Some(first) = earlier.iter().rfind(|first| first.pin == self.pin) {
             let excess = self.lag - first.lag - THRESHOLD_SHIFT * (self.ramp + first.ramp);
             let width = (self.handover - first.handover) as f32 - (self.lag - first.lag);
-            let cut = (excess - 0.5 * width.max(0.0)).max(0.0);
+            let cut = (excess - LAG_PER_WIDTH * width.max(0.0)).max(0.0);
             self.handover -= f64::from(cut);
             self.lag -= cut;
         }

@@ -49,11 +49,10 @@ fn simultaneous_inputs_speed_up_a_parallel_group_and_slow_down_a_stack() {
 #[test]
 fn time_and_slew_are_continuous_when_inputs_swap_order() {
     for (levels, rising) in [(0, true), (3, false)] {
-        let at = |half_swing: i32| {
-            moves(levels, &[edge(0, rising, 0.0, 40.0), edge(1, rising, f64::from(half_swing) / 50.0, 25.0)])[0]
-        };
-        for half_swing in -6000..6000 {
-            let (a, b) = (at(half_swing), at(half_swing + 1));
+        let at =
+            |step: i32| moves(levels, &[edge(0, rising, 0.0, 40.0), edge(1, rising, f64::from(step) / 50.0, 25.0)])[0];
+        for step in -6000..6000 {
+            let (a, b) = (at(step), at(step + 1));
             assert!((a.time - b.time).abs() < 0.03 && (a.slew - b.slew).abs() < 0.1, "{a:?} {b:?}");
         }
     }
@@ -83,7 +82,7 @@ fn moves_agree_with_numerical_integration() {
             edges.push(edge(pin, levels >> pin & 1 == 1, time, 10.0 + 30.0 * random.f64()));
         }
         let (mut x, mut expected) = (1.0f64, Vec::new());
-        for time in (0..200_000).map(|half_swing| (f64::from(half_swing) + 0.5) * 0.005) {
+        for time in (0..200_000).map(|step| (f64::from(step) + 0.5) * 0.005) {
             let position = |pin| {
                 let line = |edge: &Edge| ((time - edge.handover) / f64::from(edge.ramp)).clamp(-1.0, 1.0) + 1.0;
                 let signed = |edge: &Edge| if edge.rising { line(edge) } else { -line(edge) };

@@ -1,13 +1,18 @@
-//! How far a stage gets between two corners of its inputs' ramps.
+//! The integral of a stage's drive between two breakpoints of its input ramps.
 
-/// The speed between two corners as a parabola, which is exact for the product of two moving inputs.
-pub(super) struct Stretch {
+/// Newton's method needs about four iterations. This many let its fallback, bisection, converge too.
+const MAX_ITERATIONS: usize = 40;
+/// As a part of the segment, which is at most some ns long: about the kernel's resolution of 1 fs.
+const TOLERANCE: f64 = 1e-6;
+
+/// The slew rate between two breakpoints as a parabola, which is exact for the product of two moving inputs.
+pub(super) struct Segment {
     length: f64,
     /// A polynomial in the part of the length that has passed.
     speed: [f64; 3],
 }
 
-impl Stretch {
+impl Segment {
     /// From the speeds at its start, middle and end.
     #[inline(always)]
     pub(super) fn new(length: f64, [first, middle, last]: [f64; 3]) -> Self {
@@ -37,14 +42,14 @@ impl Stretch {
         let speed = |part: f64| a + part * (b + part * c);
         if c.abs() > 1e-9 * (a + b.abs()) {
             let (mut low, mut high) = (0.0, 1.0);
-            for _ in 0..40 {
+            for _ in 0..MAX_ITERATIONS {
                 let excess = part * (a + part * (b / 2.0 + part * c / 3.0)) - wanted;
                 *if excess > 0.0 { &mut high } else { &mut low } = part;
-                let half_swing = excess / speed(part);
-                if half_swing.abs() < 1e-6 {
+                let correction = excess / speed(part);
+                if correction.abs() < TOLERANCE {
                     break;
                 }
-                part = if (low..=high).contains(&(part - half_swing)) { part - half_swing } else { 0.5 * (low + high) };
+                part = if (low..=high).contains(&(part - correction)) { part - correction } else { 0.5 * (low + high) };
             }
         }
         (part * self.length, speed(part).max(0.0))
