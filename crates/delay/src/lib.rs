@@ -3,6 +3,7 @@
 pub mod cell;
 pub mod channel;
 mod design;
+pub mod root;
 pub mod wire;
 
 pub use self::design::Design;

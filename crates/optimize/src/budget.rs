@@ -9,6 +9,7 @@ mod slack;
 #[cfg(test)]
 mod tests;
 
+use involute_delay::root::{Guess, find_root};
 use involute_base::diagnostic::{Diagnostic, Result};
 
 use self::slack::Problem;
@@ -123,11 +124,12 @@ impl<'a> Budgets<'a> {
             }
             self.period - paths.delay(&Timer::with_wires(self.subject, Mode::Late, wires))
         };
-        let (mut safe, mut unsafe_from) = if slack(1.0) >= 0.0 { (1.0, 1.0) } else { (0.0, 1.0) };
-        while unsafe_from - safe > 0.005 {
-            let middle = f64::midpoint(safe, unsafe_from);
-            *(if slack(middle) >= 0.0 { &mut safe } else { &mut unsafe_from }) = middle;
-        }
+        /// Finer than any wire estimate, at the cost of eight timing updates.
+        const SCALE_RESOLUTION: f64 = 0.005;
+        let safe = find_root([0.0, 1.0], 1.0, |scale, [safe, unsafe_from]| match unsafe_from - safe {
+            ..=SCALE_RESOLUTION => Guess::Root(safe),
+            _ => Guess::Miss { root_is_below: slack(scale) < 0.0, next: None },
+        });
         let slack = slack(safe);
         for limit in self.nets.iter_mut().filter_map(|budget| budget.most.as_mut()) {
             limit.capacitance *= safe;

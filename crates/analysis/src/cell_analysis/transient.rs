@@ -8,7 +8,7 @@
 //! The paper fits poles to moments about s = 0, which fails for a node that floats or is fed by a saturated transistor.
 //! These moments are about s = σ instead. They are the coefficients of the waveform in Laguerre polynomials of σt.
 
-use involute_delay::wire::metrics::waveform::root;
+use involute_delay::root::{Guess, find_root, illinois};
 use involute_formats::transistors::{GROUND, Passive, Polarity};
 use nalgebra::{DMatrix, DVector};
 
@@ -29,6 +29,12 @@ const REGION_TOLERANCE: f64 = 1e-3;
 
 /// At how many times of a horizon the regions are checked.
 const CHECKS: u32 = 6;
+
+/// A piece may end once it overstays a region by less than this many tolerances,
+const MAX_OVERSTAY: f64 = 4.0;
+
+/// or once the search for its end has halved the interval this often.
+const MAX_HALVINGS: u32 = 16;
 
 /// A cell that needs more is oscillating.
 const MAX_PIECES: usize = 20_000;
@@ -212,23 +218,23 @@ impl<'a> Piece<'a> {
         let step = horizon / f64::from(CHECKS);
         let mut checks = (1..=CHECKS).map(|check| step * f64::from(check)).map(|time| (time, self.overstay(time)));
         let Some((mut late, mut excess)) = checks.find(|&(_, excess)| excess > 1.0) else { return Some(horizon) };
-        let mut early = late - step;
-        for _ in 0..16 {
-            if excess < 4.0 {
-                return Some(late);
+        let (mut early, mut halvings) = (late - step, 0..MAX_HALVINGS);
+        find_root([early, late], 0.5 * (early + late), |middle, _| {
+            if halvings.next().is_none() || excess < MAX_OVERSTAY {
+                return Guess::Root(late);
             }
-            let middle = 0.5 * (early + late);
             match self.overstay(middle) {
                 ..=1.0 => early = middle,
                 over => (late, excess) = (middle, over),
             }
-        }
-        (early > 0.0 || horizon < 1e-6).then_some(late)
+            Guess::Miss { root_is_below: late == middle, next: None }
+        });
+        (excess < MAX_OVERSTAY || early > 0.0 || horizon < 1e-6).then_some(late)
     }
 
     fn crossing(&self, node: usize, level: f64, length: f64) -> Option<f64> {
         let excess = |time: f64| self.voltage(node, time, &self.polynomials(time)) - level;
         let [start, end] = [(0.0, self.transient.voltages[node] - level), (length, excess(length))];
-        ((start.1 < 0.0) != (end.1 < 0.0)).then(|| root(&excess, start, end))
+        ((start.1 < 0.0) != (end.1 < 0.0)).then(|| illinois(excess, start, end))
     }
 }

@@ -4,7 +4,7 @@
 //! falling one: the delay through 1 kΩ. The formulas are our own inversion of those in [`network`](super::network).
 
 use super::lambert::omega;
-use super::numeric::bisect;
+use crate::root::bisect;
 
 /// Transistors in parallel behind a shared resistance.
 #[derive(Debug)]

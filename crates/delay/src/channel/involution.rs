@@ -4,6 +4,11 @@
 //! same voltage. That gives the delay functions with −δ↑(−δ↓(T)) = T without evaluating them. The three waveforms
 //! are the tool's; keeping a state in place of the delay functions is ours.
 
+use crate::root::{Guess, find_root};
+
+/// The relative Newton step at which a phase is final: a little above its rounding error.
+const PHASE_TOLERANCE: f64 = 1e-14;
+
 /// How the distance to the rail falls from 1 to 0, in units of a time scale.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Waveform {
@@ -38,16 +43,15 @@ impl Waveform {
             Self::Hill { exponent } => (1.0 / distance - 1.0).powf(1.0 / exponent),
             Self::SumExp { weight, ratio } => {
                 // The logarithm of the waveform is convex, so Newton's method climbs to the root from 0.
-                let mut phase = 0.0f64;
-                for _ in 0..100 {
+                find_root([0.0, f64::INFINITY], 0.0, |phase, _| {
                     let (fast, slow) = (weight * (-phase).exp(), (1.0 - weight) * (-phase / ratio).exp());
                     let step = ((fast + slow) / distance).ln() * (fast + slow) / (fast + slow / ratio);
-                    phase += step;
-                    if step <= 1e-14 * phase {
-                        break;
+                    let next = phase + step;
+                    match step <= PHASE_TOLERANCE * next {
+                        true => Guess::Root(next),
+                        false => Guess::Miss { root_is_below: false, next: Some(next) },
                     }
-                }
-                phase
+                })
             }
         }
     }

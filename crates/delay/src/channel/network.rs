@@ -8,7 +8,7 @@
 use smallvec::SmallVec;
 
 use super::lambert::omega;
-use super::numeric::bisect;
+use crate::root::{Guess, bisect, find_root, newton};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Network {
@@ -132,6 +132,9 @@ impl Form {
     }
 }
 
+/// The relative Newton step at which a crossing time is final: a little above the rounding error of F.
+const TIME_TOLERANCE: f64 = 1e-13;
+
 impl Conduction {
     /// A plain resistor.
     pub fn constant(resistance: f64) -> Self {
@@ -158,21 +161,13 @@ impl Conduction {
             _ => {}
         }
         // F is convex and may be flat at 0, so Newton's method starts at the upper bound and descends.
-        let (mut low, mut high) = (work, work + (2.0 * lag * work).sqrt());
-        let mut time = high;
-        for _ in 0..60 {
+        let upper_bound = work + (2.0 * lag * work).sqrt();
+        find_root([work, upper_bound], upper_bound, |time, _| {
             let excess = self.work(time) - work;
-            *if excess > 0.0 { &mut high } else { &mut low } = time;
             let step = excess / self.strength(time);
-            time -= step;
-            if step.abs() <= 1e-13 * (time + lag) {
-                break;
-            }
-            if !(low..=high).contains(&time) {
-                time = 0.5 * (low + high);
-            }
-        }
-        time
+            let next = time - step;
+            if step.abs() <= TIME_TOLERANCE * (next + lag) { Guess::Root(next) } else { newton(time, excess, step) }
+        })
     }
 }
 

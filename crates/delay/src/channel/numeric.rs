@@ -11,15 +11,3 @@ pub fn lesser(a: f64, b: f64) -> f64 {
 pub fn greater(a: f64, b: f64) -> f64 {
     if a > b { a } else { b }
 }
-
-/// The zero of a function that is negative at `low` and positive at `high`.
-pub(super) fn bisect(mut low: f64, mut high: f64, function: impl Fn(f64) -> f64) -> f64 {
-    for _ in 0..200 {
-        let middle = 0.5 * (low + high);
-        if high - low <= 1e-15 * high {
-            break;
-        }
-        *if function(middle) < 0.0 { &mut low } else { &mut high } = middle;
-    }
-    0.5 * (low + high)
-}

@@ -61,7 +61,7 @@ fn time_and_slew_are_continuous_when_inputs_swap_order() {
 #[test]
 fn a_pulse_grows_from_a_runt_at_the_threshold() {
     let pulse = |width| moves(0, &[edge(0, true, 0.0, 30.0), edge(0, false, width, 30.0)]);
-    let critical = crate::channel::numeric::bisect(1.0, 200.0, |width| pulse(width).len() as f64 - 1.5);
+    let critical = crate::root::bisect(1.0, 200.0, |width| pulse(width).len() as f64 - 1.5);
     assert!((pulse(critical - 1e-6)[0].peak.unwrap() - 0.5).abs() < 1e-6);
     let passed = pulse(critical + 1e-6);
     assert!((0.0..0.05).contains(&(passed[1].time - passed[0].time)), "{passed:?}");

@@ -6,7 +6,8 @@ use rustc_hash::FxHashMap;
 
 use super::cluster::{Cluster, Member};
 use super::modes::{Modes, Reduction, converge};
-use super::waveform::{Transient, peak, root};
+use super::waveform::{Transient, peak};
+use crate::root::illinois;
 use super::{Metric, Series, Wire, pamunuwa};
 
 /// A net beyond the neighbours that is estimated to change the result by more than this keeps all its nodes.
@@ -226,6 +227,6 @@ impl Superposition<'_> {
         let excess = |time: f64| self.at(time) - 0.5;
         let points: Vec<_> = self.times(shortest).into_iter().map(|time| (time, excess(time))).collect();
         let last = points.windows(2).rfind(|pair| pair[0].1 < 0.0 && pair[1].1 >= 0.0);
-        last.map_or(0.0, |pair| root(&excess, pair[0], pair[1]))
+        last.map_or(0.0, |pair| illinois(excess, pair[0], pair[1]))
     }
 }

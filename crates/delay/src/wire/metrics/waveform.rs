@@ -1,6 +1,7 @@
 //! Sums of exponentials, and where a waveform crosses a level or peaks.
 
 use super::Edge;
+use crate::root::illinois;
 
 /// After this many time constants a term is gone.
 const DECAYED: f64 = 36.0;
@@ -66,25 +67,11 @@ pub fn crossing(voltage: &dyn Fn(f64) -> f64, level: f64, guess: f64) -> f64 {
     for _ in 0..100 {
         let next = point(near.0 * factor);
         if (next.1 < 0.0) != (near.1 < 0.0) {
-            return root(&|time| voltage(time) - level, near, next);
+            return illinois(|time| voltage(time) - level, near, next);
         }
         near = next;
     }
     if near.1 < 0.0 { f64::INFINITY } else { 0.0 }
-}
-
-/// The Illinois method, between two (time, value) points of opposite sign.
-pub fn root(function: &dyn Fn(f64) -> f64, mut kept: (f64, f64), mut latest: (f64, f64)) -> f64 {
-    for _ in 0..60 {
-        if latest.1.abs() < 1e-12 {
-            break;
-        }
-        let time = latest.0 - latest.1 * (latest.0 - kept.0) / (latest.1 - kept.1);
-        let next = (time, function(time));
-        kept = if (next.1 < 0.0) == (latest.1 < 0.0) { (kept.0, 0.5 * kept.1) } else { latest };
-        latest = next;
-    }
-    latest.0
 }
 
 /// The value of largest magnitude, with its sign. `times` increase, and are close enough to show each hump.
