@@ -22,7 +22,7 @@ use involute_formats::spef::Spef;
 use involute_formats::{function, spice};
 use involute_optimize::budget::Budgets;
 use involute_optimize::timing::Timing;
-use involute_optimize::{Inputs, Subject, WireModel, place, size};
+use involute_optimize::{Conditions, Subject, WireModel, place, size};
 use rustc_hash::FxBuildHasher;
 
 use crate::setup::Setup;
@@ -124,17 +124,9 @@ impl Trial<'_> {
 
     fn time(&self) -> Result<()> {
         let [netlist, library, spef, sdc] = ["cells.v", "cells.lib", "top.spef", "top.sdc"].map(|name| self.path(name));
-        let inputs = Inputs {
-            netlist: &netlist,
-            top: None,
-            libraries: &[library],
-            spef: Some(&spef),
-            sdc: Some(&sdc),
-            period: None,
-            input_slew: 0.0,
-            output_load: 0.0,
-        };
-        let (mut subject, warnings) = (Subject::load(&inputs, &mut Vec::new())?, &mut Vec::new());
+        let setup = Setup::open(netlist)?.library(library).spef(spef);
+        let (conditions, warnings) = (Conditions { sdc: Some(&sdc), ..Conditions::default() }, &mut Vec::new());
+        let mut subject = Subject::new(setup.load()?.design, &conditions, warnings)?;
         let timing = Timing::of(&subject, 2)?;
         self.check(timing.to_string() + &timing.to_sdf());
         let model = WireModel { resistance: 1e-3, capacitance: 0.2 };
@@ -149,7 +141,7 @@ impl Trial<'_> {
                     max_delay: None,
                     keep: &[],
                     widen_wires: true,
-                    netlist: &netlist,
+                    netlists: &setup.run.netlist.0,
                     bench: None,
                 };
                 self.check(size::Sizing::of(&subject, &options, warnings)?);
@@ -178,7 +170,7 @@ impl Trial<'_> {
             energy: true,
             order: self.pick(),
         };
-        wire_analysis::analyse(&wire_analysis::Nets::new(&spef, None), &options)
+        wire_analysis::analyse(&wire_analysis::Nets::new(std::slice::from_ref(&spef), None), &options)
             .map(|report| self.check(report.to_text(9)))
     }
 

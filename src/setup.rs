@@ -13,6 +13,7 @@ use std::sync::Arc;
 use involute_base::choices::{DelayModel, EnergyModel};
 use involute_base::diagnostic::{Diagnostic, Location, Result};
 use involute_base::units::Time;
+use involute_delay::Design;
 use involute_delay::cell::{Catalog, is_built_in, open_models};
 use involute_design::Netlist;
 use involute_design::annotation::Annotation;
@@ -22,14 +23,14 @@ use involute_formats::liberty::Library;
 use involute_formats::run::{self, RunFile};
 use involute_formats::source::Source;
 use involute_formats::{bench, genlib, prs, spef, yaml};
-use involute_kernel::circuit::{Design, Settings};
+use involute_kernel::circuit::Settings;
 
 use self::names::Names;
 use self::rules::Directives;
 use crate::report::Coverage;
 
 /// In ps, from 20 % to 80 %.
-const DEFAULT_INPUT_SLEW: f64 = 50.0;
+pub(crate) const DEFAULT_INPUT_SLEW: f64 = 50.0;
 
 /// In ps, for the formats that have no way to state a gate's delay.
 const DEFAULT_GATE_DELAY: f64 = 20.0;
@@ -81,8 +82,11 @@ impl Setup {
         if is_run_file(path) {
             return Self::from_source(&Source::read(path)?, settings);
         }
-        let empty = Self::from_source(&Source::new("", format!("version: {}", run::VERSION)), settings)?;
-        Ok(Self { file: path.into(), ..empty }.netlist(path))
+        Ok(Self { file: path.into(), ..Self::without_files(settings)? }.netlist(path))
+    }
+
+    pub(crate) fn without_files(settings: &[yaml::Setting]) -> Result<Self> {
+        Self::from_source(&Source::new("", format!("version: {}", run::VERSION)), settings)
     }
 
     /// Starts from the text of a run file. Its paths are relative to the working folder.
@@ -178,6 +182,12 @@ impl Setup {
         self
     }
 
+    /// Leaves the design without parasitics.
+    #[cfg(feature = "cli")]
+    pub(crate) fn remove_wires(&mut self) {
+        (self.run.spef, self.run.wires, self.run.coupling) = Default::default();
+    }
+
     /// Every file that the run reads.
     pub(crate) fn input_files(&self) -> Vec<&Path> {
         self.named_files().chain([&*self.file]).collect()
@@ -198,6 +208,7 @@ impl Setup {
         Location { file: self.file.clone(), line }
     }
 
+    /// Reads and links the design. Every command gets its design here.
     pub(crate) fn load(&self) -> Result<Loaded> {
         let run = &self.run;
         let read_all = |paths: &[PathBuf]| paths.iter().map(|path| Source::read(path)).collect::<Result<Vec<_>>>();

@@ -1,6 +1,5 @@
 //! `involute budget`.
 
-use std::path::PathBuf;
 use std::process::ExitCode;
 
 use involute_base::diagnostic::Result;
@@ -8,7 +7,7 @@ use involute_base::units::Dimension;
 use involute_optimize::WireModel;
 use involute_optimize::budget::{Budgets, Method};
 
-use super::job::{BenchArguments, DesignArguments};
+use super::job::{BenchArguments, JobArguments};
 use super::values::positive;
 
 /// Share the slack among the nets as limits on delay, capacitance and length
@@ -17,10 +16,7 @@ use super::values::positive;
   involute budget chip.v --lib cells.lib --period 1ns --spef chip.spef --report budgets.json")]
 pub(super) struct Arguments {
     #[command(flatten)]
-    design: DesignArguments,
-    /// Wires to check against the budgets
-    #[arg(long, value_name = "FILE")]
-    spef: Option<PathBuf>,
+    design: JobArguments,
     /// Which limits to find
     #[arg(long, value_enum, default_value_t = Method::Uniform)]
     mode: Method,
@@ -30,7 +26,7 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "N", default_value_t = 20)]
     nets: usize,
     /// Exit with status 1 if a wire of the SPEF is outside its range
-    #[arg(long, requires = "spef")]
+    #[arg(long)]
     strict: bool,
 }
 
@@ -51,12 +47,14 @@ impl WireArguments {
     }
 }
 
-pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let Arguments { design, spef, mode, wire, nets, strict } = arguments;
-    let no_stimulus = BenchArguments::default();
-    let job = design.job(spef.as_deref(), &no_stimulus);
-    let subject = job.load(&[])?;
-    let budgets = Budgets::of(&subject, *mode, wire.model(), spef.is_some())?;
-    job.finish(&budgets.to_text(*nets), || budgets.to_json())?;
-    Ok(ExitCode::from(u8::from(*strict && !budgets.is_met())))
+pub(super) fn run(arguments: Arguments) -> Result<ExitCode> {
+    let Arguments { design, mode, wire, nets, strict } = arguments;
+    let mut job = design.job(BenchArguments::default())?;
+    if strict {
+        job.require_wires("--strict")?;
+    }
+    let subject = job.load_to_change(&[], false)?;
+    let budgets = Budgets::of(&subject, mode, wire.model(), job.has_wires())?;
+    job.finish(&budgets.to_text(nets), || budgets.to_json())?;
+    Ok(ExitCode::from(u8::from(strict && !budgets.is_met())))
 }

@@ -7,7 +7,7 @@ use involute_base::choices::EnergyModel;
 use involute_base::diagnostic::Result;
 use involute_formats::yaml::Time;
 
-use super::options::{AnalysisOptions, DesignOptions, EnergyOptions, choose};
+use super::options::{AnalysisOptions, DesignArguments, EnergyOptions, choose};
 use super::progress::{self, INTERRUPTED};
 use crate::simulation::replay;
 
@@ -17,7 +17,7 @@ use crate::simulation::replay;
   involute energy chip.v --lib cells.lib --spef chip.spef --waveform chip.vcd --html energy.html")]
 pub(super) struct Arguments {
     #[command(flatten)]
-    design: DesignOptions,
+    design: DesignArguments,
     /// A VCD or FST file with all nets of the design
     #[arg(long, value_name = "FILE", help_heading = "Waveform")]
     waveform: PathBuf,
@@ -46,6 +46,9 @@ pub(super) fn run(arguments: Arguments) -> Result<ExitCode> {
     arguments.energy.apply(run);
     run.breakdown = run.energy_model != EnergyModel::Off;
     arguments.analysis.apply(&mut setup);
+    if !setup.run.sdf.0.is_empty() {
+        super::warn(&["the SDF's delays move no edge: all times are those of the waveform"]);
+    }
     let report = replay(setup, progress::watcher())?;
     super::warn(&report.warnings);
     super::print(&report.to_string())?;

@@ -5,22 +5,19 @@ use std::path::{Path, PathBuf};
 use involute_base::diagnostic::{Diagnostic, Result};
 use involute_base::units::Dimension;
 use involute_formats::output::{OutputFile, check_outputs};
+use involute_formats::yaml::Time;
 use involute_optimize::bench::Bench;
-use involute_optimize::{Inputs, Subject};
+use involute_optimize::{Conditions, Subject};
 
-use super::bench::RecordedBench;
+use super::options::{DesignArguments, not_applied};
 use super::values::{amount, positive};
+use crate::report::Coverage;
+use crate::setup::{DEFAULT_INPUT_SLEW, Loaded, Setup};
 
 #[derive(clap::Args)]
-pub(super) struct DesignArguments {
-    /// Structural Verilog of library cells
-    netlist: PathBuf,
-    /// The top module [default: the only one that no other uses]
-    #[arg(long, value_name = "MODULE", help_heading = "Design")]
-    top: Option<String>,
-    /// A Liberty library; several complete each other
-    #[arg(long, value_name = "FILE", required = true, help_heading = "Design")]
-    lib: Vec<PathBuf>,
+pub(super) struct JobArguments {
+    #[command(flatten)]
+    design: DesignArguments,
     /// Clocks, port delays and loads [default: all ports and registers on one ideal clock]
     #[arg(long, value_name = "FILE", help_heading = "Design")]
     sdc: Option<PathBuf>,
@@ -51,63 +48,117 @@ pub(super) struct BenchArguments {
     #[arg(long, value_name = "TIME", value_parser = positive(Dimension::Time), requires = "stimulus")]
     #[arg(help_heading = "Simulation")]
     until: Option<f64>,
-    /// Simulate with a model file, or built-in models by name, for the cells that it has
-    #[arg(long, value_name = "NAME|FILE", requires = "stimulus", help_heading = "Simulation")]
-    models: Vec<PathBuf>,
     /// Measure this net's period; `size` then shortens it, in place of the worst path
     #[arg(long, value_name = "NET", requires = "stimulus", help_heading = "Simulation")]
     cycle: Option<String>,
 }
 
-/// An ideal step suits a timer, but no simulator's input is one. In ps.
-const SIMULATED_INPUT_SLEW: f64 = 50.0;
-
-/// A design's files and its stimulus, as the options give them.
-pub(super) struct Job<'a> {
-    pub(super) inputs: Inputs<'a>,
-    pub(super) bench: Option<RecordedBench<'a>>,
-    report: Option<&'a Path>,
+/// A design's files, its constraints and its stimulus, as the options give them.
+pub(super) struct Job {
+    pub(super) setup: Setup,
+    sdc: Option<PathBuf>,
+    period: Option<f64>,
+    output_load: f64,
+    is_simulated: bool,
+    report: Option<PathBuf>,
 }
 
-impl DesignArguments {
-    pub(super) fn job<'a>(&'a self, spef: Option<&'a Path>, bench: &'a BenchArguments) -> Job<'a> {
-        let BenchArguments { stimulus, scope, until, models, cycle } = bench;
-        let inputs = Inputs {
-            netlist: &self.netlist,
-            top: self.top.as_deref(),
-            libraries: &self.lib,
-            spef,
-            sdc: self.sdc.as_deref(),
-            period: self.period,
-            input_slew: self.input_slew.unwrap_or(if stimulus.is_some() { SIMULATED_INPUT_SLEW } else { 0.0 }),
-            output_load: self.output_load,
-        };
-        let (scope, cycle) = (scope.as_deref(), cycle.as_deref());
-        let bench =
-            stimulus.as_deref().map(|stimulus| RecordedBench { inputs, stimulus, scope, until: *until, models, cycle });
-        Job { inputs, bench, report: self.report.as_deref() }
+impl JobArguments {
+    pub(super) fn job(self, bench: BenchArguments) -> Result<Job> {
+        let Self { design, sdc, period, input_slew, output_load, report } = self;
+        let (mut setup, is_simulated) = (design.setup()?, bench.stimulus.is_some());
+        let run = &mut setup.run;
+        if run.lib.0.is_empty() {
+            return Err(Diagnostic::new("timing needs the cells' Liberty").with_remedy("give it with --lib"));
+        }
+        // Of a run file only the design and its conditions count: its outputs are those of a simulation.
+        run.remove_outputs();
+        // An ideal step suits a timer, but no simulator's input is one.
+        let default_slew = if is_simulated { DEFAULT_INPUT_SLEW } else { 0.0 };
+        run.input_slew = Some(Time(input_slew.or(run.input_slew.map(f64::from)).unwrap_or(default_slew)));
+        (run.stimulus, run.scope, run.until) = (bench.stimulus, bench.scope, bench.until.map(Time));
+        run.cycle.value.0 = Vec::from_iter(bench.cycle);
+        Ok(Job { setup, sdc, period, output_load, is_simulated, report })
     }
 }
 
-impl Job<'_> {
+impl Job {
     pub(super) fn bench(&self) -> Option<&dyn Bench> {
-        self.bench.as_ref().map(|bench| bench as &dyn Bench)
+        self.is_simulated.then_some(&self.setup)
+    }
+
+    pub(super) fn has_wires(&self) -> bool {
+        let run = &self.setup.run;
+        !(run.spef.0.is_empty() && run.wires.is_empty() && run.coupling.is_empty())
+    }
+
+    /// Refuses an option that means nothing without parasitics.
+    pub(super) fn require_wires(&self, option: &str) -> Result<()> {
+        let error = || Diagnostic::new(format!("{option} needs the design's wires")).with_remedy("add --spef");
+        self.has_wires().then_some(()).ok_or_else(error)
     }
 
     /// Reads the design, once it is sure that none of `outputs` would replace an input.
     pub(super) fn load(&self, outputs: &[Option<&Path>]) -> Result<Subject> {
-        let Inputs { netlist, libraries, spef, sdc, .. } = self.inputs;
-        let listed = libraries.iter().chain(self.bench.iter().flat_map(|bench| bench.models)).map(PathBuf::as_path);
-        let inputs: Vec<_> =
-            listed.chain([netlist]).chain(spef).chain(sdc).chain(self.bench.map(|bench| bench.stimulus)).collect();
-        let outputs: Vec<_> = outputs.iter().copied().flatten().chain(self.report).collect();
-        check_outputs(&outputs, &inputs)?;
-        warning(|warnings| Subject::load(&self.inputs, warnings))
+        self.check_outputs(outputs)?;
+        self.subject()
+    }
+
+    /// As [`load`](Self::load), for a command that changes cells or wires. The SDF does not hold for the new ones.
+    /// With `places`, neither do the parasitics.
+    pub(super) fn load_to_change(&mut self, outputs: &[Option<&Path>], places: bool) -> Result<Subject> {
+        self.check_outputs(outputs)?;
+        let run = &mut self.setup.run;
+        let reason = "its delays hold only for the present cells and wires, so the library's are used";
+        super::warn(not_applied(&std::mem::take(&mut run.sdf.0), reason).as_slice());
+        if places && self.has_wires() {
+            super::warn(&["the given wires are not applied: those of the new placement take their place"]);
+            self.setup.remove_wires();
+        }
+        self.subject()
+    }
+
+    fn check_outputs(&self, outputs: &[Option<&Path>]) -> Result<()> {
+        let inputs: Vec<_> = self.setup.input_files().into_iter().chain(self.sdc.as_deref()).collect();
+        let outputs: Vec<_> = outputs.iter().copied().flatten().chain(self.report.as_deref()).collect();
+        check_outputs(&outputs, &inputs)
+    }
+
+    fn subject(&self) -> Result<Subject> {
+        let Loaded { design, coverage, warnings, .. } = self.setup.load()?;
+        super::warn(&warnings);
+        super::warn(&self.gaps(&coverage));
+        let Self { sdc, period, output_load, .. } = self;
+        let input_slew = self.setup.run.input_slew.map_or(0.0, f64::from);
+        let conditions = Conditions { sdc: sdc.as_deref(), period: *period, input_slew, output_load: *output_load };
+        warning(|warnings| Subject::new(design, &conditions, warnings))
+    }
+
+    /// What the files leave open, and what of them the timer does not use.
+    fn gaps(&self, coverage: &Coverage) -> Vec<Diagnostic> {
+        let (run, mut warnings) = (&self.setup.run, Vec::new());
+        // Each file's coverage includes that of the files before it.
+        let last = run.spef.0.iter().zip(&coverage.spef).next_back();
+        if let Some((path, file)) = last.filter(|(_, file)| file.annotated_nets < file.nets) {
+            let files = if coverage.spef.len() > 1 { "this and the earlier SPEFs have" } else { "this SPEF has" };
+            warnings.push(Diagnostic::new(format!("{files} the wires of only {file}")).in_file(path));
+        }
+        if let Some(sdf) = coverage.sdf.filter(|sdf| sdf.annotated_instances < sdf.instances) {
+            warnings.push(Diagnostic::new(format!("the SDF has only {sdf}; the other delays are calculated")));
+        }
+        if !self.is_simulated {
+            warnings.extend(not_applied(&run.models.0, "the timer uses Liberty, and models only serve --stimulus"));
+        }
+        if !run.drive.is_empty() {
+            let warning = Diagnostic::new("the timer does not apply `drive`").in_file(&self.setup.file);
+            warnings.push(warning.with_remedy("use `set_drive` in an SDC"));
+        }
+        warnings
     }
 
     /// Writes the report, if one is wanted, and prints the text.
     pub(super) fn finish(&self, text: &str, report: impl FnOnce() -> serde_json::Value) -> Result<()> {
-        save(self.report, || format!("{:#}\n", report()))?;
+        save(self.report.as_deref(), || format!("{:#}\n", report()))?;
         super::print(text)
     }
 }

@@ -1,14 +1,22 @@
-//! The options that `sim`, `energy` and `validate` share.
+//! The options that several commands share.
 
 use std::path::PathBuf;
 
 use involute_base::choices::{DelayModel, EnergyModel, Metric};
-use involute_base::diagnostic::{Diagnostic, Result};
+use involute_base::diagnostic::{Diagnostic, Result, list_some};
 use involute_formats::corner::Corner;
 use involute_formats::run::{Hazard, RunFile};
 use involute_formats::yaml::{At, Number, OneOrMany, Setting, Time};
 
 use crate::setup::{Setup, is_run_file};
+
+/// A warning that files of the design, if there are any, do not count for a command.
+pub(super) fn not_applied(files: &[PathBuf], reason: &str) -> Option<Diagnostic> {
+    (!files.is_empty()).then(|| {
+        let names = list_some(files.iter().map(|path| path.display().to_string()));
+        Diagnostic::new(format!("{names} is not applied: {reason}"))
+    })
+}
 
 /// Lets an option win over the run file.
 pub(super) fn choose<T>(setting: &mut T, option: Option<T>) {
@@ -19,11 +27,25 @@ pub(super) fn listed<T>(values: Vec<T>) -> Option<OneOrMany<T>> {
     (!values.is_empty()).then_some(OneOrMany(values))
 }
 
+/// The netlists or the run file, and the rest of the design.
 #[derive(clap::Args)]
-pub(super) struct DesignOptions {
+pub(super) struct DesignArguments {
     /// Netlists (Verilog, .bench or production rules), or one run file (.yaml)
     #[arg(value_name = "NETLIST|RUN.yaml", required = true)]
     files: Vec<PathBuf>,
+    #[command(flatten)]
+    options: DesignOptions,
+}
+
+impl DesignArguments {
+    pub(super) fn setup(self) -> Result<Setup> {
+        self.options.setup(&self.files)
+    }
+}
+
+/// What every command that reads a design takes.
+#[derive(clap::Args)]
+pub(super) struct DesignOptions {
     /// Replace any value of the run file, as in --set loads.y=5fF
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<Setting>,
@@ -38,25 +60,33 @@ pub(super) struct DesignOptions {
     models: Vec<PathBuf>,
     /// Parasitics
     #[arg(long, value_name = "FILE", help_heading = "Design")]
-    spef: Vec<PathBuf>,
+    pub(super) spef: Vec<PathBuf>,
+    /// Back-annotated delays and timing checks
+    #[arg(long, value_name = "FILE", help_heading = "Design")]
+    sdf: Vec<PathBuf>,
     /// Which value of each min:typ:max counts [default: typ]
     #[arg(long, help_heading = "Design")]
     corner: Option<Corner>,
 }
 
 impl DesignOptions {
-    pub(super) fn setup(self) -> Result<Setup> {
-        if let Some(run_file) = self.files.iter().find(|path| self.files.len() > 1 && is_run_file(path)) {
+    /// `files` are netlists, or one run file.
+    pub(super) fn setup(self, files: &[PathBuf]) -> Result<Setup> {
+        if let Some(run_file) = files.iter().find(|path| files.len() > 1 && is_run_file(path)) {
             return Err(Diagnostic::new("a run file must be the only file")
                 .in_file(run_file)
                 .with_remedy("list the netlists in it, under `netlist`"));
         }
-        let mut setup = self.files[1..].iter().fold(Setup::open_with(&self.files[0], &self.set)?, Setup::netlist);
+        let mut setup = match files {
+            [first, others @ ..] => others.iter().fold(Setup::open_with(first, &self.set)?, Setup::netlist),
+            [] => Setup::without_files(&self.set)?,
+        };
         let run = &mut setup.run;
         choose(&mut run.top, self.top.map(Some));
         choose(&mut run.lib, listed(self.lib));
         choose(&mut run.models, listed(self.models));
         choose(&mut run.spef, listed(self.spef));
+        choose(&mut run.sdf, listed(self.sdf));
         choose(&mut run.corner, self.corner);
         Ok(setup)
     }
@@ -66,10 +96,7 @@ impl DesignOptions {
 #[derive(clap::Args)]
 pub(super) struct RunOptions {
     #[command(flatten)]
-    design: DesignOptions,
-    /// Back-annotated delays and timing checks
-    #[arg(long, value_name = "FILE", help_heading = "Design")]
-    sdf: Vec<PathBuf>,
+    design: DesignArguments,
     /// Drive the inputs from a VCD or FST file
     #[arg(long, value_name = "FILE", help_heading = "Stimulus")]
     stimulus: Option<PathBuf>,
@@ -117,7 +144,6 @@ impl RunOptions {
     pub(super) fn setup(self) -> Result<Setup> {
         let mut setup = self.design.setup()?;
         let run = &mut setup.run;
-        choose(&mut run.sdf, listed(self.sdf));
         choose(&mut run.stimulus, self.stimulus.map(Some));
         choose(&mut run.scope, self.scope.map(Some));
         choose(&mut run.input_slew, self.input_slew.map(Some));

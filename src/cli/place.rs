@@ -7,7 +7,7 @@ use involute_base::diagnostic::Result;
 use involute_optimize::place::{Floor, Method, Options, Placement, Rows};
 
 use super::budget::WireArguments;
-use super::job::{BenchArguments, DesignArguments, save, warning};
+use super::job::{BenchArguments, JobArguments, save, warning};
 use super::values::within;
 
 /// Place the cells in rows, and write the wires that they would need as SPEF
@@ -16,7 +16,7 @@ use super::values::within;
   involute place chip.v --lib cells.lib --out placed.spef --def placed.def --svg placed.svg")]
 pub(super) struct Arguments {
     #[command(flatten)]
-    design: DesignArguments,
+    design: JobArguments,
     #[command(flatten)]
     bench: BenchArguments,
     /// Write the estimated wires as SPEF
@@ -53,16 +53,16 @@ pub(super) struct Arguments {
     seed: u64,
 }
 
-pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
+pub(super) fn run(arguments: Arguments) -> Result<ExitCode> {
     let Arguments { design, bench, out, def, svg, site, wire, .. } = arguments;
-    let Arguments { method, extra_wire, utilisation, row_height, site_width, seed, .. } = *arguments;
-    let job = design.job(None, bench);
-    let subject = job.load(&[Some(out), def.as_deref(), svg.as_deref()])?;
+    let Arguments { method, extra_wire, utilisation, row_height, site_width, seed, .. } = arguments;
+    let mut job = design.job(bench)?;
+    let subject = job.load_to_change(&[Some(&out), def.as_deref(), svg.as_deref()], true)?;
     let floor = Floor::new(&subject, &Rows { height: row_height, site_width, utilisation })?;
     let options = Options { method, model: wire.model(), extra_wire, seed, bench: job.bench() };
     let placement = warning(|warnings| Placement::of(&subject, &floor, &options, warnings))?;
-    save(Some(out), || placement.spef.clone())?;
-    save(def.as_deref(), || placement.to_def(site))?;
+    save(Some(&out), || placement.spef.clone())?;
+    save(def.as_deref(), || placement.to_def(&site))?;
     save(svg.as_deref(), || placement.to_svg())?;
     job.finish(&placement.to_string(), || placement.to_json())?;
     Ok(ExitCode::SUCCESS)

@@ -7,7 +7,7 @@ use involute_base::diagnostic::{Diagnostic, Result};
 use involute_base::units::Dimension;
 use involute_optimize::size::{Objective, Options, Sizing};
 
-use super::job::{BenchArguments, DesignArguments, save, warning};
+use super::job::{BenchArguments, JobArguments, save, warning};
 use super::values::positive;
 
 /// Choose drive strengths for the least delay, area or energy
@@ -17,12 +17,9 @@ use super::values::positive;
   involute size chip.v --lib cells.lib --stimulus bench.vcd --minimize energy --max-delay 1ns --out lean.v")]
 pub(super) struct Arguments {
     #[command(flatten)]
-    design: DesignArguments,
+    design: JobArguments,
     #[command(flatten)]
     bench: BenchArguments,
-    /// The wires
-    #[arg(long, value_name = "FILE")]
-    spef: Option<PathBuf>,
     /// Write the sized netlist as Verilog
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
@@ -39,7 +36,7 @@ pub(super) struct Arguments {
     #[arg(long, value_name = "CELL")]
     dont_use: Vec<String>,
     /// Also widen critical wires, together with their drivers, and write the new parasitics
-    #[arg(long, value_name = "FILE", requires = "spef")]
+    #[arg(long, value_name = "FILE")]
     spef_out: Option<PathBuf>,
     /// Draw area and energy against delay for the worst path or the cycle, as SVG
     #[arg(long, value_name = "FILE")]
@@ -49,23 +46,22 @@ pub(super) struct Arguments {
     strict: bool,
 }
 
-pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let Arguments { design, bench, spef, out, minimize, max_delay, keep, dont_use, spef_out, curves, strict } =
-        arguments;
-    if max_delay.is_some() && *minimize == Objective::Delay {
+pub(super) fn run(arguments: Arguments) -> Result<ExitCode> {
+    let Arguments { design, bench, out, minimize, max_delay, keep, dont_use, spef_out, curves, strict } = arguments;
+    if max_delay.is_some() && minimize == Objective::Delay {
         return Err(Diagnostic::new("--max-delay limits nothing while the delay itself is minimised")
             .with_remedy("add --minimize area or --minimize energy"));
     }
-    let job = design.job(spef.as_deref(), bench);
-    let mut subject = job.load(&[Some(out), spef_out.as_deref(), curves.as_deref()])?;
-    subject.find_sizes(dont_use)?;
-    let (netlist, widen_wires) = (job.inputs.netlist, spef_out.is_some());
-    let options =
-        Options { objective: *minimize, max_delay: *max_delay, keep, widen_wires, netlist, bench: job.bench() };
+    let mut job = design.job(bench)?;
+    spef_out.iter().try_for_each(|_| job.require_wires("--spef-out"))?;
+    let mut subject = job.load_to_change(&[Some(&out), spef_out.as_deref(), curves.as_deref()], false)?;
+    subject.find_sizes(&dont_use)?;
+    let (netlists, widen_wires) = (&job.setup.run.netlist.0, spef_out.is_some());
+    let options = Options { objective: minimize, max_delay, keep: &keep, widen_wires, netlists, bench: job.bench() };
     let sizing = warning(|warnings| Sizing::of(&subject, &options, warnings))?;
-    save(Some(out), || sizing.verilog.clone())?;
+    save(Some(&out), || sizing.verilog.clone())?;
     save(spef_out.as_deref(), || sizing.spef.clone().unwrap_or_default())?;
     save(curves.as_deref(), || sizing.curves())?;
     job.finish(&sizing.to_string(), || sizing.to_json())?;
-    Ok(ExitCode::from(u8::from(*strict && !sizing.is_met())))
+    Ok(ExitCode::from(u8::from(strict && !sizing.is_met())))
 }

@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use involute_base::diagnostic::Result;
 use involute_optimize::timing::Timing;
 
-use super::job::{BenchArguments, DesignArguments, save, warning};
+use super::job::{BenchArguments, JobArguments, save, warning};
 
 /// Find arrival times, slacks, worst paths and loops from Liberty and SPEF
 #[derive(clap::Args)]
@@ -14,12 +14,9 @@ use super::job::{BenchArguments, DesignArguments, save, warning};
   involute timing chip.v --lib cells.lib --spef chip.spef --sdc chip.sdc --sdf-out chip.sdf")]
 pub(super) struct Arguments {
     #[command(flatten)]
-    design: DesignArguments,
+    design: JobArguments,
     #[command(flatten)]
     bench: BenchArguments,
-    /// The wires
-    #[arg(long, value_name = "FILE")]
-    spef: Option<PathBuf>,
     /// Show the paths to this many endpoints, late and early
     #[arg(long, value_name = "N", default_value_t = 1)]
     paths: usize,
@@ -31,13 +28,13 @@ pub(super) struct Arguments {
     strict: bool,
 }
 
-pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let Arguments { design, bench, spef, paths, sdf_out, strict } = arguments;
-    let job = design.job(spef.as_deref(), bench);
+pub(super) fn run(arguments: Arguments) -> Result<ExitCode> {
+    let Arguments { design, bench, paths, sdf_out, strict } = arguments;
+    let job = design.job(bench)?;
     let subject = job.load(&[sdf_out.as_deref()])?;
-    let mut timing = Timing::of(&subject, *paths)?;
-    job.bench.iter().try_for_each(|bench| warning(|warnings| timing.simulate(bench, warnings)))?;
+    let mut timing = Timing::of(&subject, paths)?;
+    job.bench().into_iter().try_for_each(|bench| warning(|warnings| timing.simulate(bench, warnings)))?;
     save(sdf_out.as_deref(), || timing.to_sdf())?;
     job.finish(&timing.to_string(), || timing.to_json())?;
-    Ok(ExitCode::from(u8::from(*strict && !timing.is_met())))
+    Ok(ExitCode::from(u8::from(strict && !timing.is_met())))
 }

@@ -6,17 +6,16 @@ use std::process::ExitCode;
 use clap::ValueEnum;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use involute_analysis::wire_analysis::{Aggressor, Cells, Nets, Options, Order, analyse};
-use involute_base::diagnostic::Result;
+use involute_base::diagnostic::{Diagnostic, Result};
 use involute_base::units::Dimension;
-use involute_delay::cell::Catalog;
 use involute_delay::wire::metrics::{self, Metric};
-use involute_design::Corner;
-use involute_formats::liberty::Library;
+use involute_formats::detect::Format;
 use involute_formats::output::{OutputFile, check_outputs};
-use involute_formats::source::Source;
 use involute_formats::spef::Spef;
 
+use super::options::{DesignOptions, not_applied};
 use super::values::amount;
+use crate::setup::{DEFAULT_INPUT_SLEW, Loaded, Setup, is_run_file};
 
 /// Find the slow and the noisy wires of a SPEF: delay, slew, effective capacitance and crosstalk
 #[derive(clap::Args)]
@@ -26,10 +25,11 @@ use super::values::amount;
   involute wires chip.spef --driver-resistance 1kohm --ramp 50ps --metric all
   involute wires chip.spef --driver-resistance 1kohm --net clear --aggressor clk,fall,20ps")]
 pub(super) struct Arguments {
-    /// The parasitics
-    spef: PathBuf,
-    /// The resistance behind each net that no library cell drives [default with --netlist: 0]
-    #[arg(long, value_name = "RESISTANCE", required_unless_present = "netlist")]
+    /// Parasitics, and perhaps netlists or one run file
+    #[arg(value_name = "SPEF|NETLIST|RUN.yaml", required_unless_present = "spef")]
+    files: Vec<PathBuf>,
+    /// The resistance behind each net that no library cell drives [default with a netlist: 0]
+    #[arg(long, value_name = "RESISTANCE")]
     #[arg(value_parser = amount(Dimension::Resistance))]
     driver_resistance: Option<f64>,
     /// The 0 % to 100 % time of the source behind that resistance; 0 is a step
@@ -53,25 +53,18 @@ pub(super) struct Arguments {
     /// The swing, for noise and energy [default: the library's, or 1V]
     #[arg(long, value_name = "VOLTAGE", value_parser = amount(Dimension::Voltage))]
     supply: Option<f64>,
-    /// Which value of a min:typ:max triplet to use
-    #[arg(long, value_enum, default_value = "typ")]
-    corner: Corner,
 
+    #[command(flatten)]
+    design: DesignOptions,
     /// Take drivers and pin loads from the cells of this netlist (repeatable)
-    #[arg(long, value_name = "FILE", requires = "lib", help_heading = "Library drivers")]
+    #[arg(long, value_name = "FILE", help_heading = "Library drivers")]
     netlist: Vec<PathBuf>,
-    /// A Liberty file (repeatable)
-    #[arg(long, value_name = "FILE", requires = "netlist", help_heading = "Library drivers")]
-    lib: Vec<PathBuf>,
-    /// The top module [default: the one that no other uses]
-    #[arg(long, value_name = "MODULE", requires = "netlist", help_heading = "Library drivers")]
-    top: Option<String>,
-    /// The 20 % to 80 % time at each driver's input
-    #[arg(long, value_name = "TIME", default_value = "50ps", requires = "netlist", help_heading = "Library drivers")]
+    /// The 20 % to 80 % time at each driver's input [default: 50ps]
+    #[arg(long, value_name = "TIME", help_heading = "Library drivers")]
     #[arg(value_parser = amount(Dimension::Time))]
-    input_slew: f64,
+    input_slew: Option<f64>,
     /// The edge at each driver's output [default: the slower one]
-    #[arg(long, value_parser = ["rise", "fall"], requires = "netlist", help_heading = "Library drivers")]
+    #[arg(long, value_parser = ["rise", "fall"], help_heading = "Library drivers")]
     edge: Option<String>,
 
     /// What counts as worst
@@ -115,12 +108,34 @@ fn aggressor(text: &str) -> std::result::Result<Aggressor, String> {
     Ok(aggressor)
 }
 
-pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let Arguments { spef, netlist, lib, report, csv, .. } = arguments;
-    let inputs: Vec<&Path> = [spef].into_iter().chain(netlist).chain(lib).map(PathBuf::as_path).collect();
-    check_outputs(&Vec::from_iter(report.iter().chain(csv).map(PathBuf::as_path)), &inputs)?;
-    let spef = Spef::read(spef, arguments.corner)?;
-    let (cells, library_supply) = (!netlist.is_empty()).then(|| read_cells(arguments, &spef)).transpose()?.unzip();
+pub(super) fn run(mut arguments: Arguments) -> Result<ExitCode> {
+    let (mut netlists, parasitics): (Vec<_>, Vec<_>) = arguments.files.into_iter().partition(|path| is_design(path));
+    netlists.extend(arguments.netlist);
+    arguments.design.spef.splice(..0, parasitics);
+    let mut setup = arguments.design.setup(&netlists)?;
+    let (report, csv) = (&arguments.report, &arguments.csv);
+    check_outputs(&Vec::from_iter(report.iter().chain(csv).map(PathBuf::as_path)), &setup.input_files())?;
+    let run = &setup.run;
+    let for_cells =
+        !run.lib.0.is_empty() || run.top.is_some() || arguments.input_slew.is_some() || arguments.edge.is_some();
+    let missing = match netlists.is_empty() {
+        _ if run.spef.0.is_empty() => Some(("there are no parasitics", "give a SPEF file")),
+        true if for_cells => Some(("--lib, --top, --input-slew and --edge need a netlist", "add --netlist")),
+        true if arguments.driver_resistance.is_none() => {
+            Some(("the nets have no drivers", "give --driver-resistance, or --netlist and --lib"))
+        }
+        false if run.lib.0.is_empty() => Some(("a netlist needs its cells' Liberty", "give it with --lib")),
+        _ => None,
+    };
+    if let Some((cause, remedy)) = missing {
+        return Err(Diagnostic::new(cause).with_remedy(remedy));
+    }
+    let spef = run.spef.0.iter().map(|path| Spef::read(path, run.corner)).collect::<Result<Vec<_>>>()?;
+    keep_only_cells(&mut setup);
+    let input_slew = arguments.input_slew.or(setup.run.input_slew.map(f64::from)).unwrap_or(DEFAULT_INPUT_SLEW);
+    let rising = arguments.edge.map(|edge| edge == "rise");
+    let cells = (!netlists.is_empty()).then(|| read_cells(&setup, &spef, input_slew, rising));
+    let (cells, library_supply) = cells.transpose()?.unzip();
     let nets = Nets::new(&spef, cells.as_ref());
     super::warn(&nets.warnings);
     let options = Options {
@@ -128,8 +143,8 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
         compare: arguments.metric.0.is_none(),
         source: metrics::Source { resistance: arguments.driver_resistance.unwrap_or(0.0), ramp: arguments.ramp },
         supply: arguments.supply.or(library_supply).unwrap_or(1.0),
-        only: arguments.net.clone(),
-        aggressors: arguments.aggressor.clone(),
+        only: arguments.net,
+        aggressors: arguments.aggressor,
         noise: !arguments.no_noise,
         energy: arguments.energy,
         order: arguments.sort,
@@ -146,17 +161,30 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
+/// Any other file is read as SPEF. A pipe is too, since it cannot be read twice.
+fn is_design(path: &Path) -> bool {
+    is_run_file(path) || (path.is_file() && Format::of(path) == Ok(Format::Verilog))
+}
+
+/// The analysis takes its nets from the SPEF as they stand, so the loader is left with the netlist and the libraries.
+fn keep_only_cells(setup: &mut Setup) {
+    let run = &mut setup.run;
+    super::warn(not_applied(&std::mem::take(&mut run.sdf.0), "`wires` calculates all delays itself").as_slice());
+    super::warn(not_applied(&std::mem::take(&mut run.models.0), "`wires` takes its drivers from Liberty").as_slice());
+    if !(run.wires.is_empty() && run.coupling.is_empty() && run.loads.is_empty() && run.drive.is_empty()) {
+        super::warn(&["`wires`, `coupling`, `loads` and `drive` of a run file are not applied: only the SPEF is"]);
+    }
+    setup.remove_wires();
+}
+
 /// Also returns the supply.
-fn read_cells(arguments: &Arguments, spef: &Spef) -> Result<(Cells, f64)> {
-    let libraries = arguments.lib.iter().map(|path| Library::read(path)).collect::<Result<Vec<_>>>()?;
-    libraries.iter().for_each(|library| super::warn(&library.warnings));
-    let catalog = Catalog::new(Vec::new(), libraries)?;
-    let files = arguments.netlist.iter().map(|path| Source::read(path)).collect::<Result<_>>()?;
-    let (netlist, warnings) =
-        catalog.checked(involute_design::load(files, arguments.top.as_deref(), &catalog, arguments.corner))?;
+fn read_cells(setup: &Setup, spef: &[Spef], input_slew: f64, rising: Option<bool>) -> Result<(Cells, f64)> {
+    let Loaded { design, warnings, .. } = setup.load()?;
     super::warn(&warnings);
-    let rising = arguments.edge.as_ref().map(|edge| edge == "rise");
-    let cells = Cells::new(netlist, &catalog, arguments.input_slew, rising)?;
-    super::warn(cells.check(spef)?.as_slice());
-    Ok((cells, catalog.supply()))
+    let supply = design.catalog.supply();
+    let cells = Cells::new(design, input_slew, rising)?;
+    for file in spef {
+        super::warn(cells.check(file)?.as_slice());
+    }
+    Ok((cells, supply))
 }

@@ -11,6 +11,8 @@ mod analysis;
 mod asynchronous;
 mod cell;
 mod compare;
+mod delay_calc;
+mod design_options;
 mod documents;
 mod energy;
 mod examples;

@@ -6,7 +6,7 @@ use crate::support::Folder;
 
 /// In ps and fF. At strength x a gate has x fF on each input and the area x + 2 sites, and takes 10 + 4 load / x.
 /// The flip-flop has 1 fF on each input, takes 50 + load, and needs 20 of setup and 70 of hold.
-fn library() -> String {
+pub fn library() -> String {
     let table =
         |kind: &str, fixed: f64, slope: f64| format!("{kind} (load) {{ values (\"{fixed}, {}\"); }}", fixed + slope);
     let arc = |attributes: &str, fixed, slope| {

@@ -37,7 +37,7 @@ use self::behaviour::Behaviour;
 use self::bench::Measurement;
 use self::charge::{Discharge, ExtraDelay};
 use self::functions::Function;
-use self::history::Step;
+use self::history::VectorResponse;
 use self::madsen::WorstCase;
 use self::network::Network;
 use self::process::{Guesses, Process};
@@ -71,7 +71,7 @@ pub struct Analysis {
     interchangeable: Vec<Vec<(usize, f64)>>,
     reorderings: Vec<Reordering>,
     sharing: Vec<Sharing>,
-    history: Vec<Step>,
+    history: Vec<VectorResponse>,
     pub warnings: Vec<Diagnostic>,
 }
 

@@ -2,6 +2,7 @@
 
 pub mod cell;
 pub mod channel;
+pub mod delay_calc;
 mod design;
 pub mod root;
 pub mod wire;

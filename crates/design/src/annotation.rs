@@ -62,7 +62,7 @@ pub struct Coverage {
     /// The instances that have both an input and an output connected.
     pub instances: usize,
     /// Those of them with a path delay.
-    pub(crate) annotated_instances: usize,
+    pub annotated_instances: usize,
     pub(crate) wire_delays: usize,
     pub checks: usize,
     /// Entries that name something which the netlist lacks.

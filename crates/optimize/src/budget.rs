@@ -9,8 +9,8 @@ mod slack;
 #[cfg(test)]
 mod tests;
 
-use involute_delay::root::{Guess, find_root};
 use involute_base::diagnostic::{Diagnostic, Result};
+use involute_delay::root::{Guess, find_root};
 
 use self::slack::Problem;
 use super::WireModel;

@@ -10,8 +10,8 @@ use involute_design::{Direction, Netlist};
 use involute_formats::liberty::Library;
 use involute_formats::sdc::Command;
 
-use super::family::Case;
-use super::subject::{Inputs, port_bits};
+use super::family::ArcTables;
+use super::subject::{Conditions, port_bits};
 use super::timer::Mode;
 
 /// One thing for each mode, and in it for a falling and a rising edge.
@@ -59,7 +59,7 @@ pub(super) struct Port {
     pub(super) slew: Split<f64>,
     pub(super) resistance: Split<f64>,
     /// The tables of a driving cell, falling and rising. `slew` is then that at the cell's input.
-    pub(super) driver: [Option<Case>; 2],
+    pub(super) driver: [Option<ArcTables>; 2],
     /// Whether all paths from or to it are false, in each mode.
     pub(super) is_false: [bool; 2],
 }
@@ -80,14 +80,14 @@ pub(super) struct Constraints {
 }
 
 impl Constraints {
-    pub(super) fn new(netlist: &Netlist, inputs: &Inputs) -> Self {
+    pub(super) fn new(netlist: &Netlist, conditions: &Conditions) -> Self {
         let port = |direction| Port {
-            load: Split::all(if direction == Direction::Input { 0.0 } else { inputs.output_load }),
-            slew: Split::all(inputs.input_slew),
+            load: Split::all(if direction == Direction::Input { 0.0 } else { conditions.output_load }),
+            slew: Split::all(conditions.input_slew),
             ..Port::default()
         };
         let ports = port_bits(netlist).iter().map(|bit| port(bit.direction)).collect();
-        Self { period: inputs.period, ports, ..Self::default() }
+        Self { period: conditions.period, ports, ..Self::default() }
     }
 
     /// Applies the commands of an SDC file. The warnings name all that it does not apply.

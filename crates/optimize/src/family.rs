@@ -2,12 +2,13 @@
 
 use involute_base::diagnostic::Result;
 use involute_delay::cell::Catalog;
+use involute_delay::delay_calc::{DriverLoad, GateDelay};
 use involute_design::CellCatalog;
 use involute_formats::liberty::{self, Function, Sense, Table, Timing, TimingKind};
 
 /// One transition of an arc or a check. Pins are positions in the netlist's connections.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Shape {
+pub(super) struct CellArc {
     /// The related pin, then the output or the constrained pin.
     pub(super) pins: [usize; 2],
     /// Whether each of them rises.
@@ -15,9 +16,9 @@ pub(super) struct Shape {
     pub(super) kind: TimingKind,
 }
 
-/// The tables of a shape under one condition.
+/// The tables of an arc under one condition.
 #[derive(Clone)]
-pub(super) struct Case {
+pub(super) struct ArcTables {
     pub(super) when: Option<Function>,
     /// The delay of an arc, or the limit of a check.
     pub(super) value: Table,
@@ -28,20 +29,27 @@ pub(super) struct Size {
     pub(super) cell: liberty::Cell,
     /// Of each pin, falling and rising.
     pub(super) capacitance: Vec<[f64; 2]>,
-    /// For each shape.
-    pub(super) cases: Vec<Vec<Case>>,
+    /// For each of the family's arcs.
+    pub(super) cases: Vec<Vec<ArcTables>>,
     /// The greatest load for which all its delays are tabulated.
     pub(super) max_load: f64,
 }
 
 pub(super) struct Family {
     pub(super) pins: Vec<involute_design::Pin>,
-    pub(super) shapes: Vec<Shape>,
+    pub(super) arcs: Vec<CellArc>,
     /// The netlist's own cell comes first.
     pub(super) sizes: Vec<Size>,
 }
 
-impl Shape {
+impl ArcTables {
+    pub(super) fn gate_delay(&self, input_slew: f64, load: DriverLoad) -> GateDelay {
+        let slew = |load| self.slew.as_ref().map_or(0.0, |table| table.lookup(input_slew, load));
+        load.gate_delay(|load| self.value.lookup(input_slew, load), slew)
+    }
+}
+
+impl CellArc {
     pub(super) fn is_arc(&self) -> bool {
         use TimingKind::*;
         matches!(self.kind, Combinational | ThreeStateEnable | ThreeStateDisable | Edge { .. } | Preset | Clear)
@@ -50,9 +58,9 @@ impl Shape {
 
 impl Family {
     pub(super) fn of(cell: liberty::Cell, pins: &[involute_design::Pin]) -> Self {
-        let mut family = Self { pins: pins.to_vec(), shapes: Vec::new(), sizes: Vec::new() };
-        for (shape, _) in family.cases(&cell) {
-            family.shapes.extend((!family.shapes.contains(&shape)).then_some(shape));
+        let mut family = Self { pins: pins.to_vec(), arcs: Vec::new(), sizes: Vec::new() };
+        for (cell_arc, _) in family.cases(&cell) {
+            family.arcs.extend((!family.arcs.contains(&cell_arc)).then_some(cell_arc));
         }
         family.sizes.extend(family.size(cell));
         family
@@ -75,16 +83,16 @@ impl Family {
         self.pins.iter().position(|pin| pin.name == name)
     }
 
-    /// None if the cell lacks one of the family's shapes.
+    /// None if the cell lacks one of the family's arcs.
     fn size(&self, cell: liberty::Cell) -> Option<Size> {
-        let mut cases = vec![Vec::new(); self.shapes.len()];
+        let mut cases = vec![Vec::new(); self.arcs.len()];
         let mut max_load = f64::INFINITY;
-        for (shape, case) in self.cases(&cell) {
+        for (cell_arc, case) in self.cases(&cell) {
             // A linear model has two points and no end.
-            if let (true, [_, _, .., last]) = (shape.is_arc(), case.value.second_axis()) {
+            if let (true, [_, _, .., last]) = (cell_arc.is_arc(), case.value.second_axis()) {
                 max_load = max_load.min(*last);
             }
-            if let Some(known) = self.shapes.iter().position(|known| *known == shape) {
+            if let Some(known) = self.arcs.iter().position(|known| *known == cell_arc) {
                 cases[known].push(case);
             }
         }
@@ -96,17 +104,17 @@ impl Family {
         cases.iter().all(|cases| !cases.is_empty()).then_some(Size { cell, capacitance, cases, max_load })
     }
 
-    fn cases(&self, cell: &liberty::Cell) -> Vec<(Shape, Case)> {
+    fn cases(&self, cell: &liberty::Cell) -> Vec<(CellArc, ArcTables)> {
         let mut cases = Vec::new();
         for (pin, timing) in cell.pins.iter().flat_map(|pin| pin.timings.iter().map(move |timing| (pin, timing))) {
             let (Some(from), Some(to)) = (self.pin(&timing.related_pin), self.pin(&pin.name)) else { continue };
             for rising in [[false, false], [false, true], [true, false], [true, true]] {
-                let shape = Shape { pins: [from, to], rising, kind: timing.kind };
-                let value = if shape.is_arc() { &timing.delay } else { &timing.constraint };
+                let cell_arc = CellArc { pins: [from, to], rising, kind: timing.kind };
+                let value = if cell_arc.is_arc() { &timing.delay } else { &timing.constraint };
                 if let Some(value) = value.to(rising[1]).clone().filter(|_| allows(timing, rising)) {
                     cases.push((
-                        shape,
-                        Case { when: timing.when.clone(), value, slew: timing.slew.to(rising[1]).clone() },
+                        cell_arc,
+                        ArcTables { when: timing.when.clone(), value, slew: timing.slew.to(rising[1]).clone() },
                     ));
                 }
             }

@@ -48,8 +48,8 @@ pub(super) enum Role {
 #[derive(Clone, Copy)]
 pub(super) struct Arc {
     pub(super) instance: usize,
-    /// An index into the shapes of the instance's family.
-    pub(super) shape: usize,
+    /// An index into the arcs of the instance's family.
+    pub(super) cell_arc: usize,
     pub(super) kind: TimingKind,
     /// The related pin, then the output or the constrained pin; their nets; and whether each rises.
     pub(super) pins: [usize; 2],
@@ -138,11 +138,11 @@ impl Graph {
         self.pins_of_instance.push(first..self.pins.len());
         let held: Vec<_> = connections.iter().map(|net| levels[net.as_ref()?.index()]).collect();
         let is_latch = family.sizes[0].cell.registers.iter().any(|register| register.kind == RegisterKind::Latch)
-            && family.shapes.iter().any(|shape| matches!(shape.kind, TimingKind::Edge { .. }));
-        for (index, shape) in family.shapes.iter().enumerate() {
-            let [Some(from), Some(to)] = shape.pins.map(|pin| pins[pin]) else { continue };
-            let role = match shape.kind {
-                _ if !shape.is_arc() => Role::Check,
+            && family.arcs.iter().any(|cell_arc| matches!(cell_arc.kind, TimingKind::Edge { .. }));
+        for (index, cell_arc) in family.arcs.iter().enumerate() {
+            let [Some(from), Some(to)] = cell_arc.pins.map(|pin| pins[pin]) else { continue };
+            let role = match cell_arc.kind {
+                _ if !cell_arc.is_arc() => Role::Check,
                 _ if !constants::can_switch(family, index, &held) => Role::Idle,
                 TimingKind::Edge { .. } => Role::Launch,
                 TimingKind::Preset | TimingKind::Clear => Role::Untimed,
@@ -150,8 +150,8 @@ impl Graph {
                 _ => Role::Through,
             };
             let (pins, nets) = ([from, to], [self.pins[from].net, self.pins[to].net]);
-            let (instance, kind, rising) = (instance.index(), shape.kind, shape.rising);
-            self.arcs.push(Arc { instance, shape: index, kind, pins, nets, rising, role });
+            let (instance, kind, rising) = (instance.index(), cell_arc.kind, cell_arc.rising);
+            self.arcs.push(Arc { instance, cell_arc: index, kind, pins, nets, rising, role });
         }
     }
 

@@ -18,7 +18,7 @@ mod timer;
 pub mod timing;
 mod write;
 
-pub use self::subject::{Inputs, Subject};
+pub use self::subject::{Conditions, Subject};
 
 /// The resistance (kΩ) and capacitance (fF) of one µm of wire.
 #[derive(Clone, Copy)]

@@ -12,7 +12,7 @@ use super::timer::{Mode, Timer};
 
 /// What an edge of the graph stands for.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Step {
+pub(super) enum EdgeKind {
     Input {
         pin: usize,
         rising: bool,
@@ -36,12 +36,12 @@ pub(super) enum Step {
     Free,
 }
 
-/// The ends of an edge, its step, and the fixed part of its time.
-pub(super) type Edge = ([usize; 2], (Step, f64));
+/// The ends of an edge, its kind, and the fixed part of its time.
+pub(super) type Edge = ([usize; 2], (EdgeKind, f64));
 
 pub(super) struct Paths {
     pub(super) dag: Dag,
-    pub(super) steps: Vec<Step>,
+    pub(super) kinds: Vec<EdgeKind>,
     offsets: Vec<f64>,
 }
 
@@ -54,25 +54,25 @@ impl Paths {
 
     pub(super) fn of_edges(edges: Vec<Edge>) -> Self {
         let (dag, labels) = Dag::pruned(edges);
-        let (steps, offsets) = labels.into_iter().unzip();
-        Self { dag, steps, offsets }
+        let (kinds, offsets) = labels.into_iter().unzip();
+        Self { dag, kinds, offsets }
     }
 
     /// The length of each edge.
     pub(super) fn lengths(&self, timer: &Timer) -> Vec<f64> {
         let (graph, sign) = (&timer.subject.graph, timer.mode.sign());
-        let time = |step: &Step| match *step {
-            Step::Input { pin, rising } => timer.input_delay(graph.pins[pin].net, rising),
-            Step::Launch { arc, edge } => timer.clock_latency(arc, edge) + timer.cell_delay(arc),
-            Step::Through { arc } => timer.stage_delay(arc),
-            Step::Check { arc, edge } => {
+        let time = |kind: &EdgeKind| match *kind {
+            EdgeKind::Input { pin, rising } => timer.input_delay(graph.pins[pin].net, rising),
+            EdgeKind::Launch { arc, edge } => timer.clock_latency(arc, edge) + timer.cell_delay(arc),
+            EdgeKind::Through { arc } => timer.stage_delay(arc),
+            EdgeKind::Check { arc, edge } => {
                 let wire = timer.wire_delay(graph.arcs[arc].pins[1], graph.arcs[arc].rising[1]);
                 wire + sign * timer.check_limit(arc) - timer.clock_latency(arc, edge)
             }
-            Step::Output { pin, rising } => timer.wire_delay(pin, rising),
-            Step::Free => 0.0,
+            EdgeKind::Output { pin, rising } => timer.wire_delay(pin, rising),
+            EdgeKind::Free => 0.0,
         };
-        self.steps.iter().zip(&self.offsets).map(|(step, offset)| sign * (time(step) + offset)).collect()
+        self.kinds.iter().zip(&self.offsets).map(|(kind, offset)| sign * (time(kind) + offset)).collect()
     }
 
     /// The length of the longest path.
@@ -82,11 +82,11 @@ impl Paths {
 
     /// The net that each edge switches, if any.
     pub(super) fn nets(&self, subject: &Subject) -> Vec<Option<usize>> {
-        self.steps.iter().map(|step| step.transition(subject).map(|(net, _)| net)).collect()
+        self.kinds.iter().map(|kind| kind.transition(subject).map(|(net, _)| net)).collect()
     }
 }
 
-impl Step {
+impl EdgeKind {
     /// The arc that it takes through a cell.
     pub(super) fn arc(self) -> Option<usize> {
         if let Self::Launch { arc, .. } | Self::Through { arc } = self { Some(arc) } else { None }

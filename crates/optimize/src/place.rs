@@ -64,13 +64,13 @@ pub struct Placement<'a> {
     timer: Timer<'a>,
     paths: Paths,
     /// Without wires, placed for wire length, and last what is written.
-    stages: Vec<Stage>,
+    results: Vec<PlacementResult>,
     simulated: Vec<Figures>,
     pub spef: String,
 }
 
 #[derive(Clone, Copy)]
-struct Stage {
+struct PlacementResult {
     method: Option<Method>,
     length: f64,
     /// −∞ if there is no timed path.
@@ -102,16 +102,16 @@ impl<'a> Placement<'a> {
         let placer = Placer { subject, floor, paths: &paths, options };
         let baseline = placer.for_length();
         let plain = placer.measure(Method::Wirelength, &baseline.layout);
-        let mut stages = vec![Stage { method: None, length: 0.0, delay: paths.delay(&bare) }, plain];
+        let mut results = vec![PlacementResult { method: None, length: 0.0, delay: paths.delay(&bare) }, plain];
         let layout = match options.method {
             Method::Wirelength => baseline.layout,
-            _ if paths.steps.is_empty() => {
+            _ if paths.kinds.is_empty() => {
                 warnings.push(Diagnostic::new("there is no timed path, so the cells are placed for wire length"));
                 baseline.layout
             }
             method => {
                 let layout = placer.for_timing(baseline, plain);
-                stages.push(placer.measure(method, &layout));
+                results.push(placer.measure(method, &layout));
                 layout
             }
         };
@@ -123,7 +123,7 @@ impl<'a> Placement<'a> {
             let after = bench.run(subject, &Changes { verilog: None, spef: Some(&spef) }, &mut Vec::new())?;
             simulated = vec![Figures::new("no wires", &bare, before), Figures::new("placed", &timer, after)];
         }
-        Ok(Self { layout, routes, timer, paths, stages, simulated, spef })
+        Ok(Self { layout, routes, timer, paths, results, simulated, spef })
     }
 
     pub fn to_def(&self, site: &str) -> String {
@@ -163,7 +163,7 @@ impl<'a> Placer<'a, '_> {
     }
 
     /// The best layout within the allowance of wire. That may be the baseline, whose figures are `plain`.
-    fn for_timing(&self, baseline: Baseline<'a>, plain: Stage) -> Layout<'a> {
+    fn for_timing(&self, baseline: Baseline<'a>, plain: PlacementResult) -> Layout<'a> {
         let Options { method, model, extra_wire, .. } = *self.options;
         let limit = self.subject.constraints.limit();
         let score = |delay: f64, length: f64| (delay.max(limit.unwrap_or(f64::MIN)), length);
@@ -197,8 +197,12 @@ impl<'a> Placer<'a, '_> {
         Timer::with_wires(self.subject, Mode::Late, routes.wires(self.options.model))
     }
 
-    fn measure(&self, method: Method, layout: &Layout) -> Stage {
+    fn measure(&self, method: Method, layout: &Layout) -> PlacementResult {
         let routes = Routes::of(self.subject, layout);
-        Stage { method: Some(method), length: routes.total_length(), delay: self.paths.delay(&self.timer(&routes)) }
+        PlacementResult {
+            method: Some(method),
+            length: routes.total_length(),
+            delay: self.paths.delay(&self.timer(&routes)),
+        }
     }
 }

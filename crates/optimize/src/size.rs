@@ -12,7 +12,7 @@ mod sizer;
 mod strengths;
 mod widths;
 
-use std::path::Path;
+use std::path::PathBuf;
 
 use involute_base::diagnostic::{Diagnostic, Result};
 use involute_formats::source::Source;
@@ -44,7 +44,8 @@ pub struct Options<'a> {
     /// Patterns for the instances that stay as they are.
     pub keep: &'a [String],
     pub widen_wires: bool,
-    pub netlist: &'a Path,
+    /// The design's Verilog files, whose text the result keeps.
+    pub netlists: &'a [PathBuf],
     pub bench: Option<&'a dyn Bench>,
 }
 
@@ -56,7 +57,7 @@ pub struct Sizing<'a> {
     cycles: Option<usize>,
     limit: Option<f64>,
     /// The original, the result of each method, and last what is written.
-    stages: Vec<Stage>,
+    results: Vec<SizingResult>,
     lower_bound: f64,
     widened_nets: Vec<usize>,
     simulated: Vec<Figures>,
@@ -64,7 +65,7 @@ pub struct Sizing<'a> {
     pub spef: Option<String>,
 }
 
-struct Stage {
+struct SizingResult {
     name: &'static str,
     delay: f64,
     area: f64,
@@ -100,21 +101,22 @@ impl<'a> Sizing<'a> {
         let sizable = sizable(subject, &paths, options.keep, warnings);
         let mut sizer = Sizer::new(subject, &paths, costs, sizable, limit.map(|limit| limit * span));
         let early = Paths::new(subject, Mode::Early);
-        let stage = |name, timer: &Timer| Stage::of(name, timer, paths.delay(timer) / span, &early);
-        let mut stages = vec![stage("original", &original)];
+        let result = |name, timer: &Timer| SizingResult::of(name, timer, paths.delay(timer) / span, &early);
+        let mut results = vec![result("original", &original)];
         let mut best = sizer.snapshot();
         for (name, method) in [("Lagrangian", lagrangian_sizes as fn(&mut Sizer)), ("greedy", greedy::from_smallest)] {
             method(&mut sizer);
-            stages.push(stage(name, &sizer.timer));
+            results.push(result(name, &sizer.timer));
             sizer.keep_if_better(&mut best);
         }
         sizer.timer.resize_all(&best.sizes);
         let lower_bound = bound::of_worst_path(&sizer) / span;
         let widened_nets = if options.widen_wires { widths::widen(&mut sizer) } else { Vec::new() };
-        stages.push(stage("written", &sizer.timer));
+        results.push(result("written", &sizer.timer));
 
         let timer = sizer.timer;
-        let verilog = write::verilog::verilog(&timer, &Source::read(options.netlist)?, warnings);
+        let originals = options.netlists.iter().map(|path| Source::read(path)).collect::<Result<Vec<_>>>()?;
+        let verilog = write::verilog::verilog(&timer, &originals, warnings);
         let spef = options.widen_wires.then(|| write::spef::spef(subject, timer.wires()));
         let mut simulated = Vec::new();
         if let (Some(bench), Some(before), Some(energies)) = (&options.bench, before, energies) {
@@ -131,12 +133,12 @@ impl<'a> Sizing<'a> {
                 });
             }
         }
-        Ok(Self { timer, paths, cycles, limit, stages, lower_bound, widened_nets, simulated, verilog, spef })
+        Ok(Self { timer, paths, cycles, limit, results, lower_bound, widened_nets, simulated, verilog, spef })
     }
 
     /// Whether the result is within the delay limit, if there is one.
     pub fn is_met(&self) -> bool {
-        self.limit.zip(self.stages.last()).is_none_or(|(limit, result)| result.delay <= limit + Goal::TOLERANCE)
+        self.limit.zip(self.results.last()).is_none_or(|(limit, result)| result.delay <= limit + Goal::TOLERANCE)
     }
 
     /// The area-delay and the energy-delay curve of the original design's worst path or cycle, as SVG.
@@ -145,7 +147,7 @@ impl<'a> Sizing<'a> {
     }
 }
 
-impl Stage {
+impl SizingResult {
     fn of(name: &'static str, timer: &Timer, delay: f64, early: &Paths) -> Self {
         let checks = timer.subject.graph.has_checks();
         Self {
@@ -170,7 +172,7 @@ fn lagrangian_sizes(sizer: &mut Sizer) {
 /// The instances on paths that have a choice. Clock trees stay, since ideal clocks hide what their size does.
 fn sizable(subject: &Subject, paths: &Paths, keep: &[String], warnings: &mut Vec<Diagnostic>) -> Vec<usize> {
     let graph = &subject.graph;
-    let mut arcs: Vec<_> = paths.steps.iter().filter_map(|step| step.arc()).collect();
+    let mut arcs: Vec<_> = paths.kinds.iter().filter_map(|kind| kind.arc()).collect();
     arcs.sort_unstable();
     let mut settled: Vec<_> =
         (0..graph.pins_of_instance.len()).map(|instance| subject.family(instance).sizes.len() == 1).collect();

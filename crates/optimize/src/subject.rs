@@ -1,27 +1,23 @@
-//! The design to be timed or improved, read from its files.
+//! The design to be timed or improved, with its constraints and its timing graph.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use involute_base::diagnostic::{Diagnostic, Result};
+use involute_delay::Design;
 use involute_delay::cell::Catalog;
-use involute_design::parasitics::{Parasitics, ParasiticsBuilder, Terminal};
-use involute_design::{Corner, InstanceId, Kind, NetId, Netlist};
-use involute_formats::liberty::Library;
+use involute_design::annotation::Annotation;
+use involute_design::parasitics::{Parasitics, Terminal};
+use involute_design::{InstanceId, Kind, NetId, Netlist};
 use involute_formats::sdc;
 use involute_formats::source::Source;
-use involute_formats::spef::Spef;
 
 use super::constraints::{Constraints, Units};
 use super::family::Family;
 use super::graph::Graph;
 
-/// Where a design comes from, and its surroundings where no SDC states them.
-#[derive(Clone, Copy)]
-pub struct Inputs<'a> {
-    pub netlist: &'a Path,
-    pub top: Option<&'a str>,
-    pub libraries: &'a [PathBuf],
-    pub spef: Option<&'a Path>,
+/// A design's SDC, and the clock period, input slew and output load where that states none.
+#[derive(Clone, Copy, Default)]
+pub struct Conditions<'a> {
     pub sdc: Option<&'a Path>,
     pub period: Option<f64>,
     pub input_slew: f64,
@@ -34,42 +30,28 @@ pub struct Subject {
     /// For each of the netlist's kinds.
     pub(super) families: Vec<Family>,
     pub(super) parasitics: Parasitics,
+    /// Its delays hold only for the given cells and wires, so a design that is to be changed has none.
+    pub(super) annotation: Option<Annotation>,
     pub(super) constraints: Constraints,
     pub(super) graph: Graph,
 }
 
 impl Subject {
-    pub fn load(inputs: &Inputs, warnings: &mut Vec<Diagnostic>) -> Result<Self> {
-        let mut libraries = inputs.libraries.iter().map(|path| Library::read(path)).collect::<Result<Vec<_>>>()?;
-        libraries.iter_mut().for_each(|library| warnings.append(&mut library.warnings));
-        let units = libraries.first().map(Units::of);
-        let catalog = Catalog::new(Vec::new(), libraries)?;
-        let linked = involute_design::load(vec![Source::read(inputs.netlist)?], inputs.top, &catalog, Corner::Typ);
-        let (netlist, remarks) = catalog.checked(linked)?;
-        warnings.extend(remarks);
+    pub fn new(design: Design, conditions: &Conditions, warnings: &mut Vec<Diagnostic>) -> Result<Self> {
+        let Design { netlist, catalog, parasitics, annotation } = design;
         let families = families(&netlist, &catalog)?;
-
-        let mut wires = ParasiticsBuilder::new(&netlist);
-        if let Some(path) = inputs.spef {
-            let (coverage, remarks) = wires.add_spef(&Spef::read(path, Corner::Typ)?)?;
-            warnings.extend(remarks);
-            if coverage.annotated_nets < coverage.nets {
-                warnings.push(Diagnostic::new(format!("this SPEF has the wires of only {coverage}")).in_file(path));
-            }
-        }
-        let parasitics = wires.finish();
-
-        let mut constraints = Constraints::new(&netlist, inputs);
-        if let (Some(path), Some(units)) = (inputs.sdc, units) {
+        let units = catalog.libraries().first().map(Units::of);
+        let mut constraints = Constraints::new(&netlist, conditions);
+        if let (Some(path), Some(units)) = (conditions.sdc, units) {
             let commands = sdc::read(&Source::read(path)?)?;
             warnings.extend(constraints.apply(commands, &netlist, &catalog, units)?);
         }
-        if inputs.period.is_some() && !constraints.clocks.is_empty() {
+        if conditions.period.is_some() && !constraints.clocks.is_empty() {
             return Err(Diagnostic::new("both --period and the SDC give a clock").with_remedy("leave one of them out"));
         }
         let graph = Graph::new(&netlist, &families, &constraints);
         warnings.extend(graph.remarks(&netlist, &families, &constraints));
-        Ok(Self { netlist, catalog, families, parasitics, constraints, graph })
+        Ok(Self { netlist, catalog, families, parasitics, annotation, constraints, graph })
     }
 
     pub(super) fn family(&self, instance: usize) -> &Family {

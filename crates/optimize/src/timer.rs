@@ -1,15 +1,15 @@
 //! The delay of every arc and wire, kept up to date while sizes and wires change.
 
-mod prices;
+mod back_annotation;
+mod sensitivities;
 mod wiring;
 
-use involute_delay::channel::SLEW_PER_RAMP;
-use involute_delay::wire::moments::Moments;
+use involute_delay::delay_calc::{DriverLoad, ReducedNet};
 
-pub(super) use self::prices::Prices;
+pub(super) use self::sensitivities::Sensitivities;
 pub(super) use self::wiring::Wire;
 use super::constraints::{Clock, ClockEdge};
-use super::family::{Case, Size};
+use super::family::{ArcTables, Size};
 use super::graph::{Role, event};
 use super::subject::Subject;
 
@@ -35,7 +35,7 @@ impl Mode {
     }
 }
 
-/// A change of slew, in ps, that is not passed on.
+/// A change of slew below this, in ps, is not propagated: it is the resolution of every report.
 const SETTLED: f64 = 1e-3;
 /// Slews round a loop converge within a few passes, unless tables are extrapolated absurdly.
 const MAX_PASSES: usize = 20;
@@ -43,10 +43,8 @@ const MAX_PASSES: usize = 20;
 /// A net's falling or rising transition at its driver.
 #[derive(Clone, Copy, Default)]
 struct Transition {
-    load: f64,
+    load: DriverLoad,
     slew: f64,
-    /// The part of the load that the wire's resistance does not hide from the driver.
-    unshielded: f64,
     /// The time since the clock edge that causes it, on a net of a propagated clock.
     latency: f64,
 }
@@ -65,7 +63,7 @@ pub(super) struct Timer<'a> {
     sizes: Vec<usize>,
     wires: Vec<Wire>,
     /// None while a net's load has changed.
-    moments: Vec<Option<Moments>>,
+    reduced_nets: Vec<Option<ReducedNet>>,
     transitions: Vec<Transition>,
     arrivals: Vec<[Arrival; 2]>,
     delays: Vec<f64>,
@@ -89,7 +87,7 @@ impl<'a> Timer<'a> {
             mode,
             sizes: vec![0; subject.netlist.instance_count()],
             wires,
-            moments: (0..nets).map(|_| None).collect(),
+            reduced_nets: (0..nets).map(|_| None).collect(),
             transitions: vec![Transition::default(); 2 * nets],
             arrivals: vec![Default::default(); subject.graph.pins.len()],
             delays: vec![0.0; subject.graph.arcs.len()],
@@ -138,11 +136,11 @@ impl<'a> Timer<'a> {
     }
 
     fn reload(&mut self, net: usize) {
-        self.moments[net] = None;
+        self.reduced_nets[net] = None;
         self.evaluate(net);
     }
 
-    /// Passes all changes of slew on.
+    /// Propagates all changes of slew through the fanout.
     pub(super) fn update(&mut self) {
         let graph = &self.subject.graph;
         for _ in 0..MAX_PASSES {
@@ -162,24 +160,25 @@ impl<'a> Timer<'a> {
 
     fn evaluate(&mut self, net: usize) {
         let graph = &self.subject.graph;
-        let moments = self.moments[net].take().unwrap_or_else(|| self.measure(net));
+        let reduced = self.reduced_nets[net].take().unwrap_or_else(|| self.reduce(net));
         let mut changed = false;
         for rising in [false, true] {
             let load = self.load(net, rising);
             let slew = self.slew_at(net, rising, load, |instance| self.sizes[instance]);
-            let transition = &mut self.transitions[event(net, rising)];
-            (transition.slew, transition.unshielded) = (slew, moments.unshielded(slew / SLEW_PER_RAMP));
+            self.transitions[event(net, rising)].slew = slew;
             for (&pin, &node) in graph.pins_of_net[net].iter().zip(&self.wires[net].nodes) {
-                let arrival = wiring::arrival(moments.nodes[node], slew);
+                let wire_delay = self.annotated_wire_delay(pin, rising, reduced.wire_delay(node, slew));
+                let arrival = Arrival { wire_delay, slew: reduced.sink_slew(node, slew) };
                 let old = std::mem::replace(&mut self.arrivals[pin][usize::from(rising)], arrival);
                 changed |= (old.slew - arrival.slew).abs() > SETTLED;
             }
         }
         for arc in graph.arcs_into[net].clone() {
             let load = self.load(net, graph.arcs[arc].rising[1]);
-            self.delays[arc] = self.delay_at(arc, self.sizes[graph.arcs[arc].instance], self.input_slew(arc), load);
+            let delay = self.delay_at(arc, self.sizes[graph.arcs[arc].instance], self.input_slew(arc), load);
+            self.delays[arc] = self.annotated_cell_delay(arc, delay);
         }
-        self.moments[net] = Some(moments);
+        self.reduced_nets[net] = Some(reduced);
         self.stale[net] = false;
         graph.fanout[net].iter().for_each(|&next| self.stale[next] |= changed);
     }
@@ -203,7 +202,7 @@ impl<'a> Timer<'a> {
     }
 
     pub(super) fn load(&self, net: usize, rising: bool) -> f64 {
-        self.transitions[event(net, rising)].load
+        self.transitions[event(net, rising)].load.capacitance
     }
 
     /// At the driver.
@@ -251,15 +250,15 @@ impl<'a> Timer<'a> {
         self.arrivals[arc.pins[0]][usize::from(arc.rising[0])].slew
     }
 
-    fn cases(&self, arc: usize, size: usize) -> &'a [Case] {
+    fn cases(&self, arc: usize, size: usize) -> &'a [ArcTables] {
         let arc = &self.subject.graph.arcs[arc];
-        &self.subject.family(arc.instance).sizes[size].cases[arc.shape]
+        &self.subject.family(arc.instance).sizes[size].cases[arc.cell_arc]
     }
 
     /// An arc's delay if its cell had this size, and its net this load.
     pub(super) fn delay_at(&self, arc: usize, size: usize, slew: f64, load: f64) -> f64 {
-        let effective = load * self.transitions[self.subject.graph.arcs[arc].event(1)].unshielded;
-        let delays = self.cases(arc, size).iter().map(|case| case.value.lookup(slew, effective));
+        let load = DriverLoad { capacitance: load, ..self.transitions[self.subject.graph.arcs[arc].event(1)].load };
+        let delays = self.cases(arc, size).iter().map(|tables| tables.gate_delay(slew, load).delay);
         delays.reduce(|a, b| self.mode.worse(a, b)).unwrap_or(0.0)
     }
 
@@ -281,7 +280,8 @@ impl<'a> Timer<'a> {
     /// The limit of a check.
     pub(super) fn check_limit(&self, check: usize) -> f64 {
         let arc = &self.subject.graph.arcs[check];
-        self.limit_at(check, self.sizes[arc.instance], self.arrivals[arc.pins[1]][usize::from(arc.rising[1])].slew)
+        let data_slew = self.arrivals[arc.pins[1]][usize::from(arc.rising[1])].slew;
+        self.annotated_limit(check).unwrap_or_else(|| self.limit_at(check, self.sizes[arc.instance], data_slew))
     }
 
     pub(super) fn limit_at(&self, check: usize, size: usize, data_slew: f64) -> f64 {
@@ -300,10 +300,11 @@ impl<'a> Timer<'a> {
         let port = &self.subject.constraints.ports[port];
         let slew = port.slew.get(self.mode, rising);
         match &port.driver[usize::from(rising)] {
-            Some(Case { value, slew: table, .. }) => (
-                value.lookup(slew, load) - value.lookup(slew, 0.0),
-                table.as_ref().map_or(0.0, |table| table.lookup(slew, load).max(0.0)),
-            ),
+            Some(tables) => {
+                let load = DriverLoad { capacitance: load, ..self.transitions[event(net, rising)].load };
+                let loaded = tables.gate_delay(slew, load);
+                (loaded.delay - tables.value.lookup(slew, 0.0), loaded.slew)
+            }
             None => {
                 let delay = port.resistance.get(self.mode, rising) * load;
                 (delay, slew + delay)

@@ -8,20 +8,20 @@ use involute_formats::liberty::TimingKind;
 use super::bench::{Bench, Changes, Figures};
 use super::dag::{Longest, SINK, SOURCE};
 use super::graph::Role;
-use super::paths::{Paths, Step};
+use super::paths::{EdgeKind, Paths};
 use super::subject::Subject;
 use super::timer::{Mode, Timer};
 
 /// The static timing of a design.
 pub struct Timing<'a> {
-    late: Side<'a>,
-    early: Side<'a>,
+    late: ModeTiming<'a>,
+    early: ModeTiming<'a>,
     loops: Vec<Loop>,
     simulated: Vec<Figures>,
 }
 
 /// The results of one mode.
-struct Side<'a> {
+struct ModeTiming<'a> {
     timer: Timer<'a>,
     /// The length at which a path has no slack.
     limit: f64,
@@ -36,7 +36,7 @@ struct Side<'a> {
 }
 
 struct Path {
-    stages: Vec<Stage>,
+    points: Vec<PathPoint>,
     end: String,
     /// What the end is held to, such as `setup`.
     check: &'static str,
@@ -46,7 +46,7 @@ struct Path {
 }
 
 /// A transition at the driver of a net.
-struct Stage {
+struct PathPoint {
     pin: String,
     cell: String,
     net: usize,
@@ -65,7 +65,7 @@ struct Loop {
 impl<'a> Timing<'a> {
     /// Keeps the paths to the `count` worst endpoints of each mode.
     pub fn of(subject: &'a Subject, count: usize) -> Result<Self> {
-        let [late, early] = [Mode::Late, Mode::Early].map(|mode| Side::of(Timer::new(subject, mode), count));
+        let [late, early] = [Mode::Late, Mode::Early].map(|mode| ModeTiming::of(Timer::new(subject, mode), count));
         if late.endpoints.is_empty() && early.endpoints.is_empty() {
             return Err(subject.no_paths());
         }
@@ -90,7 +90,7 @@ impl<'a> Timing<'a> {
     }
 }
 
-impl<'a> Side<'a> {
+impl<'a> ModeTiming<'a> {
     fn of(timer: Timer<'a>, count: usize) -> Self {
         let (subject, sign) = (timer.subject, timer.mode.sign());
         let paths = Paths::new(subject, timer.mode);
@@ -109,7 +109,7 @@ impl<'a> Side<'a> {
         let mut ends = longest.edges_above(f64::NEG_INFINITY);
         ends.retain(|&edge| {
             paths.dag.edges()[edge][1] == SINK
-                && paths.steps[edge].sink(subject).is_none_or(|pin| !std::mem::replace(&mut seen[pin], true))
+                && paths.kinds[edge].sink(subject).is_none_or(|pin| !std::mem::replace(&mut seen[pin], true))
         });
         Self {
             endpoints: ends.iter().map(|&edge| limit - longest.through(edge)).collect(),
@@ -128,10 +128,10 @@ impl<'a> Side<'a> {
 
 fn classes(paths: &Paths, lengths: &[f64]) -> Vec<(&'static str, f64)> {
     let length = |from_register: bool, to_register: bool| {
-        let kept = paths.steps.iter().zip(paths.dag.edges()).map(|(step, &[from, to])| match step {
-            Step::Free => false,
-            _ if from == SOURCE => matches!(step, Step::Launch { .. }) == from_register,
-            _ if to == SINK => matches!(step, Step::Check { .. }) == to_register,
+        let kept = paths.kinds.iter().zip(paths.dag.edges()).map(|(kind, &[from, to])| match kind {
+            EdgeKind::Free => false,
+            _ if from == SOURCE => matches!(kind, EdgeKind::Launch { .. }) == from_register,
+            _ if to == SINK => matches!(kind, EdgeKind::Check { .. }) == to_register,
             _ => true,
         });
         let masked = kept.zip(lengths).map(|(kept, &length)| if kept { length } else { f64::NEG_INFINITY });
@@ -149,14 +149,14 @@ fn classes(paths: &Paths, lengths: &[f64]) -> Vec<(&'static str, f64)> {
 impl Path {
     fn to(end: usize, timer: &Timer, paths: &Paths, longest: &Longest, limit: f64) -> Self {
         let (subject, arcs) = (timer.subject, &timer.subject.graph.arcs);
-        let (mut stages, mut arrival) = (Vec::new(), 0.0);
+        let (mut points, mut arrival) = (Vec::new(), 0.0);
         for edge in longest.path_through(end) {
-            let step = paths.steps[edge];
-            let Some((net, rising)) = step.transition(subject) else { continue };
-            let arc = step.arc().map(|arc| &arcs[arc]);
+            let kind = paths.kinds[edge];
+            let Some((net, rising)) = kind.transition(subject) else { continue };
+            let arc = kind.arc().map(|arc| &arcs[arc]);
             let pin = arc.map(|arc| arc.pins[1]).or(subject.graph.input(net));
             let before = std::mem::replace(&mut arrival, timer.mode.sign() * longest.arrival(edge));
-            stages.push(Stage {
+            points.push(PathPoint {
                 pin: pin.map(|pin| subject.pin_name(pin)).unwrap_or_default(),
                 cell: arc.map_or("input", |arc| &timer.size(arc.instance).cell.name).to_owned(),
                 net,
@@ -165,23 +165,23 @@ impl Path {
                 arrival,
             });
         }
-        let check = match paths.steps[end] {
-            Step::Check { arc, .. } => match arcs[arc].kind {
+        let check = match paths.kinds[end] {
+            EdgeKind::Check { arc, .. } => match arcs[arc].kind {
                 TimingKind::Setup { .. } => "setup",
                 TimingKind::Hold { .. } => "hold",
                 TimingKind::Recovery { .. } => "recovery",
                 _ => "removal",
             },
-            Step::Output { .. } => "output",
+            EdgeKind::Output { .. } => "output",
             _ => "cut of a loop",
         };
-        let (sink, last) = (paths.steps[end].sink(subject), stages.last());
+        let (sink, last) = (paths.kinds[end].sink(subject), points.last());
         Self {
-            end: sink.map(|pin| subject.pin_name(pin)).or(last.map(|stage| stage.pin.clone())).unwrap_or_default(),
+            end: sink.map(|pin| subject.pin_name(pin)).or(last.map(|point| point.pin.clone())).unwrap_or_default(),
             check,
-            arrival: arrival + sink.zip(last).map_or(0.0, |(pin, stage)| timer.wire_delay(pin, stage.rising)),
+            arrival: arrival + sink.zip(last).map_or(0.0, |(pin, point)| timer.wire_delay(pin, point.rising)),
             slack: limit - longest.through(end),
-            stages,
+            points,
         }
     }
 }

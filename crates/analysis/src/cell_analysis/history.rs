@@ -18,7 +18,7 @@ struct History<'a> {
 }
 
 /// What one set of inputs did.
-pub(super) struct Step {
+pub(super) struct VectorResponse {
     pub(super) levels: Vec<bool>,
     pub(super) voltages: Vec<f64>,
     /// For each node that switched.
@@ -35,7 +35,7 @@ impl<'a> History<'a> {
     }
 
     /// `inputs` are in the order of the network's.
-    fn apply(&mut self, inputs: &[bool]) -> Step {
+    fn apply(&mut self, inputs: &[bool]) -> VectorResponse {
         let network = self.network;
         network.inputs.iter().zip(inputs).for_each(|(&node, &level)| self.levels[node] = level);
         let levels = self.behaviour.settled(&self.levels);
@@ -47,7 +47,7 @@ impl<'a> History<'a> {
         let extra_delays = switched.filter_map(extra_delay).collect();
         self.voltages = (0..levels.len()).map(|node| self.voltage_after(node, &levels)).collect();
         self.levels.clone_from(&levels);
-        Step { levels, voltages: self.voltages.clone(), extra_delays }
+        VectorResponse { levels, voltages: self.voltages.clone(), extra_delays }
     }
 
     /// Section 5: a node goes to the source that it is joined to, or else shares its charge with its group.
@@ -68,7 +68,7 @@ impl<'a> History<'a> {
 }
 
 /// `vectors` has levels for all inputs, one set after the other.
-pub(super) fn follow(network: &Network, behaviour: &Behaviour, vectors: &[Vec<bool>]) -> Result<Vec<Step>> {
+pub(super) fn follow(network: &Network, behaviour: &Behaviour, vectors: &[Vec<bool>]) -> Result<Vec<VectorResponse>> {
     if vectors.iter().any(|vector| vector.len() != network.inputs.len()) {
         let inputs = list_some(network.inputs.iter().map(|&node| network.name(node)));
         return Err(Diagnostic::new(format!("each step of --history needs {} digits", network.inputs.len()))

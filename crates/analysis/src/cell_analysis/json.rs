@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use super::charge::ExtraDelay;
 use super::functions::Function;
-use super::history::Step;
+use super::history::VectorResponse;
 use super::separation::Separation;
 use super::{Analysis, TimedArc, edge_name};
 
@@ -103,7 +103,7 @@ impl Analysis {
         })
     }
 
-    fn step_json(&self, step: &Step) -> Value {
+    fn step_json(&self, step: &VectorResponse) -> Value {
         let network = &self.network;
         let nodes = network.stages.iter().flat_map(|stage| &stage.nodes);
         json!({

@@ -88,7 +88,7 @@ fn the_fixture_shares_its_charge_as_in_the_papers_sequence() {
     let vectors =
         ["acdf", "cde", "pacdef"].map(|on| network.inputs.iter().map(|&input| high(&network, on)[input]).collect());
     let steps = follow(&network, &behaviour, &vectors).unwrap();
-    let inner = |step: &Step| ["v1", "v2", "v3", "v4"].map(|name| step.voltages[node(&network, name)]);
+    let inner = |step: &VectorResponse| ["v1", "v2", "v3", "v4"].map(|name| step.voltages[node(&network, name)]);
     assert_eq!(inner(&steps[0]), [1.0, 0.0, 1.0, 0.0]);
     assert_close(&inner(&steps[1]), &[0.5; 4], 1e-9);
     let [(_, extra)] = steps[2].extra_delays[..] else { panic!("only the output switches") };

@@ -1,10 +1,11 @@
 //! The library cells at the ends of a SPEF's nets: what their inputs load and how their outputs drive.
 
 use involute_base::diagnostic::{Diagnostic, Result, list_some};
-use involute_delay::cell::Catalog;
+use involute_delay::Design;
 use involute_delay::channel::{SLEW_PER_RAMP, SLEW_PER_TAU};
+use involute_delay::delay_calc::{GateDelay, ReducedNet};
 use involute_delay::wire::metrics::WireMetric;
-use involute_delay::wire::metrics::{Metric, Source, Timing, Wire, puri, wang};
+use involute_delay::wire::metrics::{Edge, Metric, Source, Timing, Wire, puri, wang};
 use involute_design::names::Spelling;
 use involute_design::{Kind, KindId, Netlist};
 use involute_formats::liberty::{self, Table, TimingKind};
@@ -20,7 +21,7 @@ pub struct Cells {
 }
 
 /// One arc to an output, at one input slew.
-pub(super) struct Gate {
+pub(super) struct DriverArc {
     delay: Table,
     slew: Table,
     input_slew: f64,
@@ -28,7 +29,8 @@ pub(super) struct Gate {
 
 impl Cells {
     /// `rising` is None for the slower edge of each driver.
-    pub fn new(netlist: Netlist, catalog: &Catalog, input_slew: f64, rising: Option<bool>) -> Result<Self> {
+    pub fn new(design: Design, input_slew: f64, rising: Option<bool>) -> Result<Self> {
+        let Design { netlist, catalog, .. } = design;
         let mut library = FxHashMap::default();
         for (index, kind) in netlist.kinds().iter().enumerate() {
             if let Kind::Cell { name, .. } = kind {
@@ -67,17 +69,17 @@ impl Cells {
     }
 
     /// The slowest arc to a pin under this load.
-    pub(super) fn gate(&self, spef: &Spef, pin: &spef::Pin, load: f64) -> Option<Gate> {
+    pub(super) fn gate(&self, spef: &Spef, pin: &spef::Pin, load: f64) -> Option<DriverArc> {
         let arcs = self.pin(spef, pin)?.timings.iter().filter(|arc| arc.kind != TimingKind::ThreeStateDisable);
         let edges = arcs.flat_map(|arc| self.levels.iter().map(|&level| (arc.delay.to(level), arc.slew.to(level))));
         let tables = edges.filter_map(|(delay, slew)| delay.as_ref().zip(slew.as_ref()));
         let delay = |table: &Table| table.lookup(self.input_slew, load);
         let (delay, slew) = tables.max_by(|a, b| delay(a.0).total_cmp(&delay(b.0)))?;
-        Some(Gate { delay: delay.clone(), slew: slew.clone(), input_slew: self.input_slew })
+        Some(DriverArc { delay: delay.clone(), slew: slew.clone(), input_slew: self.input_slew })
     }
 }
 
-impl Gate {
+impl DriverArc {
     pub(super) fn delay(&self, load: f64) -> f64 {
         self.delay.lookup(self.input_slew, load)
     }
@@ -94,24 +96,12 @@ impl Gate {
 
     /// A step behind the resistance that gives the effective capacitance the table's slew.
     pub(super) fn fitted_source(&self, wire: &Wire<'_>) -> Source {
-        self.source_for(self.effective_capacitance(wire))
-    }
-
-    fn source_for(&self, load: f64) -> Source {
+        let load = self.gate_delay(wire, &ReducedNet::new(wire.net.clone(), 0.0, Vec::new())).ceff;
         Source { resistance: if load > 0.0 { self.slew(load) / SLEW_PER_TAU / load } else { 0.0 }, ramp: 0.0 }
     }
 
-    /// Our own iteration: the source is fitted to the load, and the load is what that source sees.
-    fn effective_capacitance(&self, wire: &Wire<'_>) -> f64 {
-        let mut load = wire.total_capacitance;
-        for _ in 0..20 {
-            let before = load;
-            load = Metric::Exact.timing(wire, self.source_for(load), &[]).effective_capacitance;
-            if (load - before).abs() <= 1e-3 * before {
-                break;
-            }
-        }
-        load
+    fn gate_delay(&self, wire: &Wire<'_>, net: &ReducedNet) -> GateDelay {
+        net.load(wire.total_capacitance).gate_delay(|load| self.delay(load), |load| self.slew(load))
     }
 
     /// From the gate's input to the nodes.
@@ -120,9 +110,14 @@ impl Gate {
             Metric::Wang => return wang::timing(wire, &|load| self.delay(load), &|load| self.slew(load), 0.0, nodes),
             Metric::Puri => puri::timing(wire, 0.0, &|load| self.slew(load), nodes),
             metric => {
-                let effective_capacitance = self.effective_capacitance(wire);
-                let pin = Source { resistance: 0.0, ramp: self.slew(effective_capacitance) / SLEW_PER_RAMP };
-                Timing { effective_capacitance, ..metric.timing(wire, pin, nodes) }
+                let net = ReducedNet::new(wire.net.clone(), 0.0, nodes.to_vec());
+                let GateDelay { slew, ceff, .. } = self.gate_delay(wire, &net);
+                let edge = |&node: &usize| Edge { delay: net.wire_delay(node, slew), slew: net.sink_slew(node, slew) };
+                let edges = match metric {
+                    Metric::Exact => nodes.iter().map(edge).collect(),
+                    _ => metric.timing(wire, Source { resistance: 0.0, ramp: slew / SLEW_PER_RAMP }, nodes).edges,
+                };
+                Timing { edges, effective_capacitance: ceff, converged: true }
             }
         };
         timing.edges.iter_mut().for_each(|edge| edge.delay += self.delay(timing.effective_capacitance));

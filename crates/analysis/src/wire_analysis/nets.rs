@@ -6,10 +6,11 @@ use involute_delay::wire::{Coupling, RcNet};
 use involute_design::Direction;
 use involute_design::parasitics::Network;
 use involute_formats::spef::{self, Spef};
+use rustc_hash::FxHashSet;
 
-use super::cells::{Cells, Gate};
+use super::cells::{Cells, DriverArc};
 
-/// In the order of the file.
+/// In the order of the files.
 #[derive(Default)]
 pub struct Nets {
     pub(super) networks: Vec<RcNet>,
@@ -22,7 +23,7 @@ pub(super) struct Net {
     /// The pin at node 0.
     pub(super) driver: Option<String>,
     /// None unless a library cell drives the net.
-    pub(super) gate: Option<Gate>,
+    pub(super) gate: Option<DriverArc>,
     pub(super) sinks: Vec<Sink>,
     /// For each resistor.
     pub(super) inductance: Vec<f64>,
@@ -34,21 +35,30 @@ pub(super) struct Sink {
 }
 
 impl Nets {
-    pub fn new(spef: &Spef, cells: Option<&Cells>) -> Self {
-        let mut nets = Self { warnings: spef.warnings.clone(), ..Self::default() };
-        let renumberings: Vec<_> = spef.nets.iter().map(|net| nets.add(spef, net, cells)).collect();
+    pub fn new(files: &[Spef], cells: Option<&Cells>) -> Self {
+        let mut nets = Self::default();
+        files.iter().for_each(|spef| nets.add_file(spef, cells));
+        nets
+    }
+
+    fn add_file(&mut self, spef: &Spef, cells: Option<&Cells>) {
+        self.warnings.extend_from_slice(&spef.warnings);
+        let first = self.nets.len();
+        let earlier: FxHashSet<_> = self.nets.iter().map(|net| net.name.clone()).collect();
+        let renumberings: Vec<_> = spef.nets.iter().map(|net| self.add(spef, net, cells)).collect();
         for coupling in spef.couplings.iter().filter(|each| each.capacitance > 0.0 && each.ends[0].0 != each.ends[1].0)
         {
-            let ends =
-                coupling.ends.map(|(net, node)| (net as usize, renumberings[net as usize][node as usize] as usize));
-            for (net, coupling) in Coupling::from_both_sides(ends, coupling.capacitance) {
-                nets.networks[net].couplings.push(coupling);
+            let end = |(net, node)| (first + net as usize, renumberings[net as usize][node as usize] as usize);
+            for (net, coupling) in Coupling::from_both_sides(coupling.ends.map(end), coupling.capacitance) {
+                self.networks[net].couplings.push(coupling);
             }
         }
         let has_several_drivers = |net: &spef::Net| net.pins.iter().filter(|pin| only_drives(pin)).count() > 1;
-        nets.warn(spef, "have no driver, and are driven at their first node", |net| net.driver().is_none());
-        nets.warn(spef, "have several drivers, and only the first drives", has_several_drivers);
-        nets
+        self.warn(spef, "have no driver, and are driven at their first node", |net| net.driver().is_none());
+        self.warn(spef, "have several drivers, and only the first drives", has_several_drivers);
+        self.warn(spef, "are in an earlier SPEF too, and each part is analysed alone", |net| {
+            earlier.contains(&spef.symbols[net.name])
+        });
     }
 
     /// Returns the new number of each of the net's nodes.

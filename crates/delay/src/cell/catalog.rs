@@ -65,6 +65,10 @@ impl Catalog {
         })
     }
 
+    pub fn libraries(&self) -> &[Library] {
+        &self.libraries
+    }
+
     /// The supply of the first source that states one.
     pub fn supply(&self) -> f64 {
         let of_models = |file: &ModelFile| file.header.supply.map(f64::from);

@@ -27,14 +27,16 @@ pub use involute_base::choices::Metric;
 use self::cluster::Cluster;
 pub use self::cluster::Wire;
 pub use self::dissipation::{Dissipation, dissipation};
+pub(crate) use self::modes::step_responses;
 use self::series::Series;
 use self::tree::Tree;
 use super::RcNet;
 use super::moments::Response;
 use crate::channel::{SLEW_PER_RAMP, SLEW_PER_TAU};
+use crate::delay_calc::{sink_slew, wire_slew};
 
 /// A ramp this much longer than the largest Elmore delay arrives after its Elmore delay, to within e⁻⁸.
-const SLOW_RAMP: f64 = 16.0;
+pub(crate) const SLOW_RAMP: f64 = 16.0;
 
 /// A voltage source behind a resistance.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -148,6 +150,6 @@ impl WireMetric for Metric {
 impl Edge {
     /// For the metrics that give only a delay: the slew of one pole of the same variance, with the source's.
     fn with_spread(delay: f64, response: Response, ramp: f64) -> Self {
-        Self { delay, slew: (SLEW_PER_TAU * response.spread).hypot(SLEW_PER_RAMP * ramp) }
+        Self { delay, slew: sink_slew(SLEW_PER_RAMP * ramp, wire_slew(response)) }
     }
 }

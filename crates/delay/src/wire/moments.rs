@@ -8,6 +8,12 @@ use std::f64::consts::LN_2;
 use super::RcNet;
 use super::sparse::{BranchMatrix, Factors};
 
+/// Below this ratio of a time constant to half a ramp, the exponential term is under the last digit: e⁻⁴⁰.
+const SETTLED_SECTION: f64 = 1.0 / 40.0;
+
+/// Below this ratio the time constant is only the rounding error of the moments.
+const LUMPED_SECTION: f64 = 1e-9;
+
 /// The resistors of a net, with its root held at ground.
 pub struct Resistances {
     factors: Factors,
@@ -60,7 +66,7 @@ impl Response {
     }
 
     /// The 50 % delay of a linear ramp of this duration, from D2M, the metric of Alpert and others: Ma's (2.19).
-    pub fn delay(&self, ramp: f64) -> f64 {
+    pub(crate) fn delay(&self, ramp: f64) -> f64 {
         self.ramp_delay(LN_2 * self.mean * self.mean / self.second_moment().sqrt(), ramp)
     }
 
@@ -77,9 +83,10 @@ impl Response {
 }
 
 /// A net whose neighbours are quiet, behind a driver's resistance.
+#[derive(Debug)]
 pub struct Moments {
     pub nodes: Vec<Response>,
-    /// By how long the charge on the net lags behind its root, on average.
+    /// The mean of the Elmore delays, weighted by capacitance.
     pub lag: f64,
 }
 
@@ -94,18 +101,23 @@ impl Moments {
         Self { nodes: first.iter().zip(second).map(response).collect(), lag }
     }
 
-    /// The part of the capacitance that a driver has charged when its ramp, of this duration, is half way.
-    /// Unlike in Puri's method, the whole net counts as one section.
+    pub fn longest_elmore_delay(&self) -> f64 {
+        self.nodes.iter().map(|node| node.mean).fold(0.0, f64::max)
+    }
+
+    /// The effective capacitance over the total, for a ramp of this duration.
     pub fn unshielded(&self, ramp: f64) -> f64 {
-        if ramp > 0.0 { unshielded(self.lag, ramp) } else { 1.0 }
+        if ramp > 0.0 { charged_fraction(self.lag, ramp) } else { 1.0 }
     }
 }
 
-/// The part of an RC section's capacitance that is charged when a ramp of this duration is half way: Puri's (2).
-pub fn unshielded(tau: f64, ramp: f64) -> f64 {
+/// The effective capacitance of an RC section over its total, when a ramp of this duration is half way: Puri's (2).
+#[inline]
+pub(crate) fn charged_fraction(tau: f64, ramp: f64) -> f64 {
     match 2.0 * tau / ramp {
         f64::INFINITY => 0.0,
-        x if x > 1e-9 => 1.0 + x * (-1.0 / x).exp_m1(),
+        x if x > SETTLED_SECTION => 1.0 + x * (-1.0 / x).exp_m1(),
+        x if x > LUMPED_SECTION => 1.0 - x,
         _ => 1.0,
     }
 }

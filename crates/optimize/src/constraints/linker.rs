@@ -284,11 +284,12 @@ impl<'a> Linker<'a> {
         let is = |pin: usize, name: &Option<String>| name.as_ref().is_none_or(|name| *name == pins[pin].name);
         let ports = self.ports(command, &ports)?;
         for rising in [false, true].into_iter().filter(|&rising| selection.edges[usize::from(rising)]) {
-            let mut arcs = family.shapes.iter().zip(&family.sizes[0].cases).filter(|(shape, _)| shape.is_arc());
-            let arc =
-                arcs.find(|(shape, _)| shape.rising[1] == rising && is(shape.pins[0], &from) && is(shape.pins[1], &to));
-            let (shape, cases) = arc.ok_or_else(|| command.error(&format!("names an arc that `{name}` lacks")))?;
-            let slew = slews[usize::from(shape.rising[0])]
+            let mut arcs = family.arcs.iter().zip(&family.sizes[0].cases).filter(|(cell_arc, _)| cell_arc.is_arc());
+            let arc = arcs.find(|(cell_arc, _)| {
+                cell_arc.rising[1] == rising && is(cell_arc.pins[0], &from) && is(cell_arc.pins[1], &to)
+            });
+            let (cell_arc, cases) = arc.ok_or_else(|| command.error(&format!("names an arc that `{name}` lacks")))?;
+            let slew = slews[usize::from(cell_arc.rising[0])]
                 .as_ref()
                 .map_or(Ok(0.0), |slew| magnitude(command, slew, self.units.slew))?;
             for &port in &ports {

@@ -33,27 +33,27 @@ pub(super) fn propagate(netlist: &Netlist, families: &[Family], held: &[(usize, 
 }
 
 /// Whether an arc can switch while its cell's pins are `held` at these levels.
-pub(super) fn can_switch(family: &Family, shape: usize, held: &[Option<bool>]) -> bool {
+pub(super) fn can_switch(family: &Family, cell_arc: usize, held: &[Option<bool>]) -> bool {
     if held.iter().all(Option::is_none) {
         return true;
     }
-    let (size, cases, shape) = (&family.sizes[0], &family.sizes[0].cases[shape], family.shapes[shape]);
+    let (size, cases, cell_arc) = (&family.sizes[0], &family.sizes[0].cases[cell_arc], family.arcs[cell_arc]);
     let is_false = |when: &Function| value(family, when, |pin| held[pin]) == Some(false);
-    if shape.pins.iter().any(|&pin| held[pin].is_some())
+    if cell_arc.pins.iter().any(|&pin| held[pin].is_some())
         || cases.iter().all(|case| case.when.as_ref().is_some_and(is_false))
     {
         return false;
     }
-    let output = size.cell.pins.iter().find(|pin| pin.name == family.pins[shape.pins[1]].name);
-    let function = output.and_then(|pin| pin.function.as_ref()).filter(|_| shape.kind == TimingKind::Combinational);
+    let output = size.cell.pins.iter().find(|pin| pin.name == family.pins[cell_arc.pins[1]].name);
+    let function = output.and_then(|pin| pin.function.as_ref()).filter(|_| cell_arc.kind == TimingKind::Combinational);
     let Some(function) = function.filter(|_| held.len() <= MAX_BITS) else { return true };
     (0..1usize << held.len()).any(|others| {
         [false, true].into_iter().all(|after| {
-            let level = |pin: usize| match pin == shape.pins[0] {
-                true => Some(shape.rising[0] == after),
+            let level = |pin: usize| match pin == cell_arc.pins[0] {
+                true => Some(cell_arc.rising[0] == after),
                 false => held[pin].or(Some(others >> pin & 1 == 1)),
             };
-            value(family, function, level).is_none_or(|output| output == (shape.rising[1] == after))
+            value(family, function, level).is_none_or(|output| output == (cell_arc.rising[1] == after))
         })
     })
 }

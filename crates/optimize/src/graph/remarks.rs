@@ -24,7 +24,7 @@ impl Graph {
         });
         let lacks_arcs = |family: &&Family| {
             let has = |direction| family.pins.iter().any(|pin| pin.direction == direction);
-            has(Direction::Input) && has(Direction::Output) && !family.shapes.iter().any(|shape| shape.is_arc())
+            has(Direction::Input) && has(Direction::Output) && !family.arcs.iter().any(|cell_arc| cell_arc.is_arc())
         };
         [
             ("ports without an input or output delay are not timed", ports.map(|(bit, _)| bit.name()).collect()),

@@ -2,7 +2,7 @@
 
 use involute_formats::liberty::TimingKind;
 
-use super::{Edge, Step};
+use super::{Edge, EdgeKind};
 use crate::constraints::{ClockEdge, Split};
 use crate::dag::{SINK, SOURCE};
 use crate::graph::{Role, event};
@@ -41,8 +41,10 @@ impl Builder<'_> {
                 (Role::Check, _) => self.add_check(index),
                 (Role::Cut, Some(from)) if self.times_loops() => {
                     let end = self.new_node();
-                    self.edges
-                        .extend([([from, end], (Step::Through { arc: index }, 0.0)), ([end, SINK], (Step::Free, 0.0))]);
+                    self.edges.extend([
+                        ([from, end], (EdgeKind::Through { arc: index }, 0.0)),
+                        ([end, SINK], (EdgeKind::Free, 0.0)),
+                    ]);
                 }
                 _ => {}
             }
@@ -62,10 +64,10 @@ impl Builder<'_> {
         self.count - 1
     }
 
-    fn add(&mut self, from: usize, event: usize, step: Step, offset: f64) {
+    fn add(&mut self, from: usize, event: usize, kind: EdgeKind, offset: f64) {
         let to = self.nodes[event].unwrap_or_else(|| self.new_node());
         self.nodes[event] = Some(to);
-        self.edges.push(([from, to], (step, offset)));
+        self.edges.push(([from, to], (kind, offset)));
     }
 
     fn add_input(&mut self, pin: usize) {
@@ -78,7 +80,7 @@ impl Builder<'_> {
                     self.add(
                         SOURCE,
                         event(net, rising),
-                        Step::Input { pin, rising },
+                        EdgeKind::Input { pin, rising },
                         delay + self.latency(edge, self.mode),
                     );
                 }
@@ -89,11 +91,11 @@ impl Builder<'_> {
     fn add_arc(&mut self, index: usize) {
         let (arc, edge) = (self.subject.graph.arcs[index], self.launch);
         match (arc.role, self.nodes[arc.event(0)]) {
-            (Role::Through, Some(from)) => self.add(from, arc.event(1), Step::Through { arc: index }, 0.0),
+            (Role::Through, Some(from)) => self.add(from, arc.event(1), EdgeKind::Through { arc: index }, 0.0),
             (Role::Launch, _) if self.clock_edges(arc.event(0)).contains(&edge) => {
-                self.add(SOURCE, arc.event(1), Step::Launch { arc: index, edge }, self.latency(edge, self.mode));
+                self.add(SOURCE, arc.event(1), EdgeKind::Launch { arc: index, edge }, self.latency(edge, self.mode));
             }
-            (Role::Cut, _) if self.times_loops() => self.add(SOURCE, arc.event(1), Step::Free, 0.0),
+            (Role::Cut, _) if self.times_loops() => self.add(SOURCE, arc.event(1), EdgeKind::Free, 0.0),
             _ => {}
         }
     }
@@ -106,12 +108,12 @@ impl Builder<'_> {
             _ => return,
         };
         // A latch's checks name its closing edge, but its data is due when it opens.
-        let shapes = &self.subject.family(arc.instance).shapes;
-        let opens = |rising| shapes.iter().any(|shape| shape.kind == TimingKind::Edge { rising });
+        let arcs = &self.subject.family(arc.instance).arcs;
+        let opens = |rising| arcs.iter().any(|cell_arc| cell_arc.kind == TimingKind::Edge { rising });
         let flipped = mode == Mode::Late && !opens(arc.rising[0]) && opens(!arc.rising[0]);
         for edge in self.clock_edges(event(arc.nets[0], arc.rising[0] != flipped)) {
             if mode == self.mode {
-                self.add_end(arc.event(1), Step::Check { arc: index, edge }, edge, 0.0);
+                self.add_end(arc.event(1), EdgeKind::Check { arc: index, edge }, edge, 0.0);
             }
         }
     }
@@ -121,7 +123,7 @@ impl Builder<'_> {
             for (edge, delay) in self.port_delays(pin, rising) {
                 self.add_end(
                     event(self.subject.graph.pins[pin].net, rising),
-                    Step::Output { pin, rising },
+                    EdgeKind::Output { pin, rising },
                     edge,
                     delay,
                 );
@@ -129,7 +131,7 @@ impl Builder<'_> {
         }
     }
 
-    fn add_end(&mut self, event: usize, step: Step, capture: ClockEdge, delay: f64) {
+    fn add_end(&mut self, event: usize, kind: EdgeKind, capture: ClockEdge, delay: f64) {
         let constraints = &self.subject.constraints;
         let allowance = match constraints.clocks.get(capture.clock) {
             None => Some(0.0),
@@ -142,7 +144,7 @@ impl Builder<'_> {
             }),
         };
         if let (Some(from), Some(allowance)) = (self.nodes[event], allowance) {
-            self.edges.push(([from, SINK], (step, delay - allowance)));
+            self.edges.push(([from, SINK], (kind, delay - allowance)));
         }
     }
 

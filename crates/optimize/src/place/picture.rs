@@ -31,7 +31,7 @@ impl Placement<'_> {
         let lengths = self.paths.lengths(&self.timer);
         let longest = self.paths.dag.longest(&lengths);
         let mut criticality = vec![0.0f64; subject.netlist.instance_count()];
-        for (edge, arc) in self.paths.steps.iter().enumerate().filter_map(|(edge, step)| Some((edge, step.arc()?))) {
+        for (edge, arc) in self.paths.kinds.iter().enumerate().filter_map(|(edge, kind)| Some((edge, kind.arc()?))) {
             let worst = &mut criticality[subject.graph.arcs[arc].instance];
             *worst = worst.max(longest.through(edge) / longest.length());
         }
@@ -57,7 +57,7 @@ impl Placement<'_> {
         for (x, y) in self.layout.positions[floor.cells()..].iter().map(|&pad| at(pad)) {
             let _ = writeln!(svg, "<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"3\" fill=\"#009e73\"/>");
         }
-        let nets = longest.path().into_iter().filter_map(|edge| self.paths.steps[edge].transition(subject));
+        let nets = longest.path().into_iter().filter_map(|edge| self.paths.kinds[edge].transition(subject));
         for [from, to] in nets.flat_map(|(net, _)| self.routes.branches(net)).map(|ends| ends.map(at)) {
             let _ = writeln!(
                 svg,

@@ -5,11 +5,11 @@ use std::fmt;
 use clap::ValueEnum;
 use serde_json::{Value, json};
 
-use super::{Placement, Stage};
+use super::{Placement, PlacementResult};
 use crate::bench::Figures;
 use crate::show::{seconds, show_change, show_time, table};
 
-impl Stage {
+impl PlacementResult {
     fn name(&self) -> String {
         self.method
             .and_then(|method| method.to_possible_value())
@@ -25,7 +25,7 @@ impl Placement<'_> {
 
     pub fn to_json(&self) -> Value {
         let floor = self.layout.floor;
-        let of_stage = |stage: &Stage| json!({"method": stage.name(), "wire_length_m": stage.length / 1e6, "worst_path_s": seconds(stage.delay)});
+        let of_result = |result: &PlacementResult| json!({"method": result.name(), "wire_length_m": result.length / 1e6, "worst_path_s": seconds(result.delay)});
         json!({
             "version": 1,
             "cells": floor.cells(),
@@ -33,7 +33,7 @@ impl Placement<'_> {
             "width_m": floor.size()[0] / 1e6,
             "height_m": floor.size()[1] / 1e6,
             "utilisation": self.utilisation(),
-            "results": self.stages.iter().map(of_stage).collect::<Value>(),
+            "results": self.results.iter().map(of_result).collect::<Value>(),
             "simulations": Figures::to_json(&self.simulated, self.timer.subject),
         })
     }
@@ -55,23 +55,23 @@ impl fmt::Display for Placement<'_> {
             0 => writeln!(f, "\n")?,
             unplaced => writeln!(f, "; {unplaced} cells without signals left out\n")?,
         }
-        let (bare, plain) = (self.stages[0], self.stages[1]);
-        let row = |stage: &Stage| {
-            let change = |from, to| if stage.method.is_some() { show_change(from, to) } else { String::new() };
+        let (bare, plain) = (self.results[0], self.results[1]);
+        let row = |result: &PlacementResult| {
+            let change = |from, to| if result.method.is_some() { show_change(from, to) } else { String::new() };
             let time = |time: f64| if time.is_finite() { show_time(time) } else { "-".to_owned() };
-            let by_wires = stage.delay - bare.delay;
-            let (length, more_wire) = (format!("{:.1} µm", stage.length), change(plain.length, stage.length));
+            let by_wires = result.delay - bare.delay;
+            let (length, more_wire) = (format!("{:.1} µm", result.length), change(plain.length, result.length));
             [
-                stage.name(),
+                result.name(),
                 length,
                 more_wire,
-                time(stage.delay),
+                time(result.delay),
                 time(by_wires),
                 change(plain.delay - bare.delay, by_wires),
             ]
         };
         let header = ["", "wire length", "", "worst path", "due to wires", ""].map(str::to_owned);
-        f.write_str(&table(1, [header].into_iter().chain(self.stages.iter().map(row))))?;
+        f.write_str(&table(1, [header].into_iter().chain(self.results.iter().map(row))))?;
         f.write_str(&Figures::to_text(&self.simulated))
     }
 }

@@ -9,7 +9,7 @@ use super::prime::Prime;
 use super::route::Routes;
 use crate::WireModel;
 use crate::paths::Paths;
-use crate::timer::{Prices, Timer};
+use crate::timer::{Sensitivities, Timer};
 
 /// Each round aims at this part of the present delay, as Prime does, unless the period allows more.
 const AIM: f64 = 0.98;
@@ -53,7 +53,7 @@ pub(super) struct Guide<'a> {
 
 impl<'a> Guide<'a> {
     pub(super) fn new(method: Method, paths: &'a Paths, model: WireModel) -> Self {
-        let by_nets = |scheme| Rule::Nets(NetWeights::new(scheme, paths.steps.len()));
+        let by_nets = |scheme| Rule::Nets(NetWeights::new(scheme, paths.kinds.len()));
         let rule = match method {
             Method::Vpr => by_nets(Scheme::Vpr),
             Method::Aplace => by_nets(Scheme::Aplace),
@@ -77,9 +77,9 @@ impl<'a> Guide<'a> {
             Rule::Nets(weights) => weights.update(dag, &lengths, target).to_vec(),
             Rule::Prime(prime) => prime.update(dag, &lengths, target),
         };
-        let prices = Prices::new(timer, self.paths, &criticality);
+        let sensitivities = Sensitivities::new(timer, self.paths, &criticality);
         let per_length: Vec<_> =
-            (0..floor.nets.len()).map(|net| prices.of_load(timer, net) * self.model.capacitance).collect();
+            (0..floor.nets.len()).map(|net| sensitivities.of_load(timer, net) * self.model.capacitance).collect();
         let weighted: f64 = per_length.iter().enumerate().map(|(net, price)| price * routes.length(net)).sum();
         // The weights fade once the period is met.
         let urgency = (10.0 * criticality.iter().copied().fold(0.0, f64::max)).min(1.0);
@@ -97,8 +97,8 @@ impl<'a> Guide<'a> {
     fn links(&self, timer: &Timer, floor: &Floor, criticality: &[f64], scale: f64) -> Vec<Link> {
         let (graph, WireModel { resistance, capacitance }) = (&timer.subject.graph, self.model);
         let mut sums = vec![0.0; graph.pins.len()];
-        for (step, multiplier) in self.paths.steps.iter().zip(criticality) {
-            step.sink(timer.subject).into_iter().for_each(|pin| sums[pin] += scale * multiplier);
+        for (kind, multiplier) in self.paths.kinds.iter().zip(criticality) {
+            kind.sink(timer.subject).into_iter().for_each(|pin| sums[pin] += scale * multiplier);
         }
         let link = |(pin, sum): (usize, f64)| {
             let ends = [graph.driver(graph.pins[pin].net)?, pin].map(|pin| floor.object_of_pin[pin]);

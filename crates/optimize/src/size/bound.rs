@@ -6,7 +6,7 @@
 use super::lagrangian::Relaxed;
 use super::sizer::Sizer;
 use crate::dag::along;
-use crate::paths::Step;
+use crate::paths::EdgeKind;
 
 /// The least time and the least slew with which the path can reach a cell of one size. The two may come from
 /// different choices, which keeps the result a bound.
@@ -36,29 +36,29 @@ pub(super) fn of_worst_path(sizer: &Sizer) -> f64 {
 
     // What is left of the path's length without all that sizes change.
     let mut fixed = along(&path, &lengths);
-    let steps: Vec<_> = path.iter().map(|&edge| sizer.paths.steps[edge]).collect();
+    let kinds: Vec<_> = path.iter().map(|&edge| sizer.paths.kinds[edge]).collect();
     let mut reached = Vec::new();
-    for (position, &step) in steps.iter().enumerate() {
-        if let (Some(arc), true) = (step.arc(), reached.is_empty()) {
-            let slew = if matches!(step, Step::Launch { .. }) { timer.input_slew(arc) } else { 0.0 };
+    for (position, &kind) in kinds.iter().enumerate() {
+        if let (Some(arc), true) = (kind.arc(), reached.is_empty()) {
+            let slew = if matches!(kind, EdgeKind::Launch { .. }) { timer.input_slew(arc) } else { 0.0 };
             reached = choices[graph.arcs[arc].instance].clone().map(|size| Reached { size, time: 0.0, slew }).collect();
         }
-        fixed -= match step {
-            Step::Input { pin, rising } => timer.input_delay(graph.pins[pin].net, rising),
-            Step::Launch { arc, .. } => timer.cell_delay(arc),
-            Step::Through { arc } => timer.stage_delay(arc),
-            Step::Output { pin, rising } => timer.wire_delay(pin, rising),
-            Step::Check { arc, .. } => {
+        fixed -= match kind {
+            EdgeKind::Input { pin, rising } => timer.input_delay(graph.pins[pin].net, rising),
+            EdgeKind::Launch { arc, .. } => timer.cell_delay(arc),
+            EdgeKind::Through { arc } => timer.stage_delay(arc),
+            EdgeKind::Output { pin, rising } => timer.wire_delay(pin, rising),
+            EdgeKind::Check { arc, .. } => {
                 reached.iter_mut().for_each(|end: &mut Reached| end.time += timer.limit_at(arc, end.size, end.slew));
                 timer.check_limit(arc) + timer.wire_delay(graph.arcs[arc].pins[1], graph.arcs[arc].rising[1])
             }
-            Step::Free => 0.0,
+            EdgeKind::Free => 0.0,
         };
-        let Some((net, rising)) = step.transition(timer.subject) else { continue };
-        let next = steps.get(position + 1).and_then(|next| next.sink(timer.subject));
+        let Some((net, rising)) = kind.transition(timer.subject) else { continue };
+        let next = kinds.get(position + 1).and_then(|next| next.sink(timer.subject));
         let onward = |size: usize| {
             let load = least_load(net, rising, next, size);
-            let (time, slew) = match step.arc() {
+            let (time, slew) = match kind.arc() {
                 None => timer.input_response(net, rising, load),
                 Some(arc) => reached.iter().fold((f64::MAX, f64::MAX), |least, from| {
                     let time = from.time + timer.delay_at(arc, from.size, from.slew, load);

@@ -10,7 +10,7 @@ use involute_base::logic::Logic;
 use crate::bench::Change;
 use crate::dag::{SINK, SOURCE};
 use crate::graph::Arc;
-use crate::paths::{Paths, Step};
+use crate::paths::{EdgeKind, Paths};
 use crate::subject::Subject;
 
 const MAX_CYCLES: usize = 24;
@@ -27,16 +27,16 @@ pub(super) fn unfold(subject: &Subject, net: usize, changes: &[Change]) -> Resul
     }
     let (first, last) = (rises[rises.len() - 1 - cycles], rises[rises.len() - 1]);
     let node = |index: usize| index - first + 2;
-    let mut edges = vec![([SOURCE, node(first)], (Step::Free, 0.0))];
+    let mut edges = vec![([SOURCE, node(first)], (EdgeKind::Free, 0.0))];
     let mut history = History { subject, changes, latest: vec![None; subject.netlist.net_count()] };
     for (index, change) in changes.iter().enumerate().take(last + 1) {
         for (cause, arc) in history.causes(*change).into_iter().filter(|&(cause, _)| cause >= first) {
-            edges.push(([node(cause), node(index)], (Step::Through { arc }, 0.0)));
+            edges.push(([node(cause), node(index)], (EdgeKind::Through { arc }, 0.0)));
         }
         history.latest[change.net] = Some(index);
     }
-    edges.push(([node(last), SINK], (Step::Free, 0.0)));
-    Some((Paths::of_edges(edges), cycles)).filter(|(paths, _)| !paths.steps.is_empty()).ok_or_else(|| {
+    edges.push(([node(last), SINK], (EdgeKind::Free, 0.0)));
+    Some((Paths::of_edges(edges), cycles)).filter(|(paths, _)| !paths.kinds.is_empty()).ok_or_else(|| {
         Diagnostic::new(format!("the stimulus, and no loop in the design, sets the pace of `{name}`"))
             .with_remedy("name a net on a free-running loop, or size without --cycle")
     })
@@ -76,7 +76,7 @@ impl History<'_> {
     /// Whether the output would stay as it is, had the arc's input not changed. None for a cell with a state.
     fn is_needed(&self, arc: &Arc) -> Option<bool> {
         let (graph, family) = (&self.subject.graph, self.subject.family(arc.instance));
-        let output = &family.pins[family.shapes[arc.shape].pins[1]].name;
+        let output = &family.pins[family.arcs[arc.cell_arc].pins[1]].name;
         let function = family.sizes[0]
             .cell
             .pins

@@ -13,7 +13,7 @@ use super::posynomial::{Posynomial, Term};
 use super::strengths::Strengths;
 use crate::dag::along;
 use crate::paths::Paths;
-use crate::timer::{Prices, Timer};
+use crate::timer::{Sensitivities, Timer};
 
 const POINTS: i32 = 60;
 
@@ -31,11 +31,11 @@ struct Chain<'a> {
 impl<'a> Chain<'a> {
     fn new(timer: &'a Timer<'a>, paths: &'a Paths, path: &[usize], passes: f64) -> Self {
         let graph = &timer.subject.graph;
-        let (mut weights, mut toggles) = (vec![0.0; paths.steps.len()], vec![0.0; graph.order.len()]);
+        let (mut weights, mut toggles) = (vec![0.0; paths.kinds.len()], vec![0.0; graph.order.len()]);
         let mut cells: Vec<(usize, Strengths, usize)> = Vec::new();
         for &edge in path {
             weights[edge] = 1.0 / passes;
-            let Some(arc) = paths.steps[edge].arc().map(|arc| graph.arcs[arc]) else { continue };
+            let Some(arc) = paths.kinds[edge].arc().map(|arc| graph.arcs[arc]) else { continue };
             toggles[arc.nets[1]] += 1.0 / passes;
             if cells.iter().all(|cell| cell.0 != arc.instance) {
                 cells.push((arc.instance, Strengths::of(timer, arc.instance, arc.nets[1]), arc.nets[1]));
@@ -52,9 +52,9 @@ impl<'a> Chain<'a> {
     /// Equation (4) of the paper, but for its constant. Each driver's resistance includes what its slew does next.
     fn delay(&self) -> Posynomial {
         let (timer, graph) = (self.timer, &self.timer.subject.graph);
-        let (prices, mut terms) = (Prices::new(timer, self.paths, &self.weights), Vec::new());
+        let (sensitivities, mut terms) = (Sensitivities::new(timer, self.paths, &self.weights), Vec::new());
         for (net, pins) in graph.pins_of_net.iter().enumerate() {
-            let resistance = prices.of_load(timer, net);
+            let resistance = sensitivities.of_load(timer, net);
             if resistance == 0.0 {
                 continue;
             }
@@ -70,10 +70,10 @@ impl<'a> Chain<'a> {
             terms.push(Term { factor: resistance * side_load.max(0.0), over: None, under });
         }
         for (variable, (instance, strengths, net)) in self.cells.iter().enumerate() {
-            let effort_delay = prices.of_load(timer, *net) * timer.load(*net, true);
+            let effort_delay = sensitivities.of_load(timer, *net) * timer.load(*net, true);
             let parasitic = |size: usize| {
                 let size_of = |other| if other == *instance { size } else { timer.sizes()[other] };
-                prices.of_net(timer, *net, [0.0; 2], size_of) - effort_delay / strengths.0[size]
+                sensitivities.of_net(timer, *net, [0.0; 2], size_of) - effort_delay / strengths.0[size]
             };
             // In a cell of several stages it may fall with strength as well as grow.
             let weaknesses = Strengths(strengths.0.iter().map(|strength| strength.recip()).collect());

@@ -5,7 +5,7 @@
 
 use super::lagrangian::{Relaxed, mean_stage_delay};
 use super::sizer::Sizer;
-use crate::timer::Prices;
+use crate::timer::Sensitivities;
 
 /// The number of trials times the number of edges that one phase may take, so that large designs end in time.
 const WORK: usize = 120_000_000;
@@ -25,7 +25,7 @@ pub(super) fn from_smallest(sizer: &mut Sizer) {
 /// Speeds the design up as far as its goal asks, and then takes back the cost that buys nothing.
 pub(super) fn improve(sizer: &mut Sizer) {
     let mut best = sizer.snapshot();
-    let mut trials = WORK / sizer.paths.steps.len();
+    let mut trials = WORK / sizer.paths.kinds.len();
     let lengths = sizer.lengths();
     let stage = mean_stage_delay(&sizer.paths.dag.longest(&lengths).path(), &lengths);
     for (index, blur) in BLURS.into_iter().enumerate() {
@@ -37,7 +37,7 @@ pub(super) fn improve(sizer: &mut Sizer) {
         trials += spared;
     }
     sizer.timer.resize_all(&best.sizes);
-    let mut trials = WORK / sizer.paths.steps.len();
+    let mut trials = WORK / sizer.paths.kinds.len();
     while save_cost(sizer, &mut trials) {}
 }
 
@@ -52,14 +52,15 @@ fn speed_up(sizer: &mut Sizer, blur: f64, trials: &mut usize) -> bool {
         |sizer: &Sizer| blur * sizer.paths.dag.log_weight(&scores(sizer)) + sizer.cost() / sizer.goal.top_price;
     let weights: Vec<_> =
         sizer.paths.dag.flow(&scores(sizer)).1.iter().map(|share| share * sizer.goal.top_price).collect();
-    let prices = Prices::new(&sizer.timer, sizer.paths, &weights);
+    let sensitivities = Sensitivities::new(&sizer.timer, sizer.paths, &weights);
     let tries_all = *trials > AMPLE_TRIALS * sizer.sizable.len();
     let mut moves = Vec::new();
     for &instance in &sizer.sizable {
         let (present, costs) = (sizer.timer.sizes()[instance], &sizer.costs[instance]);
-        let now = sizer.local_cost(&prices, instance, present);
+        let now = sizer.local_cost(&sensitivities, instance, present);
         for size in (0..costs.len()).filter(|&size| size != present) {
-            let (gain, expense) = (now - sizer.local_cost(&prices, instance, size), costs[size] - costs[present]);
+            let (gain, expense) =
+                (now - sizer.local_cost(&sensitivities, instance, size), costs[size] - costs[present]);
             let mean_cost = costs.iter().sum::<f64>().abs() / costs.len() as f64;
             moves.extend((gain > 0.0 || tries_all).then_some((
                 gain / (expense.max(0.0) + 0.1 * mean_cost + 1e-12),

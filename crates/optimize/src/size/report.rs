@@ -5,25 +5,25 @@ use std::fmt;
 use involute_base::diagnostic::list_some;
 use serde_json::{Value, json};
 
-use super::{Sizing, Stage};
+use super::{Sizing, SizingResult};
 use crate::bench::Figures;
 use crate::show::{seconds, show_change, show_time, table};
 
 impl fmt::Display for Sizing<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (subject, original) = (self.timer.subject, &self.stages[0]);
+        let (subject, original) = (self.timer.subject, &self.results[0]);
         let delay = if self.cycles.is_some() { "cycle time" } else { "worst path" };
         let early = if original.early_slack.is_some() { "early slack" } else { "" };
         let header = ["", delay, "", "area", "", "cells changed", early].map(str::to_owned);
-        let row = |stage: &Stage| {
+        let row = |result: &SizingResult| {
             [
-                stage.name.to_owned(),
-                show_time(stage.delay),
-                show_change(original.delay, stage.delay),
-                format!("{:.1}", stage.area),
-                show_change(original.area, stage.area),
-                stage.changed_cells.to_string(),
-                stage.early_slack.map(show_time).unwrap_or_default(),
+                result.name.to_owned(),
+                show_time(result.delay),
+                show_change(original.delay, result.delay),
+                format!("{:.1}", result.area),
+                show_change(original.area, result.area),
+                result.changed_cells.to_string(),
+                result.early_slack.map(show_time).unwrap_or_default(),
             ]
         };
         let mark = |name: &str, delay: f64| {
@@ -34,7 +34,7 @@ impl fmt::Display for Sizing<'_> {
         let limit = self.limit.map(|limit| mark(if self.is_met() { "limit" } else { "limit, NOT MET" }, limit));
         let rows = [header]
             .into_iter()
-            .chain(self.stages.iter().map(row))
+            .chain(self.results.iter().map(row))
             .chain([mark("lower bound", self.lower_bound)])
             .chain(limit);
         write!(f, "Sizing of {}\n{}", subject.netlist.top(), table(1, rows))?;
@@ -52,12 +52,12 @@ impl fmt::Display for Sizing<'_> {
 impl Sizing<'_> {
     pub fn to_json(&self) -> Value {
         let subject = self.timer.subject;
-        let of_stage = |stage: &Stage| {
+        let of_result = |result: &SizingResult| {
             let figures = json!({
-                "delay_s": seconds(stage.delay), "area": stage.area, "changed_cells": stage.changed_cells,
-                "early_slack_s": stage.early_slack.map(seconds),
+                "delay_s": seconds(result.delay), "area": result.area, "changed_cells": result.changed_cells,
+                "early_slack_s": result.early_slack.map(seconds),
             });
-            (stage.name.to_lowercase(), figures)
+            (result.name.to_lowercase(), figures)
         };
         let changes =
             (0..self.timer.sizes().len()).filter(|&instance| self.timer.sizes()[instance] != 0).map(|instance| {
@@ -66,7 +66,7 @@ impl Sizing<'_> {
             });
         json!({
             "version": 1,
-            "results": self.stages.iter().map(of_stage).collect::<Value>(),
+            "results": self.results.iter().map(of_result).collect::<Value>(),
             "lower_bound_s": seconds(self.lower_bound),
             "limit_s": self.limit.map(seconds),
             "changes": changes.collect::<Value>(),

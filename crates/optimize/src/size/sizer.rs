@@ -4,7 +4,7 @@ use super::costs::Costs;
 use super::lagrangian::{Goal, Relaxed};
 use crate::paths::Paths;
 use crate::subject::Subject;
-use crate::timer::{Mode, Prices, Timer};
+use crate::timer::{Mode, Sensitivities, Timer};
 
 pub(super) struct Sizer<'a, 'p> {
     pub(super) timer: Timer<'a>,
@@ -65,9 +65,10 @@ impl<'a, 'p> Sizer<'a, 'p> {
     }
 
     /// The priced delays around an instance, and its cost, if it had this size.
-    pub(super) fn local_cost(&self, prices: &Prices, instance: usize, size: usize) -> f64 {
-        let of_net =
-            |net| prices.of_net(&self.timer, net, self.load_change(instance, size, net), self.with(instance, size));
+    pub(super) fn local_cost(&self, sensitivities: &Sensitivities, instance: usize, size: usize) -> f64 {
+        let of_net = |net| {
+            sensitivities.of_net(&self.timer, net, self.load_change(instance, size, net), self.with(instance, size))
+        };
         self.costs[instance][size] + self.timer.subject.graph.nets_of(instance).map(of_net).sum::<f64>()
     }
 
@@ -109,9 +110,9 @@ impl Relaxed for Sizer<'_, '_> {
     }
 
     fn relax(&mut self, multipliers: &[f64]) {
-        let prices = Prices::new(&self.timer, self.paths, multipliers);
+        let sensitivities = Sensitivities::new(&self.timer, self.paths, multipliers);
         for instance in self.sizable.clone().into_iter().rev() {
-            self.choose(instance, |sizer, size| sizer.local_cost(&prices, instance, size));
+            self.choose(instance, |sizer, size| sizer.local_cost(&sensitivities, instance, size));
         }
         self.timer.update();
     }

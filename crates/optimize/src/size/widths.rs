@@ -7,7 +7,7 @@ use super::lagrangian::{Relaxed, mean_stage_delay};
 use super::posynomial::{Posynomial, Term};
 use super::sizer::Sizer;
 use super::strengths::Strengths;
-use crate::timer::{Prices, Timer, Wire};
+use crate::timer::{Sensitivities, Timer, Wire};
 
 /// As multiples of the given wire's width.
 const WIDTHS: [f64; 4] = [1.0, 2.0, 3.0, 4.0];
@@ -21,7 +21,7 @@ const LEAST_CRITICALITY: f64 = 0.02;
 const MAX_TRIALS: usize = 500;
 
 /// A driver and its tree. Variable 0 is the driver's width, and variable `i + 1` that of segment `i`.
-struct Stage {
+struct DrivenTree {
     /// The delay that one unit of the driver's width adds before it and inside it.
     width_delay: f64,
     /// The driver's, at unit width.
@@ -44,7 +44,7 @@ struct Segment {
     load: f64,
 }
 
-impl Stage {
+impl DrivenTree {
     /// Equation (6): each resistance times each capacitance behind it. The paper has no term for what the driver's
     /// width costs the stage before, without which the widest would always win.
     fn delay(&self) -> Posynomial {
@@ -76,8 +76,8 @@ pub(super) fn widen(sizer: &mut Sizer) -> Vec<usize> {
         let blur = 0.05 * mean_stage_delay(&sizer.paths.dag.longest(&lengths).path(), &lengths);
         let (_, flow) = sizer.paths.dag.flow(&lengths.iter().map(|length| length / blur).collect::<Vec<_>>());
         let mut weights = vec![0.0; subject.graph.pins.len()];
-        for (step, share) in sizer.paths.steps.iter().zip(&flow) {
-            step.sink(subject).into_iter().for_each(|pin| weights[pin] += share);
+        for (kind, share) in sizer.paths.kinds.iter().zip(&flow) {
+            kind.sink(subject).into_iter().for_each(|pin| weights[pin] += share);
         }
         let open =
             (0..weights.len()).filter(|&pin| weights[pin] > LEAST_CRITICALITY && !tried[subject.graph.pins[pin].net]);
@@ -85,16 +85,16 @@ pub(super) fn widen(sizer: &mut Sizer) -> Vec<usize> {
         let Some(pin) = open.max_by(|a, b| at_stake(a).total_cmp(&at_stake(b))) else { break };
         let net = subject.graph.pins[pin].net;
         tried[net] = true;
-        let prices = Prices::new(&sizer.timer, sizer.paths, &flow);
-        widened.extend(try_widths(sizer, net, &weights, &prices).map(|()| net));
+        let sensitivities = Sensitivities::new(&sizer.timer, sizer.paths, &flow);
+        widened.extend(try_widths(sizer, net, &weights, &sensitivities).map(|()| net));
     }
     widened.sort_unstable();
     widened
 }
 
-fn try_widths(sizer: &mut Sizer, net: usize, weights: &[f64], prices: &Prices) -> Option<()> {
+fn try_widths(sizer: &mut Sizer, net: usize, weights: &[f64], sensitivities: &Sensitivities) -> Option<()> {
     let (timer, graph) = (&sizer.timer, &sizer.timer.subject.graph);
-    let (mut stage, branches) = tree(timer, net, weights, prices)?;
+    let (mut driven, branches) = tree(timer, net, weights, sensitivities)?;
     let mut allowed = vec![WIDTHS.to_vec(); branches.len() + 1];
     allowed[0] = vec![1.0];
     let driver = graph.driver(net).and_then(|pin| graph.pins[pin].of_cell()).map(|cell| cell.0);
@@ -103,16 +103,16 @@ fn try_widths(sizer: &mut Sizer, net: usize, weights: &[f64], prices: &Prices) -
         .map(|instance| (instance, Strengths::of(timer, instance, net)));
     if let Some((instance, strengths)) = &driver {
         // What is left of a size's price without its effect on this net's own load.
-        let own = |size: usize| stage.resistance * timer.load(net, true) / strengths.0[size];
-        stage.width_delay = strengths
-            .growth(|size| sizer.local_cost(prices, *instance, size) - sizer.costs[*instance][size] - own(size));
+        let own = |size: usize| driven.resistance * timer.load(net, true) / strengths.0[size];
+        driven.width_delay = strengths
+            .growth(|size| sizer.local_cost(sensitivities, *instance, size) - sizer.costs[*instance][size] - own(size));
         allowed[0] = sizer.allowed_sizes(*instance).into_iter().map(|size| strengths.0[size]).collect();
         allowed[0].sort_by(f64::total_cmp);
     }
-    let joint = stage.delay().minimise_among(&allowed);
+    let joint = driven.delay().minimise_among(&allowed);
     allowed[0] = vec![1.0];
     // The model may misjudge the step to another cell, which must not cost the gain in the wire.
-    [joint, stage.delay().minimise_among(&allowed)].into_iter().find_map(|widths| {
+    [joint, driven.delay().minimise_among(&allowed)].into_iter().find_map(|widths| {
         let size = driver.as_ref().and_then(|(instance, strengths)| {
             Some((*instance, strengths.0.iter().position(|&strength| strength == widths[0])?))
         });
@@ -125,7 +125,12 @@ fn try_widths(sizer: &mut Sizer, net: usize, weights: &[f64], prices: &Prices) -
 type Branch = (usize, usize);
 
 /// None unless the wire is a tree of modest size.
-fn tree(timer: &Timer, net: usize, weights: &[f64], prices: &Prices) -> Option<(Stage, Vec<Branch>)> {
+fn tree(
+    timer: &Timer,
+    net: usize,
+    weights: &[f64],
+    sensitivities: &Sensitivities,
+) -> Option<(DrivenTree, Vec<Branch>)> {
     let Wire { network, nodes, .. } = &timer.wires()[net];
     if network.resistors.len() + 1 != network.capacitance.len() || network.resistors.len() > MAX_SEGMENTS {
         return None;
@@ -157,7 +162,10 @@ fn tree(timer: &Timer, net: usize, weights: &[f64], prices: &Prices) -> Option<(
         Segment { parent, resistance, area_capacitance, load: loads[node] - area_capacitance }
     };
     let segments = branches.iter().zip(parents).map(segment).collect();
-    Some((Stage { width_delay: 0.0, resistance: prices.of_load(timer, net), load: loads[0], segments }, branches))
+    Some((
+        DrivenTree { width_delay: 0.0, resistance: sensitivities.of_load(timer, net), load: loads[0], segments },
+        branches,
+    ))
 }
 
 /// None if no segment is wider than it was.
@@ -196,9 +204,10 @@ mod tests {
             area_capacitance: 20.0,
             load: if index == 3 { 10.0 + 50.0 } else { 20.0 },
         };
-        let stage = Stage { width_delay: 1.0, resistance: 10.0, load: 10.0, segments: (0..4).map(segment).collect() };
+        let driven =
+            DrivenTree { width_delay: 1.0, resistance: 10.0, load: 10.0, segments: (0..4).map(segment).collect() };
         // The drain adds 10 ps whatever the width.
-        let (sum, drain) = (stage.delay(), 10.0);
+        let (sum, drain) = (driven.delay(), 10.0);
         let upto = |most: u8| (1..=most).map(f64::from).collect::<Vec<_>>();
         for (most, expected, delay) in [
             ([1, 1], [1.0; 5], 2319.0),

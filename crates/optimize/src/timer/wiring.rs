@@ -1,12 +1,11 @@
 //! The wire of each net, and what it does to a transition.
 
-use involute_delay::channel::{SLEW_PER_RAMP, SLEW_PER_TAU};
-use involute_delay::wire::moments::{Moments, Response};
+use involute_delay::delay_calc::ReducedNet;
 use involute_delay::wire::{Coupling, RcNet};
 use involute_design::NetId;
 use involute_design::parasitics::Parasitics;
 
-use super::{Arrival, Timer};
+use super::Timer;
 use crate::graph::event;
 use crate::subject::Subject;
 
@@ -91,8 +90,8 @@ impl Timer<'_> {
         self.max_load_at(net, |instance| self.sizes[instance])
     }
 
-    /// Sets a net's loads, and returns the moments of its wire with the pins on it.
-    pub(super) fn measure(&mut self, net: usize) -> Moments {
+    /// Sets a net's loads, and returns its wire with the pins' capacitance on it.
+    pub(super) fn reduce(&mut self, net: usize) -> ReducedNet {
         let (wire, graph) = (&self.wires[net], &self.subject.graph);
         let mut capacitance = wire.network.grounded_capacitance();
         // A load that an SDC puts on a net takes the place of its wire.
@@ -112,15 +111,10 @@ impl Timer<'_> {
             capacitance.fill(0.0);
         }
         let loaded = RcNet { capacitance, resistors: wire.network.resistors.clone(), ..RcNet::default() };
-        [false, true]
-            .into_iter()
-            .for_each(|rising| self.transitions[event(net, rising)].load = loads[usize::from(rising)]);
-        Moments::of(&loaded, 0.0)
+        let reduced = ReducedNet::new(loaded, 0.0, wire.nodes.clone());
+        for rising in [false, true] {
+            self.transitions[event(net, rising)].load = reduced.load(loads[usize::from(rising)]);
+        }
+        reduced
     }
-}
-
-/// The slews of the driver and of the wire's step response add in squares, as the variances of convolved
-/// responses do (textbook).
-pub(super) fn arrival(response: Response, slew: f64) -> Arrival {
-    Arrival { wire_delay: response.delay(slew / SLEW_PER_RAMP), slew: slew.hypot(SLEW_PER_TAU * response.spread) }
 }

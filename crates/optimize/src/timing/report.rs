@@ -6,7 +6,7 @@ use involute_base::diagnostic::list_some;
 use involute_base::units::Dimension;
 use serde_json::{Value, json};
 
-use super::{Loop, Path, Side, Stage, Timing};
+use super::{Loop, ModeTiming, Path, PathPoint, Timing};
 use crate::bench::Figures;
 use crate::show::{farads, seconds, show_time, table};
 use crate::timer::Mode;
@@ -64,7 +64,7 @@ impl fmt::Display for Timing<'_> {
     }
 }
 
-impl Side<'_> {
+impl ModeTiming<'_> {
     fn name(&self) -> &'static str {
         if self.timer.mode == Mode::Late { "late" } else { "early" }
     }
@@ -81,15 +81,15 @@ impl Side<'_> {
     }
 
     fn write_path(&self, f: &mut fmt::Formatter<'_>, path: &Path) -> fmt::Result {
-        let rows = path.stages.iter().map(|stage| {
+        let rows = path.points.iter().map(|point| {
             [
-                stage.pin.clone(),
-                stage.cell.clone(),
-                stage.edge().to_owned(),
-                Dimension::Capacitance.format(self.timer.load(stage.net, stage.rising)),
-                show_time(self.timer.slew(stage.net, stage.rising)),
-                show_time(stage.delay),
-                show_time(stage.arrival),
+                point.pin.clone(),
+                point.cell.clone(),
+                point.edge().to_owned(),
+                Dimension::Capacitance.format(self.timer.load(point.net, point.rising)),
+                show_time(self.timer.slew(point.net, point.rising)),
+                show_time(point.delay),
+                show_time(point.arrival),
             ]
         });
         let header = ["pin", "cell", "edge", "load", "slew", "delay", "arrival"].map(str::to_owned);
@@ -109,19 +109,19 @@ impl Side<'_> {
 
     fn to_json(&self) -> Value {
         let subject = self.timer.subject;
-        let of_stage = |stage: &Stage| {
+        let of_point = |point: &PathPoint| {
             json!({
-                "pin": stage.pin, "cell": stage.cell, "net": subject.net_name(stage.net), "edge": stage.edge(),
-                "load_f": farads(self.timer.load(stage.net, stage.rising)),
-                "slew_s": seconds(self.timer.slew(stage.net, stage.rising)),
-                "delay_s": seconds(stage.delay), "arrival_s": seconds(stage.arrival),
+                "pin": point.pin, "cell": point.cell, "net": subject.net_name(point.net), "edge": point.edge(),
+                "load_f": farads(self.timer.load(point.net, point.rising)),
+                "slew_s": seconds(self.timer.slew(point.net, point.rising)),
+                "delay_s": seconds(point.delay), "arrival_s": seconds(point.arrival),
             })
         };
         let of_path = |path: &Path| {
             json!({
                 "end": path.end, "check": path.check, "arrival_s": seconds(path.arrival),
                 "required_s": seconds(self.required(path)), "slack_s": seconds(path.slack),
-                "stages": path.stages.iter().map(of_stage).collect::<Vec<_>>(),
+                "stages": path.points.iter().map(of_point).collect::<Vec<_>>(),
             })
         };
         let nets = self.nets.iter().enumerate().filter_map(|(net, times)| {
@@ -142,7 +142,7 @@ impl Side<'_> {
     }
 }
 
-impl Stage {
+impl PathPoint {
     fn edge(&self) -> &'static str {
         if self.rising { "rise" } else { "fall" }
     }

@@ -67,7 +67,7 @@ impl Writer<'_> {
     /// One end of an arc, as a pin of its cell.
     fn port(&self, arc: &Arc, end: usize, with_edge: bool) -> String {
         let family = self.names.subject.family(arc.instance);
-        let name = &family.pins[family.shapes[arc.shape].pins[end]].name;
+        let name = &family.pins[family.arcs[arc.cell_arc].pins[end]].name;
         match (with_edge, arc.rising[end]) {
             (false, _) => name.clone(),
             (true, true) => format!("(posedge {name})"),

@@ -11,9 +11,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::timer::Timer;
 
 /// The original text with nothing but cell names replaced, so that supplies, fillers and comments stay. Where that
-/// cannot be, as when two instances of a module get different sizes, a flat netlist.
-pub fn verilog(timer: &Timer, original: &Source, warnings: &mut Vec<Diagnostic>) -> String {
-    patched(timer, original).unwrap_or_else(|| {
+/// cannot be, as when two instances of a module get different sizes, a flat netlist. Several files become one.
+pub fn verilog(timer: &Timer, originals: &[Source], warnings: &mut Vec<Diagnostic>) -> String {
+    let Some(first) = originals.first() else { return flat::flat(timer) };
+    let original = Source::new(&first.path, Vec::from_iter(originals.iter().map(|file| &*file.text)).join("\n"));
+    patched(timer, &original).unwrap_or_else(|| {
         let cause =
             "this text cannot take the new cells in place, so the result is flat, without supply pins and fillers";
         warnings.push(Diagnostic::new(cause).in_file(&original.path));

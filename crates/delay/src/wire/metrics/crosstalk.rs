@@ -7,8 +7,8 @@ use rustc_hash::FxHashMap;
 use super::cluster::{Cluster, Member};
 use super::modes::{Modes, Reduction, converge};
 use super::waveform::{Transient, peak};
-use crate::root::illinois;
 use super::{Metric, Series, Wire, pamunuwa};
+use crate::root::illinois;
 
 /// A net beyond the neighbours that is estimated to change the result by more than this keeps all its nodes.
 const KEEP_WHOLE: f64 = 3e-3;

@@ -1,7 +1,7 @@
 //! The modes of an RC network, by Lanczos' textbook method on G⁻¹C in the inner product of C.
 //!
 //! The time constants are real and positive at every order, and exact once the order reaches the number of modes that
-//! the sources excite. A large net stops earlier, when what is measured of it stands still.
+//! the sources excite. A large net stops earlier, when what is measured of it has converged.
 
 use nalgebra::DVector;
 
@@ -9,6 +9,7 @@ use super::cluster::Cluster;
 use super::tridiagonal::diagonalise;
 use super::waveform::Transient;
 use super::{Edge, Source, Timing, Wire};
+use crate::wire::RcNet;
 
 /// Results are compared from this order on,
 const FIRST_ORDER: usize = 8;
@@ -19,7 +20,7 @@ const LAST_ORDER: usize = 300;
 /// Times below this part of the slowest time constant are rounding errors.
 const RESOLUTION: f64 = 1e-11;
 
-/// The relative change of a time between two orders that counts as standing still.
+/// The relative change of a time between two orders that counts as converged.
 const TOLERANCE: f64 = 1e-4;
 
 /// The response of a cluster to one set of steps, as far as it is known.
@@ -156,7 +157,21 @@ pub(super) fn converge<T>(
     (result, converged)
 }
 
-/// For a net whose neighbours stay at ground, at the order where its edges stand still.
+/// The step responses of a net whose neighbours stay at ground, good for a ramp of any duration. The order is the one
+/// at which the delays of a step, which needs the most modes, have converged relative to the longest of them.
+pub(crate) fn step_responses(net: &RcNet, source_resistance: f64, nodes: &[usize]) -> Vec<Transient> {
+    let wire = Wire::new(net);
+    let cluster = Cluster::alone(&wire, source_resistance);
+    let agree = |before: &Vec<Transient>, after: &Vec<Transient>| {
+        let [before, after] = [before, after].map(|all| Vec::from_iter(all.iter().map(|each| each.delay(0.0))));
+        let longest = after.iter().copied().fold(0.0, f64::max);
+        before.iter().zip(&after).all(|(a, b)| (a - b).abs() <= TOLERANCE * longest)
+    };
+    let reduction = Reduction::new(&cluster, cluster.levels(|_| 1.0), nodes);
+    converge(&mut [reduction], |mut modes| modes.swap_remove(0).voltages, agree).0
+}
+
+/// For a net whose neighbours stay at ground, at the order where its edges have converged.
 pub(super) fn timing(wire: &Wire<'_>, source: Source, nodes: &[usize]) -> Timing {
     let (cluster, outputs) = (Cluster::alone(wire, source.resistance), [nodes, &[wire.net.root]].concat());
     let measure = |mut modes: Vec<Modes>| {

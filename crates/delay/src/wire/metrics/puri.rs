@@ -5,11 +5,11 @@
 
 use super::tree::Tree;
 use super::{Edge, SLEW_PER_RAMP, Timing, Wire};
-use crate::wire::moments::unshielded;
+use crate::wire::moments::charged_fraction;
 
 /// Equation (3): a ramp's duration after a section with this time constant.
 pub(super) fn degraded(ramp: f64, tau: f64) -> f64 {
-    let passed = unshielded(tau, 2.0 * ramp);
+    let passed = charged_fraction(tau, 2.0 * ramp);
     if ramp > 1e-6 * tau { ramp / passed } else { 2.0 * tau }
 }
 
@@ -32,7 +32,7 @@ pub fn timing(wire: &Wire<'_>, driver: f64, slew: &dyn Fn(f64) -> f64, nodes: &[
         for twig in tree.twigs.iter().rev() {
             let tau = twig.resistance * effective[twig.node];
             // Equation (2).
-            effective[twig.parent] += unshielded(tau, ramps[twig.parent]) * total[twig.node];
+            effective[twig.parent] += charged_fraction(tau, ramps[twig.parent]) * total[twig.node];
         }
         // The paper watches the source's slew, which says nothing if that is fixed.
         if effective.iter().zip(before).all(|(now, before)| (now - before).abs() <= 1e-4 * before) {

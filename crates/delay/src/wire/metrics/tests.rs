@@ -8,7 +8,7 @@ use super::dissipation::{Overlaps, amplitudes};
 use super::modes::{Modes, Reduction, converge};
 use super::waveform::crossing;
 use super::*;
-use crate::wire::moments::unshielded;
+use crate::wire::moments::charged_fraction;
 use crate::wire::testing::{matrices, random_nets};
 use crate::wire::{Coupling, Resistor};
 
@@ -92,7 +92,7 @@ fn mas_mean_errors_on_random_wires_come_back() {
 #[test]
 fn puris_factors_have_their_computed_values() {
     assert_close(
-        &[unshielded(0.5, 1.0), puri::degraded(1.0, 0.5), puri::degraded(0.0, 3.0)],
+        &[charged_fraction(0.5, 1.0), puri::degraded(1.0, 0.5), puri::degraded(0.0, 3.0)],
         &[0.3679, 1.7616, 6.0],
         1e-4,
     );

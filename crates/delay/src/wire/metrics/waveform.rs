@@ -47,8 +47,16 @@ impl Transient {
 
     /// Of a response that settles at 1.
     pub fn edge(&self, ramp: f64) -> Edge {
-        let elmore: f64 = self.terms.iter().map(|(tau, amplitude)| tau * amplitude).sum();
-        edge(&|time| self.at(time, ramp), ramp, elmore.abs())
+        edge(&|time| self.at(time, ramp), ramp, self.elmore_delay())
+    }
+
+    /// The delay of [`edge`](Self::edge) alone, at a third of its cost.
+    pub(crate) fn delay(&self, ramp: f64) -> f64 {
+        (crossing(&|time| self.at(time, ramp), 0.5, 0.5 * ramp + self.elmore_delay()) - 0.5 * ramp).max(0.0)
+    }
+
+    fn elmore_delay(&self) -> f64 {
+        self.terms.iter().map(|(tau, amplitude)| tau * amplitude).sum::<f64>().abs()
     }
 }
 

@@ -2,14 +2,14 @@
 
 use super::Timer;
 use crate::graph::{Role, event};
-use crate::paths::{Paths, Step};
+use crate::paths::{EdgeKind, Paths};
 
 /// The steps of the difference quotients, in ps and fF.
 const SLEW_STEP: f64 = 1.0;
 const LOAD_STEP: f64 = 0.1;
 
 /// The derivatives of a weighted sum of delays.
-pub struct Prices {
+pub struct Sensitivities {
     /// By the delay of each arc, or the limit of each check.
     arcs: Vec<f64>,
     /// By the delay of each [`event`] at an input.
@@ -18,41 +18,41 @@ pub struct Prices {
     slews: Vec<f64>,
 }
 
-impl Prices {
-    /// `weights` has one entry for each step of `paths`.
+impl Sensitivities {
+    /// `weights` has one entry for each edge of `paths`.
     pub fn new(timer: &Timer, paths: &Paths, weights: &[f64]) -> Self {
         let graph = &timer.subject.graph;
         let events = vec![0.0; timer.transitions.len()];
-        let mut prices = Self { arcs: vec![0.0; graph.arcs.len()], inputs: events.clone(), slews: events };
-        for (step, weight) in paths.steps.iter().zip(weights) {
-            match *step {
-                Step::Input { pin, rising } => prices.inputs[event(graph.pins[pin].net, rising)] += weight,
-                Step::Launch { arc, .. } | Step::Through { arc } | Step::Check { arc, .. } => {
-                    prices.arcs[arc] += weight
+        let mut sensitivities = Self { arcs: vec![0.0; graph.arcs.len()], inputs: events.clone(), slews: events };
+        for (kind, weight) in paths.kinds.iter().zip(weights) {
+            match *kind {
+                EdgeKind::Input { pin, rising } => sensitivities.inputs[event(graph.pins[pin].net, rising)] += weight,
+                EdgeKind::Launch { arc, .. } | EdgeKind::Through { arc } | EdgeKind::Check { arc, .. } => {
+                    sensitivities.arcs[arc] += weight
                 }
-                Step::Output { .. } | Step::Free => {}
+                EdgeKind::Output { .. } | EdgeKind::Free => {}
             }
         }
-        // Arcs that lead back come first, since they add to nets whose price is passed on later.
+        // Arcs that lead back come first, since they add to nets whose sensitivity is passed on later.
         for (index, arc) in graph.arcs.iter().enumerate().filter(|(_, arc)| arc.role == Role::Cut) {
-            prices.slews[arc.event(0)] += prices.arcs[index] * timer.delay_per_slew(index);
+            sensitivities.slews[arc.event(0)] += sensitivities.arcs[index] * timer.delay_per_slew(index);
         }
         for (index, arc) in graph.arcs.iter().enumerate().rev() {
             let slew = timer.slew(arc.nets[1], arc.rising[1]);
-            if arc.role == Role::Check && prices.arcs[index] > 0.0 {
+            if arc.role == Role::Check && sensitivities.arcs[index] > 0.0 {
                 let limit = |slew| timer.limit_at(index, timer.sizes[arc.instance], slew);
                 let change = limit(slew + SLEW_STEP) - limit(slew);
-                prices.slews[arc.event(1)] += prices.arcs[index] * change / SLEW_STEP;
+                sensitivities.slews[arc.event(1)] += sensitivities.arcs[index] * change / SLEW_STEP;
             } else if arc.role == Role::Through {
                 let (size, load) = (timer.sizes[arc.instance], timer.load(arc.nets[1], arc.rising[1]));
                 let output = |extra| timer.output_slew_at(index, size, timer.input_slew(index) + extra, load);
                 let sets_slew = output(0.0) > slew - 10.0 * super::SETTLED;
                 let passed_on = if sets_slew { (output(SLEW_STEP) - output(0.0)) / SLEW_STEP } else { 0.0 };
-                prices.slews[arc.event(0)] +=
-                    prices.arcs[index] * timer.delay_per_slew(index) + prices.slews[arc.event(1)] * passed_on;
+                sensitivities.slews[arc.event(0)] += sensitivities.arcs[index] * timer.delay_per_slew(index)
+                    + sensitivities.slews[arc.event(1)] * passed_on;
             }
         }
-        prices
+        sensitivities
     }
 
     /// The part of the sum that a net's drivers cause, if the instances had these sizes and the net this much more load.
