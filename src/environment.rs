@@ -31,6 +31,6 @@ impl Reaction<'_> {
     }
 
     pub(crate) fn drive_input(&mut self, net: GateId, time: Fs, value: Logic) {
-        self.drive(self.sources[&NetId::new(net as usize)], time, value, self.input_slew);
+        self.drive(self.sources[&NetId::new(net.index())], time, value, self.input_slew);
     }
 }

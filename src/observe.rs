@@ -42,5 +42,5 @@ fn listeners(circuit: &Circuit, wanted: impl Fn(usize, usize) -> bool) -> PerGat
 
 /// The value of a condition on a cell's terminals; with none, it holds.
 fn condition(when: Option<&Expr<usize>>, cell: &PlacedCell, values: &[Logic]) -> Logic {
-    when.map_or(Logic::High, |when| when.eval(&|&terminal| values[cell.terminals[terminal].source as usize]))
+    when.map_or(Logic::High, |when| when.eval(&|&terminal| values[cell.terminals[terminal].source.index()]))
 }

@@ -48,7 +48,7 @@ impl Net {
     }
 
     fn gate(self) -> GateId {
-        self.0.index() as GateId
+        GateId::from(self.0)
     }
 }
 
@@ -96,7 +96,7 @@ impl Simulation {
         let circuit = Arc::new(circuit);
 
         let recording =
-            Recording { steps: run.energy_model != EnergyModel::Off || run.wants_noise(), causes: plan.traces };
+            Recording { energy: run.energy_model != EnergyModel::Off || run.wants_noise(), causes: plan.traces };
         let mut given = settling::initial_state(setup, &loaded)?;
         given.extend(plan.first_values().map(|(net, value)| (sources[&net], value)));
         while let Some(event) = stimulus.next_until(0)? {
@@ -109,9 +109,9 @@ impl Simulation {
         observers.needed_gates(&circuit, &loaded.design.netlist).for_each(|gate| kernel.record(gate));
         let mut asynchronous = Asynchronous::start(plan, setup, (&loaded, &circuit), &sources, &mut kernel, excited)?;
         asynchronous.iter_mut().for_each(|side| side.read(&mut kernel, &mut observers.violations));
-        let readers = sources.values().flat_map(|&source| circuit.readers.of(source));
+        let readers = sources.values().flat_map(|&source| circuit.fanout.of(source));
         let slowest = readers
-            .flat_map(|reader| circuit.nominal(circuit.gate(reader.gate)))
+            .flat_map(|reader| circuit.nominal(&circuit.gates[reader.gate]))
             .map(|(delay, _)| delay)
             .fold(0.0, f64::max);
         let lookahead = to_fs(slowest.max(circuit.input_slew / SLEW_PER_RAMP).max(LEAST_LOOKAHEAD));
@@ -155,7 +155,7 @@ impl Simulation {
 
     /// A net's voltage at its driver, in volts. None while it is X or Z.
     pub fn voltage(&self, net: Net) -> Option<f64> {
-        self.kernel.voltage(net.gate(), self.observers.supply).map(|part| part * self.observers.supply)
+        self.kernel.voltage(net.gate()).map(|part| part * self.observers.supply)
     }
 
     /// Makes an input cross its threshold at `time`, and drops any later change that was set before.
@@ -173,7 +173,7 @@ impl Simulation {
 
     /// Makes [`run_to_change`](Self::run_to_change) stop when this net changes.
     pub fn watch(&mut self, net: Net) {
-        self.kernel.watch(net.gate());
+        self.kernel.watch(net.gate(), true);
         self.watched.insert(net.gate());
     }
 
@@ -283,7 +283,7 @@ impl Simulation {
         self.asynchronous.iter_mut().for_each(|side| side.read(&mut self.kernel, &mut self.observers.violations));
         let changes = if self.watched.is_empty() { &[][..] } else { &self.kernel.log().changes };
         let watched = changes.iter().filter(|change| self.watched.contains(&change.gate));
-        let watched = watched.map(|change| (Net(NetId::new(change.gate as usize)), change.value)).collect();
+        let watched = watched.map(|change| (Net(NetId::new(change.gate.index())), change.value)).collect();
         let now = self.kernel.now();
         self.observers.read(&self.circuit, &self.loaded.design.netlist, self.kernel.log(), now)?;
         Ok(watched)
@@ -305,14 +305,14 @@ impl Simulation {
 
     fn zero_delay_loop(&self, stuck: &ZeroDelayLoop) -> Diagnostic {
         let netlist = &self.loaded.design.netlist;
-        let nets = stuck.gates.iter().filter(|&&gate| (gate as usize) < self.circuit.net_count);
-        let names = list_some(nets.map(|&gate| netlist.net_name(NetId::new(gate as usize))));
+        let nets = stuck.gates.iter().filter(|&&gate| gate.index() < self.circuit.net_count);
+        let names = list_some(nets.map(|&gate| netlist.net_name(NetId::new(gate.index()))));
         let error = Diagnostic::new(format!(
             "at {} a loop without delay oscillates, through the nets {names}",
             Time(stuck.time)
         ))
         .with_remedy("give a gate on this loop a delay, or all gates with --gate-delay");
-        match stuck.gates.iter().find_map(|&gate| self.circuit.gate(gate).instance) {
+        match stuck.gates.iter().find_map(|&gate| self.circuit.gates[gate].instance) {
             Some(instance) => error.at(&netlist.instance_location(instance)),
             None => error,
         }

@@ -51,7 +51,7 @@ impl Arbiter {
         let (outputs, gate) = (placed.cell.nodes.len(), |terminal: usize| placed.terminals[terminal].source);
         let sides = [0, 1].map(|side: usize| {
             let grant = (side + outputs).checked_sub(2).map(gate);
-            let mut timing = circuit.nominal(circuit.gate(grant.unwrap_or(gate(0))));
+            let mut timing = circuit.nominal(&circuit.gates[grant.unwrap_or(gate(0))]);
             timing.rotate_left(usize::from(!granting));
             Side { request: gate(outputs + side), requesting: requesting[side].into(), grant, timing }
         });

@@ -104,14 +104,7 @@ impl Linker<'_> {
         let (names, line) = (self.setup.names(self.netlist), self.name.line);
         let find =
             |name: &String| if self.role == driver { names.drivable(name, line) } else { names.nets(name, line) };
-        Ok(listed
-            .iter()
-            .map(find)
-            .collect::<Result<Vec<_>>>()?
-            .concat()
-            .iter()
-            .map(|net| net.index() as GateId)
-            .collect())
+        Ok(listed.iter().map(find).collect::<Result<Vec<_>>>()?.concat().iter().map(|&net| GateId::from(net)).collect())
     }
 
     fn handshake(&self) -> Result<Handshake> {

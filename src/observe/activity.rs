@@ -8,7 +8,6 @@ use involute_base::logic::Logic;
 use involute_base::units::Fs;
 use involute_design::{InstanceId, Kind, NetId, Netlist, ScopeId};
 use involute_formats::output::OutputFile;
-use involute_kernel::circuit::{GateId, PerGate};
 use involute_kernel::kernel::log::Change;
 
 use super::dump::{Selection, timescale};
@@ -54,7 +53,7 @@ impl Activity {
     }
 
     pub(crate) fn change(&mut self, change: &Change, selection: &Selection) {
-        if let Some(net) = self.nets.get_mut(change.gate as usize) {
+        if let Some(net) = self.nets.get_mut(change.gate.index()) {
             net.close(change.time, selection);
             net.value = change.value;
         }
@@ -65,9 +64,10 @@ impl Activity {
             net.close(end, selection);
             net.book_toggle(selection);
         }
-        let cells = netlist.instances().filter(|&instance| matches!(netlist.kind(instance), Kind::Cell { .. }));
-        let cells: Vec<_> = cells.map(|cell| (netlist.instance_scope(cell).index() as GateId, cell)).collect();
-        let cells = PerGate::collect(|| cells.iter().copied());
+        let mut cells = vec![Vec::new(); netlist.scopes().len()];
+        for cell in netlist.instances().filter(|&instance| matches!(netlist.kind(instance), Kind::Cell { .. })) {
+            cells[netlist.instance_scope(cell).index()].push(cell);
+        }
         let mut writer = Writer { file: &mut self.file, netlist, selection, nets: &self.nets, cells: &cells };
         writer.all().map_err(|error| self.file.error(&error))?;
         self.file.commit()
@@ -80,7 +80,7 @@ struct Writer<'a> {
     selection: &'a Selection,
     nets: &'a [Tally],
     /// By the index of their scope.
-    cells: &'a PerGate<InstanceId>,
+    cells: &'a [Vec<InstanceId>],
 }
 
 /// All but letters, digits and `_` needs a backslash.
@@ -111,7 +111,7 @@ impl Writer<'_> {
         });
         self.open_instance(&identifier(netlist.scope_name(scope), None), nets, indent)?;
         // Some power tools read only the pins of cells.
-        for &cell in self.cells.of(scope.index() as GateId) {
+        for &cell in &self.cells[scope.index()] {
             let Kind::Cell { pins, .. } = netlist.kind(cell) else { continue };
             let Some((name, index)) = netlist.local_instance_name(cell) else { continue };
             let pins = pins.iter().zip(netlist.connections(cell));

@@ -80,11 +80,7 @@ impl CellPower {
                 tables.len() - 1
             });
             let (table, mut pins) = (&tables[index], Word::all_unknown(0));
-            table
-                .masks
-                .iter()
-                .zip(&cell.terminals)
-                .for_each(|(&mask, input)| pins.set(mask, values[input.source as usize]));
+            table.masks.iter().zip(&cell.terminals).for_each(|(&mask, input)| pins.set(mask, values[input.source]));
             placed.push(Placed {
                 table: index as u32,
                 pins,
@@ -112,7 +108,7 @@ impl CellPower {
 
     #[inline]
     pub(super) fn change(&mut self, circuit: &Circuit, change: &Change) {
-        let old = std::mem::replace(&mut self.values[change.gate as usize], change.value);
+        let old = std::mem::replace(&mut self.values[change.gate], change.value);
         for pin in self.leaking.of(change.gate) {
             let placed = &mut self.placed[pin.cell as usize];
             let table = &self.tables[placed.table as usize];

@@ -85,7 +85,7 @@ impl Conditions {
             let complaint = format!("more than one of {listed} is {}", Logic::from(level));
             new.add(
                 Test::Exclusive(level.into()),
-                nets.iter().map(|net| net.index() as GateId).collect(),
+                nets.iter().map(|&net| GateId::from(net)).collect(),
                 complaint,
                 None,
             );
@@ -175,8 +175,7 @@ impl Conditions {
 /// A function of nets, and those nets.
 fn link(setup: &Setup, names: Names<'_>, text: &str, line: u32) -> Result<(Expr<GateId>, Vec<GateId>)> {
     let function = function::parse(text).map_err(|cause| setup.error(line, cause))?;
-    let function =
-        function.substitute(&mut |name| names.net(name, line).map(|net| Expr::Var(net.index() as GateId)))?;
+    let function = function.substitute(&mut |name| names.net(name, line).map(|net| Expr::Var(GateId::from(net))))?;
     let nets: Vec<_> = function.variables().into_iter().copied().collect();
     if nets.is_empty() { Err(setup.error(line, format!("`{text}` names no net"))) } else { Ok((function, nets)) }
 }

@@ -66,7 +66,7 @@ impl MutualMemory {
     /// Each term of each pair once. One with no positive charge time is left out, as section X-A prescribes.
     pub(crate) fn new(couplings: impl Iterator<Item = (GateId, Neighbour)>) -> Self {
         let couplings: Vec<_> = couplings.filter(|(_, other)| other.charge_time > 0.0).collect();
-        let ends = |&(own, other): &(GateId, Neighbour)| [own, other.net as GateId];
+        let ends = |&(own, other): &(GateId, Neighbour)| [own, GateId::new(other.net)];
         let order = PerGate::collect(|| couplings.iter().flat_map(ends).zip(0..));
         let mut places = vec![0; order.items().len()];
         order.items().iter().zip(0..).for_each(|(&end, place): (&usize, u32)| places[end] = place);
@@ -78,7 +78,7 @@ impl MutualMemory {
         Self {
             sides: PerGate::collect(|| (0..places.len()).map(side)),
             sums: vec![0.0; places.len()],
-            times: vec![0; couplings.iter().flat_map(ends).max().map_or(0, |last| last as usize + 1)],
+            times: vec![0; couplings.iter().flat_map(ends).max().map_or(0, |last| last.index() + 1)],
         }
     }
 
@@ -92,7 +92,8 @@ impl MutualMemory {
 
     /// Drops the other pairs.
     pub(crate) fn retain(&mut self, keep: impl Fn(GateId, GateId) -> bool) {
-        let all = (0..self.times.len() as GateId).flat_map(|net| self.sides.range(net).map(move |index| (net, index)));
+        let all =
+            (0..self.times.len()).map(GateId::new).flat_map(|net| self.sides.range(net).map(move |index| (net, index)));
         let side = |index: usize| self.sides.items()[index];
         let kept: Vec<_> = all.filter(|&(net, at)| keep(net.min(side(at).other), net.max(side(at).other))).collect();
         let mut places = vec![0; self.sums.len()];
@@ -107,13 +108,13 @@ impl MutualMemory {
     /// of (46). Steps must come in time order.
     #[inline]
     pub(crate) fn step(&mut self, net: GateId, time: Fs, rising: bool, mut add: impl FnMut(GateId, f64)) {
-        let Some(latest) = self.times.get_mut(net as usize) else { return };
+        let Some(latest) = self.times.get_mut(net.index()) else { return };
         let (rested, direction) = (time.saturating_sub(*latest), if rising { 1.0 } else { -1.0 });
         *latest = time.max(*latest);
         let left = |elapsed, side: &Side| remembered(elapsed, side.charge_time.into());
         for (side, index) in self.sides.of(net).iter().zip(self.sides.range(net)) {
             self.sums[index] = direction + left(rested, side).map_or(0.0, |left| left * self.sums[index]);
-            if let Some(left) = left(time.saturating_sub(self.times[side.other as usize]), side) {
+            if let Some(left) = left(time.saturating_sub(self.times[side.other]), side) {
                 add(side.other, -f64::from(side.capacitance) * left * self.sums[side.opposite as usize] * direction);
             }
         }
@@ -139,7 +140,7 @@ mod tests {
                 } else if random.bool() {
                     (capacitance[m][n], capacitance[n][m], charge_time[m][n], charge_time[n][m]) =
                         (-value, -value, time, time);
-                    couplings.push((m as GateId, Neighbour { net: n, capacitance: value, charge_time: time }));
+                    couplings.push((GateId::new(m), Neighbour { net: n, capacitance: value, charge_time: time }));
                 }
             }
             let (mut own, mut mutual) = ([OwnMemory::default(); NETS], MutualMemory::new(couplings.into_iter()));
@@ -150,7 +151,7 @@ mod tests {
                 levels[net] ^= true;
                 events.push((net, to_ps(time), if levels[net] { 1.0 } else { -1.0 }));
                 sum += capacitance[net][net] * (own[net].step(time, charge_time[net][net]) - 0.5);
-                mutual.step(net as GateId, time, levels[net], |_, energy| sum += energy);
+                mutual.step(GateId::new(net), time, levels[net], |_, energy| sum += energy);
             }
             let term = |(&(m, t, dv), &(n, u, dw)): (&(usize, f64, f64), &(usize, f64, f64))| {
                 0.5 * capacitance[m][n] * (-(t - u).abs() / charge_time[m][n]).exp() * dv * dw

@@ -111,7 +111,7 @@ impl<F: Format> Dump<F> {
         });
         let buses_of = PerGate::collect(|| {
             let buses = variables.buses.iter().zip(0..);
-            buses.flat_map(|(bus, index)| bus.nets.iter().map(move |net| (net.index() as GateId, index)))
+            buses.flat_map(|(bus, index)| bus.nets.iter().map(move |&net| (GateId::from(net), index)))
         });
         Ok(Self {
             format: format.map_err(|error| file.error(&error))?,
@@ -136,7 +136,7 @@ impl<F: Format> Dump<F> {
             let early;
             (early, changes) = changes.split_at(changes.partition_point(|change| change.time <= from));
             for change in early {
-                self.values.get_mut(change.gate as usize).into_iter().for_each(|value| *value = change.value);
+                self.values.get_mut(change.gate.index()).into_iter().for_each(|value| *value = change.value);
             }
             let early = samples.partition_point(|sample| sample.time <= from);
             samples[..early].iter().for_each(|sample| self.variables.traces[sample.trace].1 = sample.value);
@@ -154,7 +154,7 @@ impl<F: Format> Dump<F> {
                 self.write_sample(stamp_of(sample.time), sample);
             }
             for change in group {
-                if let Some(value) = self.values.get_mut(change.gate as usize) {
+                if let Some(value) = self.values.get_mut(change.gate.index()) {
                     self.changed.push((change.gate, std::mem::replace(value, change.value)));
                 }
             }
@@ -175,7 +175,7 @@ impl<F: Format> Dump<F> {
         (self.from, self.written_stamp) = (None, time / self.unit);
         self.format.stamp(self.written_stamp);
         self.format.first_values(true);
-        (0..self.values.len()).for_each(|net| self.write_scalar(net as GateId));
+        (0..self.values.len()).for_each(|net| self.write_scalar(GateId::new(net)));
         (0..self.variables.buses.len()).for_each(|bus| self.write_bus(bus));
         self.variables.traces.iter().for_each(|&(id, value)| self.format.real(id, value));
         self.format.first_values(false);
@@ -189,7 +189,7 @@ impl<F: Format> Dump<F> {
         }
         for index in 0..self.changed.len() {
             let (net, before) = self.changed[index];
-            if self.values[net as usize] != before {
+            if self.values[net] != before {
                 self.write_stamp(stamp);
                 self.write_scalar(net);
                 let unmarked = |&&bus: &&u32| !std::mem::replace(&mut self.variables.buses[bus as usize].changed, true);
@@ -212,8 +212,8 @@ impl<F: Format> Dump<F> {
 
     #[inline]
     fn write_scalar(&mut self, net: GateId) {
-        if let Some(id) = self.variables.scalars[net as usize] {
-            self.format.bit(id, self.values[net as usize]);
+        if let Some(id) = self.variables.scalars[net] {
+            self.format.bit(id, self.values[net]);
         }
     }
 

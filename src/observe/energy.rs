@@ -13,8 +13,8 @@ use involute_base::logic::Logic;
 use involute_base::units::Fs;
 use involute_delay::wire::charge_time::Neighbour;
 use involute_design::InstanceId;
-use involute_kernel::circuit::{Circuit, GateId, Kind};
-use involute_kernel::kernel::log::{Act, Change, Step, Turn};
+use involute_kernel::circuit::{Circuit, GateId, Model};
+use involute_kernel::kernel::log::{Change, DriverSwitch, EnergyEvent, EnergySource};
 
 pub(crate) use self::nets::NetAccount;
 pub(super) use self::nets::driven_net;
@@ -74,15 +74,11 @@ impl EnergyMeter {
     /// `values` are those of all gates at time 0. Only what happens from `from` on counts.
     pub(crate) fn new(circuit: &Circuit, model: EnergyModel, supply: f64, from: Fs, values: &[Logic]) -> Self {
         let group = |gate| {
-            circuit
-                .on_long_wire
-                .get(&gate)
-                .map(|at| at.0)
-                .filter(|&group| circuit.long_wires[group as usize].knows_heat)
+            circuit.on_long_wire.get(&gate).map(|at| at.group).filter(|&group| circuit.wire_groups[group].knows_losses)
         };
         let share_heat = |a, b| group(a).is_some() && group(a) == group(b);
         let is_modelled =
-            |&(gate, other): &(_, Neighbour)| model.has_mutual_terms() && !share_heat(gate, other.net as GateId);
+            |&(gate, other): &(_, Neighbour)| model.has_mutual_terms() && !share_heat(gate, GateId::new(other.net));
         let mut pairs = coupled_pairs(circuit).filter(is_modelled).collect();
         Self {
             refinement: Refinement::new(circuit, model, values, &mut pairs),
@@ -116,7 +112,7 @@ impl EnergyMeter {
     pub(crate) fn add_drawn(&mut self, circuit: &Circuit, drawn: impl Iterator<Item = (InstanceId, f64)>) {
         let mut drawn: std::collections::BTreeMap<_, _> = drawn.collect();
         for (gate, account) in
-            circuit.gates.iter().zip(&mut self.accounts).filter(|(gate, _)| gate.kind == Kind::External)
+            circuit.gates.iter().zip(&mut self.accounts).filter(|(gate, _)| gate.model == Model::DeviceOutput)
         {
             if let Some(left) = gate.instance.and_then(|instance| drawn.get_mut(&instance)) {
                 let internal = std::mem::take(left) - account.switching();
@@ -141,48 +137,47 @@ impl EnergyMeter {
     }
 
     #[inline(always)]
-    pub(crate) fn step(&mut self, circuit: &Circuit, step: &Step) {
-        match step.act {
-            Act::Turn(turn) => self.turn(circuit, step, turn),
-            Act::Heat(heat) if self.model.has_mutual_terms() && step.time >= self.from => {
-                self.add_heat(step.gate, heat.into())
+    pub(crate) fn step(&mut self, circuit: &Circuit, event: &EnergyEvent) {
+        match event.source {
+            EnergySource::Switch(switch) => self.turn(circuit, event, switch),
+            EnergySource::WireLoss(heat) if self.model.has_mutual_terms() && event.time >= self.from => {
+                self.add_heat(event.gate, heat.into())
             }
-            Act::Heat(_) => {}
+            EnergySource::WireLoss(_) => {}
         }
     }
 
     /// One pole is too coarse for long wires, so what their integration found replaces what the model had estimated.
     #[cold]
     fn add_heat(&mut self, gate: GateId, heat: f64) {
-        let account = &mut self.accounts[gate as usize];
+        let account = &mut self.accounts[gate];
         let estimated = account.own - self.replaced.insert(gate, account.own).unwrap_or(0.0);
         account.mutual += heat * self.supply_squared - estimated;
         self.total += heat * self.supply_squared - estimated;
     }
 
     #[inline(always)]
-    fn turn(&mut self, circuit: &Circuit, step: &Step, turn: Turn) {
-        let (gate, account) = (circuit.gate(step.gate), &mut self.accounts[step.gate as usize]);
+    fn turn(&mut self, circuit: &Circuit, event: &EnergyEvent, switch: DriverSwitch) {
+        let (gate, account) = (&circuit.gates[event.gate], &mut self.accounts[event.gate]);
         // Leaving X costs nothing, and neither does a return to the last known level.
-        if account.level.replace(turn.rising) != Some(!turn.rising) {
+        if account.level.replace(switch.rising) != Some(!switch.rising) {
             return;
         }
-        let reached = account.memory.step(step.time, gate.charge_time.into());
+        let reached = account.memory.step(event.time, gate.charge_time.into());
         let swing = match &mut self.refinement {
-            None if self.model == EnergyModel::Ec => f64::from(!turn.ends_runt),
+            None if self.model == EnergyModel::Ec => f64::from(!switch.ends_runt),
             None => reached,
-            Some(refined) => refined.swing(circuit, (step.gate, step.time, turn), reached, &mut self.mutual),
+            Some(refined) => refined.swing(circuit, (event.gate, event.time, switch), reached, &mut self.mutual),
         };
-        let (counts, follows_counted) = (step.time >= self.from, account.counted);
+        let (counts, follows_counted) = (event.time >= self.from, account.counted);
         let table = circuit
-            .nodes
-            .get(gate.node as usize)
+            .node_of(gate)
             .filter(|_| gate.instance.is_some())
-            .and_then(|node| node.arcs.get(turn.cause.arc).energy.as_ref());
+            .and_then(|node| node.arcs.get(switch.cause.arc).energy.as_ref());
         let full = table.map_or(0.0, |table| {
-            table.lookup(turn.cause.input_slew.into(), gate.load[usize::from(turn.rising)].into())
+            table.lookup(switch.cause.input_slew.into(), gate.ceff[usize::from(switch.rising)].into())
         });
-        let is_glitch = account.open && (turn.ends_runt || reached < FULL_PULSE || turn.launch == account.launch);
+        let is_glitch = account.open && (switch.ends_runt || reached < FULL_PULSE || switch.launch == account.launch);
         let mut cost = 0.0;
         if counts {
             // The step before was charged in full; what it left undone is given back.
@@ -193,7 +188,7 @@ impl EnergyMeter {
             account.own += own;
             account.internal += internal;
             account.glitch += if is_glitch { cost + f64::from(account.last_cost) } else { 0.0 };
-            account.transitions = if turn.ends_runt {
+            account.transitions = if switch.ends_runt {
                 account.transitions.saturating_sub(follows_counted.into())
             } else {
                 account.transitions.saturating_add(1)
@@ -201,11 +196,11 @@ impl EnergyMeter {
             self.total += cost;
         }
         (account.last_internal, account.last_cost) = (full as f32, cost as f32);
-        (account.launch, account.open, account.counted) = (turn.launch, !is_glitch, counts);
+        (account.launch, account.open, account.counted) = (switch.launch, !is_glitch, counts);
         let half = if counts { 0.5 * self.supply_squared } else { 0.0 };
-        self.mutual.step(step.gate, step.time, turn.rising, |other, energy| {
-            self.accounts[step.gate as usize].mutual += half * energy;
-            self.accounts[other as usize].mutual += half * energy;
+        self.mutual.step(event.gate, event.time, switch.rising, |other, energy| {
+            self.accounts[event.gate].mutual += half * energy;
+            self.accounts[other].mutual += half * energy;
             self.total += 2.0 * half * energy;
         });
     }
@@ -214,5 +209,5 @@ impl EnergyMeter {
 /// Each once, from the lower net.
 pub(super) fn coupled_pairs(circuit: &Circuit) -> impl Iterator<Item = (GateId, Neighbour)> {
     let all = circuit.gate_ids().flat_map(|gate| circuit.couplings.of(gate).iter().map(move |&other| (gate, other)));
-    all.filter(|(gate, other)| (*gate as usize) < other.net)
+    all.filter(|(gate, other)| gate.index() < other.net)
 }

@@ -48,8 +48,8 @@ impl Excerpt {
             return;
         }
         let net_count = self.first_values.len();
-        for change in changes.iter().filter(|change| (change.gate as usize) < net_count) {
-            let net = NetId::new(change.gate as usize);
+        for change in changes.iter().filter(|change| change.gate.index() < net_count) {
+            let net = NetId::new(change.gate.index());
             if change.time <= selection.from {
                 self.first_values[net.index()] = change.value;
             } else if selection.has(net) {

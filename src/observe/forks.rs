@@ -31,14 +31,15 @@ impl Edge {
                 .error(line, format!("`{text}` is not an edge"))
                 .with_remedy("write `net+`, `net-` or `net+ at instance`")
         })?;
-        let (gate, rising) = (names.net(name, line)?.index() as GateId, edge.ends_with('+'));
+        let (gate, rising) = (GateId::from(names.net(name, line)?), edge.ends_with('+'));
         let Some(reader) = reader else { return Ok(Self { gate, value: rising.into(), wire: 0 }) };
         let instances = names.instances(&At { value: reader.to_owned(), line })?;
         let gates = circuit.gates.iter().filter(|each| each.instance.is_some_and(|own| instances.contains(&own)));
-        let input =
-            gates.flat_map(|each| circuit.inputs(each)).find(|input| circuit.net_of(input.source) == Some(gate));
+        let input = gates
+            .flat_map(|each| circuit.inputs(each))
+            .find(|input| circuit.net_of(input.source).map(GateId::from) == Some(gate));
         let input = input.ok_or_else(|| setup.error(line, format!("`{reader}` does not read `{name}`")))?;
-        Ok(Self { gate: input.source, value: rising.into(), wire: to_fs(input.delay[usize::from(rising)].into()) })
+        Ok(Self { gate: input.source, value: rising.into(), wire: to_fs(input.wire_delay[usize::from(rising)].into()) })
     }
 
     fn time_of(&self, change: &Change) -> Option<Fs> {

@@ -5,8 +5,8 @@ use involute_base::units::{Fs, to_ps};
 use involute_delay::cell::truth::Word;
 use involute_delay::channel::SLEW_PER_RAMP;
 use involute_formats::run::Hazard;
-use involute_kernel::circuit::{Circuit, GateId, Kind};
-use involute_kernel::kernel::log::{Change, Runt};
+use involute_kernel::circuit::{Circuit, GateId, Model};
+use involute_kernel::kernel::log::{CancelledEdge, Change};
 
 use super::witness::{Finding, Witness};
 
@@ -42,30 +42,33 @@ impl Hazards {
     }
 
     pub(crate) fn change(&mut self, circuit: &Circuit, change: &Change, old: Logic, witness: &mut Witness) {
-        self.touched.extend(circuit.readers.of(change.gate).iter().map(|reader| (reader.gate, change.gate)));
-        let state = &mut self.gates[change.gate as usize];
+        self.touched.extend(circuit.fanout.of(change.gate).iter().map(|reader| (reader.gate, change.gate)));
+        let state = &mut self.gates[change.gate];
         state.excited = false;
         let edge = old.known().and(change.value.known()).map(|_| (change.time, change.slew));
-        let is_analog =
-            matches!(circuit.gate(change.gate).kind, Kind::Ramp | Kind::Stage | Kind::Involution | Kind::WireDriver);
+        let is_analog = circuit.gates[change.gate].model.has_analog_edges();
         if let (Some((time, slew)), Some(_), true) = (std::mem::replace(&mut state.edge, edge), edge, is_analog) {
             // Where the two edges meet, taken as straight lines. The estimate is ours.
             let peak = 0.5 + SLEW_PER_RAMP * to_ps(change.time - time) / f64::from(slew + change.slew);
             self.pulse(
                 circuit,
-                &Runt { time: change.time, gate: change.gate, cause: change.gate, peak: Some(peak as f32) },
+                &CancelledEdge { time: change.time, gate: change.gate, cause: None, peak: Some(peak as f32) },
                 witness,
             );
         }
     }
 
     /// Takes a pulse whose peak may or may not be near the threshold.
-    pub(crate) fn pulse(&self, circuit: &Circuit, &Runt { time, gate, cause, peak }: &Runt, witness: &mut Witness) {
+    pub(crate) fn pulse(
+        &self,
+        circuit: &Circuit,
+        &CancelledEdge { time, gate, cause, peak }: &CancelledEdge,
+        witness: &mut Witness,
+    ) {
         let peak = peak.map(f64::from).filter(|peak| (peak - 0.5).abs() <= RUNT_MARGIN);
-        if let Some(peak) = peak.filter(|_| self.wanted.contains(&Hazard::Runt) && (gate as usize) < circuit.net_count)
-        {
+        if let Some(peak) = peak.filter(|_| self.wanted.contains(&Hazard::Runt) && gate.index() < circuit.net_count) {
             let message = format!("a pulse turns back at {:.0} % of the swing", 100.0 * peak);
-            let after = if (cause as usize) < self.gates.len() { cause } else { gate };
+            let after = cause.unwrap_or(gate);
             witness.findings.push(Finding { kind: "runt", gate, after, time, message });
         }
     }
@@ -74,7 +77,7 @@ impl Hazards {
     pub(crate) fn conclude_time(&mut self, circuit: &Circuit, time: Fs, witness: &mut Witness) {
         for (gate, after) in self.touched.drain(..) {
             let (value, (goal, fighting)) = (witness.value(gate), goal(circuit, gate, witness));
-            let state = &mut self.gates[gate as usize];
+            let state = &mut self.gates[gate];
             let was_excited = std::mem::replace(&mut state.excited, value.known().is_some() && goal == !value);
             if was_excited && goal == value && !state.exempt && self.wanted.contains(&Hazard::Instability) {
                 let edge = if value == Logic::Low { "rise" } else { "fall" };
@@ -94,13 +97,13 @@ impl Hazards {
 
 /// The value that a gate's inputs call for, X if there is no telling, and whether they pull both ways.
 fn goal(circuit: &Circuit, id: GateId, witness: &Witness) -> (Logic, bool) {
-    let gate = circuit.gate(id);
+    let gate = &circuit.gates[id];
     let values = || circuit.inputs(gate).iter().map(|input| witness.value(input.source));
-    match (gate.kind, circuit.nodes.get(gate.node as usize)) {
-        (Kind::Resolver(_), _) => {
+    match (gate.model, circuit.node_of(gate)) {
+        (Model::Resolver(_), _) => {
             (Logic::X, [Logic::Low, Logic::High].iter().all(|level| values().any(|value| value == *level)))
         }
-        (kind, Some(node)) if kind != Kind::External && node.storage.is_none() => {
+        (kind, Some(node)) if kind != Model::Arbiter && node.storage.is_none() => {
             let mut inputs = Word::all_unknown(0);
             values().enumerate().for_each(|(bit, value)| inputs.set(1 << bit, value));
             let goal = node.function.eval(inputs, witness.value(id));

@@ -10,9 +10,9 @@ use std::path::Path;
 use involute_base::diagnostic::Result;
 use involute_base::logic::Logic;
 use involute_base::units::Fs;
-use involute_design::{NetId, Netlist};
+use involute_design::Netlist;
 use involute_kernel::circuit::{Circuit, GateId};
-use involute_kernel::kernel::log::{Act, Change, Step};
+use involute_kernel::kernel::log::{Change, EnergyEvent, EnergySource};
 
 use self::event_log::EventLog;
 use self::glitches::Glitches;
@@ -49,7 +49,7 @@ impl Ledger {
             levels: Levels::new(circuit, values),
             mutual: MutualMemory::new(coupled_pairs(circuit).filter(|_| meter.model.has_mutual_terms())),
             pair_energies: vec![0.0; circuit.couplings.items().len()],
-            group_steps: vec![0; circuit.long_wires.len()],
+            group_steps: vec![0; circuit.wire_groups.len()],
             log: log.map(EventLog::create).transpose()?,
         })
     }
@@ -66,37 +66,37 @@ impl Ledger {
         }
     }
 
-    pub(crate) fn step(&mut self, circuit: &Circuit, netlist: &Netlist, meter: &mut EnergyMeter, step: &Step) {
-        let (before, total_before) = (meter.accounts[step.gate as usize], meter.dynamic());
-        meter.step(circuit, step);
-        let (after, cost) = (meter.accounts[step.gate as usize], meter.dynamic() - total_before);
-        let (counts, is_net) = (step.time >= meter.from, (step.gate as usize) < circuit.net_count);
-        let group_step = circuit.on_long_wire.get(&step.gate).map(|at| &mut self.group_steps[at.0 as usize]);
-        let time = match (step.act, group_step) {
-            (Act::Heat(_), Some(latest)) => (*latest).max(meter.from),
+    pub(crate) fn step(&mut self, circuit: &Circuit, netlist: &Netlist, meter: &mut EnergyMeter, event: &EnergyEvent) {
+        let (before, total_before) = (meter.accounts[event.gate], meter.dynamic());
+        meter.step(circuit, event);
+        let (after, cost) = (meter.accounts[event.gate], meter.dynamic() - total_before);
+        let (counts, is_net) = (event.time >= meter.from, event.gate.index() < circuit.net_count);
+        let group_step = circuit.on_long_wire.get(&event.gate).map(|at| &mut self.group_steps[at.group]);
+        let time = match (event.source, group_step) {
+            (EnergySource::WireLoss(_), Some(latest)) => (*latest).max(meter.from),
             (_, latest) => {
-                latest.into_iter().for_each(|latest| *latest = step.time);
-                step.time
+                latest.into_iter().for_each(|latest| *latest = event.time);
+                event.time
             }
         };
-        let event = match step.act {
-            Act::Heat(_) if cost == 0.0 => return,
-            Act::Heat(_) => "heat",
-            Act::Turn(turn) => {
+        let what = match event.source {
+            EnergySource::WireLoss(_) if cost == 0.0 => return,
+            EnergySource::WireLoss(_) => "heat",
+            EnergySource::Switch(switch) => {
                 if is_net {
-                    self.levels.step(circuit, step.gate, step.time, turn.rising);
+                    self.levels.step(circuit, event.gate, event.time, switch.rising);
                 }
-                if before.level != Some(!turn.rising) {
+                if before.level != Some(!switch.rising) {
                     return;
                 }
                 let glitch = (!after.open).then_some(after.glitch - before.glitch);
-                self.glitches.step(circuit, step.gate, step.time, turn, glitch, counts);
-                self.mutual.step(step.gate, step.time, turn.rising, |other, energy| {
-                    if let Some(index) = coupling_index(circuit, step.gate, other).filter(|_| counts) {
+                self.glitches.step(circuit, event.gate, event.time, switch, glitch, counts);
+                self.mutual.step(event.gate, event.time, switch.rising, |other, energy| {
+                    if let Some(index) = coupling_index(circuit, event.gate, other).filter(|_| counts) {
                         self.pair_energies[index] += energy * meter.supply_squared;
                     }
                 });
-                if turn.rising { "rise" } else { "fall" }
+                if switch.rising { "rise" } else { "fall" }
             }
         };
         if counts {
@@ -106,8 +106,8 @@ impl Ledger {
             let (own, internal) = (after.own - before.own, after.internal - before.internal);
             let mutual = if after.mutual == before.mutual { 0.0 } else { cost - own - internal };
             let parts = if is_net { [own, mutual, internal] } else { [0.0, 0.0, cost] };
-            let ends_glitch = matches!(step.act, Act::Turn(_)).then_some(!after.open);
-            log.write(step.time, &gate_name(circuit, netlist, step.gate), event, ends_glitch, parts);
+            let ends_glitch = matches!(event.source, EnergySource::Switch(_)).then_some(!after.open);
+            log.write(event.time, &gate_name(circuit, netlist, event.gate), what, ends_glitch, parts);
         }
     }
 
@@ -120,7 +120,7 @@ impl Ledger {
 /// A gate's net, or for one inside a cell, that instance.
 fn gate_name(circuit: &Circuit, netlist: &Netlist, gate: GateId) -> String {
     match circuit.net_of(gate) {
-        Some(net) => netlist.net_name(NetId::new(net as usize)),
-        None => circuit.gate(gate).instance.map(|instance| netlist.instance_name(instance)).unwrap_or_default(),
+        Some(net) => netlist.net_name(net),
+        None => circuit.gates[gate].instance.map(|instance| netlist.instance_name(instance)).unwrap_or_default(),
     }
 }

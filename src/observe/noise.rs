@@ -6,8 +6,8 @@ use involute_base::logic::Logic;
 use involute_base::units::{Dimension, END_OF_TIME, Fs, Time, to_fs, to_ps};
 use involute_delay::channel::SLEW_PER_RAMP;
 use involute_design::{NetId, Netlist};
-use involute_kernel::circuit::{Circuit, GateId, Kind};
-use involute_kernel::kernel::log::{Act, Change, Step};
+use involute_kernel::circuit::{Circuit, GateId, Model};
+use involute_kernel::kernel::log::{Change, EnergyEvent, EnergySource};
 
 use self::bump::{Edge, Holding, Peak};
 use crate::report::{Aggressor, Bump, MAX_LISTED_NETS, Noise, Violation, Violations};
@@ -71,11 +71,11 @@ impl NoiseMeter {
     pub(crate) fn new(circuit: &Circuit, supply: f64, values: &[Logic]) -> Self {
         let mut victims: Vec<_> = (0..circuit.net_count).map(|_| None).collect();
         for (net, driver) in circuit.wires.nets.iter().zip(&circuit.wires.drivers) {
-            let (gate, holding) = (circuit.gate(driver.gate), Holding::new(net, driver));
+            let (gate, holding) = (&circuit.gates[driver.gate], Holding::new(net, driver));
             let coupled: f64 = net.couplings.iter().map(|each| each.capacitance).sum();
-            if coupled > FLOOR * driver.capacitance && !matches!(gate.kind, Kind::Fixed(_)) {
-                victims[driver.gate as usize] = Some(Box::new(Victim {
-                    level: values[driver.gate as usize].known(),
+            if coupled > FLOOR * driver.capacitance && !matches!(gate.model, Model::Constant(_)) {
+                victims[driver.gate] = Some(Box::new(Victim {
+                    level: values[driver.gate].known(),
                     turned_at: None,
                     settling: to_fs(SETTLING * (f64::from(gate.charge_time) + holding.wire_delay)),
                     holding,
@@ -91,25 +91,25 @@ impl NoiseMeter {
     }
 
     pub(crate) fn needed_gates(circuit: &Circuit) -> impl Iterator<Item = GateId> {
-        let probes = circuit.long_wires.iter().flat_map(|group| &group.probes).map(|probe| probe.gate);
+        let probes = circuit.wire_groups.iter().flat_map(|group| &group.probes).map(|probe| probe.gate);
         circuit.wires.drivers.iter().map(|driver| driver.gate).chain(probes)
     }
 
     fn victim(&mut self, net: GateId) -> Option<&mut Victim> {
-        self.victims.get_mut(net as usize)?.as_deref_mut()
+        self.victims.get_mut(net.index())?.as_deref_mut()
     }
 
-    pub(crate) fn step(&mut self, step: &Step, context: &mut Context<'_>) {
-        let Act::Turn(turn) = step.act else { return };
-        self.judge(step.gate, step.time, context);
-        if let Some(victim) = self.victim(step.gate) {
-            (victim.level, victim.turned_at) = (Some(turn.rising), Some(step.time));
+    pub(crate) fn step(&mut self, event: &EnergyEvent, context: &mut Context<'_>) {
+        let EnergySource::Switch(switch) = event.source else { return };
+        self.judge(event.gate, event.time, context);
+        if let Some(victim) = self.victim(event.gate) {
+            (victim.level, victim.turned_at) = (Some(switch.rising), Some(event.time));
         }
     }
 
     pub(crate) fn change(&mut self, change: &Change, context: &mut Context<'_>) {
         let circuit = context.circuit;
-        let (old, since) = std::mem::replace(&mut self.values[change.gate as usize], (change.value, change.time));
+        let (old, since) = std::mem::replace(&mut self.values[change.gate], (change.value, change.time));
         let Some(rising) = change.value.known().filter(|_| old.known().is_some()) else {
             // An unknown net has no bumps, and one that is known again has just moved.
             if let Some(victim) = self.victim(change.gate) {
@@ -118,15 +118,15 @@ impl NoiseMeter {
             }
             return;
         };
-        if matches!(circuit.gate(change.gate).kind, Kind::WireDriver | Kind::WireProbe)
+        if matches!(circuit.gates[change.gate].model, Model::WireDriver | Model::WireProbe)
             && let Some(net) = circuit.net_of(change.gate)
         {
-            self.note_crossing(net, change.time, rising, since, context);
+            self.note_crossing(net.into(), change.time, rising, since, context);
         }
         let ramp = (f64::from(change.slew) / SLEW_PER_RAMP).max(0.1);
         let start = to_ps(change.time) - 0.5 * ramp;
         for other in circuit.couplings.of(change.gate) {
-            let net = other.net as GateId;
+            let net = GateId::new(other.net);
             let Some(victim) = self.victim(net) else { continue };
             let share = other.capacitance / victim.holding.capacitance;
             if share < LEAST_SHARE {
@@ -158,11 +158,11 @@ impl NoiseMeter {
 
     /// Ends a victim's present bump. It is quiet only until `until`.
     fn judge(&mut self, net: GateId, until: Fs, context: &mut Context<'_>) {
-        let Some(victim) = self.victims.get_mut(net as usize).and_then(Option::as_deref_mut) else { return };
+        let Some(victim) = self.victims.get_mut(net.index()).and_then(Option::as_deref_mut) else { return };
         let crossed_at = victim.crossed_at.take();
-        if let Some(turn) = victim.turned_at.filter(|_| crossed_at.is_none()) {
+        if let Some(switch) = victim.turned_at.filter(|_| crossed_at.is_none()) {
             // Before that, they change its delay.
-            victim.edges.retain(|edge| edge.start + 0.5 * edge.ramp > to_ps(turn + victim.settling));
+            victim.edges.retain(|edge| edge.start + 0.5 * edge.ramp > to_ps(switch + victim.settling));
         }
         let least = if crossed_at.is_some() { 0.0 } else { FLOOR };
         let found = victim.level.and_then(|level| {
@@ -194,7 +194,7 @@ impl NoiseMeter {
     }
 
     fn bump(&self, netlist: &Netlist, net: GateId, found: &Found) -> Bump {
-        let name = |net: GateId| netlist.net_name(NetId::new(net as usize));
+        let name = |net: GateId| netlist.net_name(NetId::new(net.index()));
         let aggressor =
             |&(net, part): &(GateId, f64)| Aggressor { net: name(net), peak_v: part * found.peak.height * self.supply };
         Bump {
@@ -203,15 +203,18 @@ impl NoiseMeter {
             peak_v: found.peak.height * self.supply,
             rising: found.rising,
             propagated: found.propagated,
-            bumps: self.victims[net as usize].as_ref().map_or(0, |victim| victim.bumps),
+            bumps: self.victims[net].as_ref().map_or(0, |victim| victim.bumps),
             aggressors: found.peak.aggressors.iter().take(NAMED_AGGRESSORS).map(aggressor).collect(),
         }
     }
 
     pub(crate) fn finish(&mut self, end: Fs, context: &mut Context<'_>) -> Noise {
-        (0..self.victims.len()).for_each(|net| self.judge(net as GateId, end, context));
-        let highest =
-            self.victims.iter().zip(0..).filter_map(|(each, net)| Some((net, each.as_ref()?.highest.as_ref()?)));
+        (0..self.victims.len()).for_each(|net| self.judge(GateId::new(net), end, context));
+        let highest = self
+            .victims
+            .iter()
+            .zip(context.circuit.gate_ids())
+            .filter_map(|(each, net)| Some((net, each.as_ref()?.highest.as_ref()?)));
         let mut highest: Vec<_> = highest.collect();
         highest.sort_by(|a, b| b.1.peak.height.total_cmp(&a.1.peak.height));
         highest.truncate(MAX_LISTED_NETS);

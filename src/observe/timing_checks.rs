@@ -3,7 +3,7 @@
 use involute_base::logic::Logic;
 use involute_base::units::{Dimension, Fs, Time, to_ps};
 use involute_delay::cell::{Check, CheckEvent, CheckKind};
-use involute_design::{NetId, Netlist};
+use involute_design::Netlist;
 use involute_kernel::circuit::{Circuit, GateId, PerGate, PlacedCell};
 use involute_kernel::kernel::log::Change;
 
@@ -83,13 +83,13 @@ impl TimingChecks {
         change: &Change,
         violations: &mut Violations,
     ) {
-        let old = std::mem::replace(&mut self.values[change.gate as usize], change.value);
+        let old = std::mem::replace(&mut self.values[change.gate], change.value);
         let (Some(_), Some(rising)) = (old.known(), change.value.known()) else { return };
         for pin in self.pins.of(change.gate) {
             let cell = &circuit.cells[pin.cell as usize];
             let input = &cell.terminals[pin.terminal as usize];
             let edge =
-                Edge { time: change.time, wire: input.delay[usize::from(rising)], slew: input.slew(change.slew) };
+                Edge { time: change.time, wire: input.wire_delay[usize::from(rising)], slew: input.slew(change.slew) };
             // As in Verilog, a condition that is unknown holds.
             let is_this = |event: &CheckEvent| {
                 event.pin == pin.terminal as usize
@@ -143,8 +143,7 @@ fn violation(
     measured: f64,
     limit: f64,
 ) -> Violation {
-    let net =
-        circuit.net_of(cell.terminals[check.data.pin].source).map(|net| netlist.net_name(NetId::new(net as usize)));
+    let net = circuit.net_of(cell.terminals[check.data.pin].source).map(|net| netlist.net_name(net));
     let [clock, data] = [&check.clock, &check.data].map(|event| &cell.cell.terminals[event.pin]);
     let [measured, limit] = [measured, limit].map(|time| Dimension::Time.format(time));
     let instance = netlist.instance_name(cell.instance);

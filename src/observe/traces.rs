@@ -4,7 +4,7 @@ use involute_base::units::{Fs, to_fs};
 use involute_design::{NetId, Netlist};
 use involute_kernel::circuit::{Circuit, GateId};
 use involute_kernel::kernel::Kernel;
-use involute_kernel::kernel::log::Step;
+use involute_kernel::kernel::log::EnergyEvent;
 
 use super::energy::EnergyMeter;
 
@@ -57,10 +57,10 @@ impl Traces {
         energies: &[NetId],
         total: bool,
     ) -> Self {
-        let gate = |net: &NetId| net.index() as GateId;
+        let gate = |net: &NetId| GateId::from(*net);
         let probe =
-            |gate| Probe { gate, lag: to_fs(circuit.pure_delay(circuit.gate(gate))), written: None, idle_at: None };
-        let slews = voltages.iter().flat_map(|net| circuit.nominal(circuit.gate(gate(net)))).map(|(_, slew)| slew);
+            |gate| Probe { gate, lag: to_fs(circuit.pure_delay(&circuit.gates[gate])), written: None, idle_at: None };
+        let slews = voltages.iter().flat_map(|net| circuit.nominal(&circuit.gates[gate(net)])).map(|(_, slew)| slew);
         let names = voltages.iter().map(|&net| format!("{}_V", netlist.net_name(net)));
         let names = names.chain(energies.iter().map(|&net| format!("{}_fJ", netlist.net_name(net))));
         let names: Vec<_> = names.chain(total.then(|| format!("{TOTAL}_fJ"))).collect();
@@ -90,7 +90,7 @@ impl Traces {
         (self.next, self.moving) = (now + self.interval, false);
         for (trace, probe) in self.probes.iter_mut().enumerate() {
             // An unknown net is drawn half way.
-            let known = kernel.voltage(probe.gate, self.supply);
+            let known = kernel.voltage(probe.gate);
             let voltage = known.unwrap_or(0.5);
             self.moving |= known.is_some() && voltage.min(1.0 - voltage).abs() > 3.0 * RESOLUTION;
             let time = if now == 0 { 0 } else { now + probe.lag };
@@ -106,18 +106,18 @@ impl Traces {
     }
 
     /// Notes the energies after a step.
-    pub(crate) fn step(&mut self, step: &Step, meter: &EnergyMeter) {
+    pub(crate) fn step(&mut self, event: &EnergyEvent, meter: &EnergyMeter) {
         let first = self.probes.len();
-        if let Some(index) = self.energies.iter().position(|&gate| gate == step.gate) {
-            let account = &meter.accounts[step.gate as usize];
+        if let Some(index) = self.energies.iter().position(|&gate| gate == event.gate) {
+            let account = &meter.accounts[event.gate];
             self.samples.push(Sample {
-                time: step.time,
+                time: event.time,
                 trace: first + index,
                 value: account.switching() + account.internal,
             });
         }
         if self.names.len() > first + self.energies.len() {
-            self.samples.push(Sample { time: step.time, trace: self.names.len() - 1, value: meter.dynamic() });
+            self.samples.push(Sample { time: event.time, trace: self.names.len() - 1, value: meter.dynamic() });
         }
     }
 }

@@ -52,26 +52,26 @@ impl Witness {
     }
 
     pub(crate) fn value(&self, gate: GateId) -> Logic {
-        self.values[gate as usize]
+        self.values[gate]
     }
 
     /// Returns the gate's old value.
     pub(crate) fn change(&mut self, &Change { time, gate, cause, value, .. }: &Change) -> Logic {
-        let parent = self.answered[gate as usize].or_else(|| *self.latest.get(cause as usize)?);
+        let parent = self.answered[gate].or_else(|| self.latest[cause?]);
         let new = Remembered { time, gate, value, parent };
         match self.memory.get_mut((self.count % MEMORY) as usize) {
             Some(oldest) => *oldest = new,
             None => self.memory.push(new),
         }
-        self.latest[gate as usize] = Some(self.count);
+        self.latest[gate] = Some(self.count);
         self.count += 1;
-        std::mem::replace(&mut self.values[gate as usize], value)
+        std::mem::replace(&mut self.values[gate], value)
     }
 
     /// Notes that the next change of `driven` answers the latest of `cause`.
     pub(crate) fn attribute(&mut self, driven: GateId, cause: GateId) {
-        if let Some(answered) = self.answered.get_mut(driven as usize) {
-            *answered = self.latest[cause as usize];
+        if let Some(answered) = self.answered.get_mut(driven.index()) {
+            *answered = self.latest[cause];
         }
     }
 
@@ -91,8 +91,8 @@ impl Witness {
 
     /// The changes of nets that led to a gate's latest, from that backwards.
     fn ancestry(&self, gate: GateId, net_count: usize) -> impl Iterator<Item = &Remembered> {
-        std::iter::successors(self.recall(self.latest[gate as usize]), |change| self.recall(change.parent))
-            .filter(move |change| (change.gate as usize) < net_count)
+        std::iter::successors(self.recall(self.latest[gate]), |change| self.recall(change.parent))
+            .filter(move |change| change.gate.index() < net_count)
     }
 
     pub(crate) fn violation(&self, finding: Finding, circuit: &Circuit, netlist: &Netlist) -> Violation {
@@ -113,7 +113,7 @@ impl Witness {
 /// Turns a chain round, into time order.
 fn events<'a>(chain: impl Iterator<Item = &'a Remembered>, netlist: &Netlist) -> Vec<Event> {
     let event = |change: &Remembered| Event {
-        net: netlist.net_name(NetId::new(change.gate as usize)),
+        net: netlist.net_name(NetId::new(change.gate.index())),
         value: change.value.symbol().into(),
         time_s: Time(change.time).as_seconds(),
     };
@@ -125,10 +125,10 @@ fn events<'a>(chain: impl Iterator<Item = &'a Remembered>, netlist: &Netlist) ->
 /// A gate inside a cell goes by that cell's first output.
 fn net_name(circuit: &Circuit, netlist: &Netlist, gate: GateId) -> String {
     let of_instance = || {
-        let instance = circuit.gate(gate).instance?;
+        let instance = circuit.gates[gate].instance?;
         let mut pins = netlist.connections(instance).iter().enumerate();
         pins.find_map(|(pin, net)| net.filter(|_| netlist.kind(instance).direction(pin) == Direction::Output))
     };
-    let net = circuit.net_of(gate).map(|net| NetId::new(net as usize)).or_else(of_instance);
+    let net = circuit.net_of(gate).or_else(of_instance);
     net.map(|net| netlist.net_name(net)).unwrap_or_default()
 }

@@ -70,7 +70,7 @@ impl Plan {
             checks,
             resets,
             reset_end: run.reset.as_ref().map_or(0, |reset| to_fs(reset.until.0)),
-            critical: critical.map(|net| net.index() as GateId),
+            critical: critical.map(GateId::from),
             token_limits,
         })
     }
@@ -78,7 +78,7 @@ impl Plan {
     /// The inputs that it drives, with their first values.
     pub(super) fn first_values(&self) -> impl Iterator<Item = (NetId, Logic)> {
         let of_parties = self.parties.iter().flat_map(Party::reset_levels);
-        of_parties.map(|(net, level)| (NetId::new(net as usize), level)).chain(self.resets.iter().copied())
+        of_parties.map(|(net, level)| (NetId::new(net.index()), level)).chain(self.resets.iter().copied())
     }
 }
 
@@ -127,8 +127,12 @@ impl Asynchronous {
         for (index, arbiter) in arbiters.iter().enumerate() {
             heard.extend(arbiter.requests().map(|gate| (gate, Listener::Arbiter(index))));
         }
-        heard.iter().map(|&(gate, _)| gate).chain(plan.conditions.stopping_nets()).for_each(|gate| kernel.watch(gate));
-        let traced = if plan.traces { circuit.gate_ids() } else { 0..0 };
+        heard
+            .iter()
+            .map(|&(gate, _)| gate)
+            .chain(plan.conditions.stopping_nets())
+            .for_each(|gate| kernel.watch(gate, true));
+        let traced = circuit.gate_ids().filter(|_| plan.traces);
         traced.clone().for_each(|gate| kernel.record(gate));
         let mut new = Self {
             witness: Witness::new(traced.map(|gate| kernel.value(gate)).collect()),
@@ -146,7 +150,7 @@ impl Asynchronous {
         };
         let (mut reaction, plan, arbiters) = new.reaction(kernel, None);
         for &(net, level) in &plan.resets {
-            reaction.drive_input(net.index() as GateId, plan.reset_end, !level);
+            reaction.drive_input(GateId::from(net), plan.reset_end, !level);
         }
         arbiters.iter_mut().for_each(|arbiter| arbiter.start(&mut reaction));
         Ok(Some(new))
@@ -188,7 +192,7 @@ impl Asynchronous {
         }
         kernel.log().changes = changes;
         if let Some(hazards) = self.hazards.as_ref().filter(|_| self.begun) {
-            kernel.log().runts.iter().for_each(|runt| hazards.pulse(&self.circuit, runt, &mut self.witness));
+            kernel.log().cancelled.iter().for_each(|runt| hazards.pulse(&self.circuit, runt, &mut self.witness));
         }
         if !self.begun && now >= self.plan.reset_end {
             self.begin(kernel);
@@ -201,7 +205,7 @@ impl Asynchronous {
 
     fn begin(&mut self, kernel: &mut Kernel) {
         self.begun = true;
-        let is_unknown = |&gate: &GateId| kernel.value(gate) == Logic::X && self.circuit.gate(gate).counted;
+        let is_unknown = |&gate: &GateId| kernel.value(gate) == Logic::X && self.circuit.gates[gate].is_cell_output;
         self.unknown = self.circuit.gate_ids().filter(is_unknown).take(MAX_LISTED_NETS).collect();
         for party in 0..self.plan.parties.len() {
             let (mut reaction, plan, _) = self.reaction(kernel, None);
@@ -250,7 +254,7 @@ impl Asynchronous {
         self.begun = true;
         self.plan.parties.iter().for_each(|party| deadlocked |= party.finish(now, at_rest, &mut self.witness));
         if at_rest && !deadlocked && self.plan.checks.contains(&Hazard::Deadlock) {
-            let (gate, time) = self.witness.last_change().unwrap_or_default();
+            let (gate, time) = self.witness.last_change().unwrap_or((GateId::new(0), 0));
             self.witness.report("deadlock", gate, time, "nothing switches after this".to_owned());
         }
         self.forks.iter_mut().for_each(|fork| fork.abandon_race(&mut self.witness));
@@ -262,7 +266,7 @@ impl Asynchronous {
     pub(super) fn results(&self, energy: Option<f64>) -> report::Asynchronous {
         let netlist = &self.loaded.design.netlist;
         let names = |gates: &[GateId]| {
-            let nets = gates.iter().map(|&gate| gate as usize).filter(|&gate| gate < netlist.net_count());
+            let nets = gates.iter().map(|&gate| gate.index()).filter(|&gate| gate < netlist.net_count());
             nets.take(MAX_LISTED_NETS).map(|net| netlist.net_name(NetId::new(net))).collect()
         };
         report::Asynchronous {
@@ -285,11 +289,11 @@ fn follow(parties: &mut [Party], party: usize, time: Fs, reaction: &mut Reaction
 fn hazards(setup: &Setup, loaded: &Loaded, circuit: &Circuit, checks: &[Hazard]) -> Result<Hazards> {
     let netlist: &Netlist = &loaded.design.netlist;
     let declared = loaded.directives.iter().flat_map(|directives| &directives.unstable);
-    let declared = declared.map(|name| Ok(setup.names(netlist).net(name, 0)?.index() as GateId));
+    let declared = declared.map(|name| Ok(GateId::from(setup.names(netlist).net(name, 0)?)));
     let declared: FxHashSet<_> = declared.collect::<Result<_>>()?;
     // An arbiter's work is to disable one of two excited gates.
     let arbitrates = |instance| matches!(netlist.kind(instance), involute_design::Kind::Cell { name, .. } if name.starts_with("MUTEX"));
     Ok(Hazards::new(circuit, checks, |gate| {
-        declared.contains(&gate) || circuit.gate(gate).instance.is_some_and(arbitrates)
+        declared.contains(&gate) || circuit.gates[gate].instance.is_some_and(arbitrates)
     }))
 }

@@ -7,7 +7,7 @@ use involute_base::units::{Fs, to_fs};
 use involute_design::Netlist;
 use involute_formats::yaml::{At, Voltage};
 use involute_kernel::circuit::{Circuit, GateId};
-use involute_kernel::kernel::log::{Change, Log, Step};
+use involute_kernel::kernel::log::{Change, EnergyEvent, Log};
 use rustc_hash::FxHashMap;
 
 use super::waveforms::Waveforms;
@@ -39,7 +39,7 @@ pub(super) struct Observers {
     /// If some observer needs steps in time order, how long everything is held back for late ones.
     holdback: Option<Fs>,
     changes: Vec<Change>,
-    steps: Vec<Step>,
+    steps: Vec<EnergyEvent>,
     /// How many entries the latest batch left waiting.
     left_waiting: usize,
 }
@@ -88,7 +88,7 @@ impl Observers {
         let noise = run.wants_noise().then(|| NoiseMeter::new(circuit, supply, values));
         let measured = setup.names(netlist).listed(&run.cycle)?;
         let cycles: Vec<_> =
-            measured.iter().map(|net| CycleMeter::new(net.index() as GateId, values[net.index()])).collect();
+            measured.iter().map(|&net| CycleMeter::new(GateId::from(net), values[net.index()])).collect();
         let cycle_of = cycles.iter().map(|cycle| cycle.gate).zip(0..).collect();
         let waveforms = Waveforms::new(setup, (netlist, circuit), supply, values, is_simulated)?;
 
@@ -139,7 +139,7 @@ impl Observers {
             }
         }
         self.changes.append(&mut log.changes);
-        self.steps.append(&mut log.steps);
+        self.steps.append(&mut log.energy);
         log.clear();
         match self.holdback {
             None => self.release(circuit, netlist, now),
@@ -156,23 +156,23 @@ impl Observers {
     fn release(&mut self, circuit: &Circuit, netlist: &Netlist, frontier: Fs) -> Result<()> {
         let (mut all_changes, mut steps) = (std::mem::take(&mut self.changes), std::mem::take(&mut self.steps));
         if self.holdback.is_some() {
-            steps.sort_by_key(|step| step.time);
+            steps.sort_by_key(|event| event.time);
         }
         let changes = &all_changes[..all_changes.partition_point(|change| change.time <= frontier)];
-        let due = steps.iter().filter(|step| step.time <= frontier);
+        let due = steps.iter().filter(|event| event.time <= frontier);
         if self.ledger.is_some() || self.noise.is_some() || self.waveforms.traces.has_energies() {
             let mut waiting = changes.iter().peekable();
-            for step in due {
-                std::iter::from_fn(|| waiting.next_if(|change| change.time < step.time))
+            for event in due {
+                std::iter::from_fn(|| waiting.next_if(|change| change.time < event.time))
                     .for_each(|change| self.change_in_order(circuit, netlist, change));
-                self.step_in_order(circuit, netlist, step);
+                self.step_in_order(circuit, netlist, event);
             }
             waiting.for_each(|change| self.change_in_order(circuit, netlist, change));
         } else if let Some(meter) = &mut self.energy {
-            due.for_each(|step| meter.step(circuit, step));
+            due.for_each(|event| meter.step(circuit, event));
             changes.iter().for_each(|change| meter.change(circuit, change));
         }
-        steps.retain(|step| step.time > frontier);
+        steps.retain(|event| event.time > frontier);
         self.waveforms.write(changes, frontier)?;
         all_changes.drain(..changes.len());
         (self.changes, self.steps) = (all_changes, steps);
@@ -191,16 +191,16 @@ impl Observers {
         }
     }
 
-    fn step_in_order(&mut self, circuit: &Circuit, netlist: &Netlist, step: &Step) {
+    fn step_in_order(&mut self, circuit: &Circuit, netlist: &Netlist, event: &EnergyEvent) {
         if let Some(meter) = &mut self.energy {
             match &mut self.ledger {
-                Some(ledger) => ledger.step(circuit, netlist, meter, step),
-                None => meter.step(circuit, step),
+                Some(ledger) => ledger.step(circuit, netlist, meter, event),
+                None => meter.step(circuit, event),
             }
-            self.waveforms.traces.step(step, meter);
+            self.waveforms.traces.step(event, meter);
         }
         if let Some(noise) = &mut self.noise {
-            noise.step(step, &mut Context { circuit, netlist, violations: &mut self.violations });
+            noise.step(event, &mut Context { circuit, netlist, violations: &mut self.violations });
         }
     }
 

@@ -12,7 +12,7 @@ use involute_design::NetId;
 use involute_formats::output::check_outputs;
 use involute_formats::waveform::Waveform;
 use involute_formats::yaml::Time;
-use involute_kernel::circuit::{self, Devices, GateId, Kind};
+use involute_kernel::circuit::{self, Devices, Model};
 
 use self::follower::Follower;
 use self::links::Links;
@@ -45,7 +45,7 @@ pub(crate) fn replay(
     warnings.append(&mut waveform.warnings);
     let links =
         Links::new(&waveform.header, netlist, setup.run.scope.as_deref()).map_err(|error| error.in_file(&path))?;
-    let can_switch = |net: &NetId| !matches!(circuit.gate(net.index() as GateId).kind, Kind::Fixed(_));
+    let can_switch = |net: &NetId| !matches!(circuit.gates[net.index()].model, Model::Constant(_));
     let missing: Vec<_> = netlist.nets().filter(|net| can_switch(net) && !links.has(*net)).collect();
     if !missing.is_empty() {
         let names = list_some(missing.iter().map(|&net| netlist.net_name(net)));

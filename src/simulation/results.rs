@@ -6,7 +6,7 @@ use involute_base::units::{Dimension, Fs, Time, to_ps};
 use involute_design::names::Spelling;
 use involute_design::{Direction, NetId, Netlist};
 use involute_formats::output::OutputFile;
-use involute_kernel::circuit::{Circuit, GateId, Kind};
+use involute_kernel::circuit::{Circuit, GateId, Model};
 
 use super::Simulation;
 use super::observers::Observers;
@@ -36,7 +36,7 @@ impl Simulation {
             );
         }
         let name = |net: &NetId| netlist.net_name(*net);
-        let is_read = |net: &NetId| !self.circuit.readers.of(net.index() as GateId).is_empty();
+        let is_read = |net: &NetId| !self.circuit.fanout.of(GateId::from(*net)).is_empty();
         let inputs: Vec<_> = netlist
             .ports()
             .filter(|port| port.direction == Direction::Input)
@@ -44,12 +44,14 @@ impl Simulation {
             .copied()
             .collect();
         let is_driven = |net: &NetId| self.stimulus.nets.binary_search(net).is_ok() || self.set_inputs.contains(net);
-        let value = |net: &NetId| self.kernel.value(net.index() as GateId);
+        let value = |net: &NetId| self.kernel.value(GateId::from(*net));
         let undriven: Vec<_> =
             inputs.iter().filter(|net| is_read(net) && !is_driven(net) && value(net) == Logic::X).map(name).collect();
-        let floating =
-            netlist.nets().filter(|net| self.circuit.gates[net.index()].kind == Kind::Fixed(Logic::Z) && is_read(net));
-        let unknown = || netlist.nets().filter(|net| value(net) == Logic::X && self.circuit.gates[net.index()].counted);
+        let floating = netlist
+            .nets()
+            .filter(|net| self.circuit.gates[net.index()].model == Model::Constant(Logic::Z) && is_read(net));
+        let unknown =
+            || netlist.nets().filter(|net| value(net) == Logic::X && self.circuit.gates[net.index()].is_cell_output);
         let notes = [
             (
                 "nothing drives the inputs",
@@ -104,7 +106,7 @@ impl Observers {
         let detailed = self.ledger.as_mut().zip(self.energy.as_ref());
         let breakdown = detailed.map(|(ledger, meter)| ledger.breakdown(circuit, &loaded.design, meter, (end, total)));
         let cycle = |meter: &CycleMeter| Cycle {
-            net: netlist.net_name(NetId::new(meter.gate as usize)),
+            net: netlist.net_name(NetId::new(meter.gate.index())),
             period_s: meter.period().map(|period| Dimension::Time.to_si(period)),
             rises: meter.count,
         };

@@ -27,7 +27,7 @@ pub(super) fn initial_state(setup: &Setup, loaded: &Loaded) -> Result<Vec<(GateI
         let values = parse_value(value, width).map_err(|cause| setup.error(name.line, cause))?;
         given.extend(nets.into_iter().zip(values.into_iter().cycle()));
     }
-    Ok(given.into_iter().map(|(net, value)| (net.index() as GateId, value)).collect())
+    Ok(given.into_iter().map(|(net, value)| (GateId::from(net), value)).collect())
 }
 
 /// A kernel at rest with the `given` values, and the gates that start excited.
@@ -47,7 +47,7 @@ pub(super) fn settled_kernel(
     };
     let (mut kernel, mut excited) = settle(given);
     let Some(layout) = layout else { return Ok((kernel, excited)) };
-    let gate = |net: &NetId| net.index() as GateId;
+    let gate = |net: &NetId| GateId::from(*net);
     let inputs = |kernel: &Kernel| {
         layout.source_nets().iter().map(|net| kernel.value(gate(net)) == Logic::High).collect::<Vec<_>>()
     };
@@ -76,7 +76,7 @@ fn variation(setup: &Setup, circuit: &Circuit, seed: u64) -> Result<impl Fn(Gate
     if !(0.0..=1.0).contains(&deviation) {
         return Err(setup.error(line, "the variation is a standard deviation as a part of the delay, from 0 to 1"));
     }
-    Ok(move |gate| match circuit.gate(gate).instance.filter(|_| deviation > 0.0) {
+    Ok(move |gate: GateId| match circuit.gates[gate].instance.filter(|_| deviation > 0.0) {
         // Seeded by the instance, so that all its stages vary together.
         Some(instance) => {
             normal(&mut fastrand::Rng::with_seed(seed ^ (instance.index() as u64) << 20).fork(), 0.0, deviation).exp()

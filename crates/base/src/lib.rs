@@ -3,6 +3,7 @@
 pub mod choices;
 pub mod diagnostic;
 pub mod disjoint_sets;
+mod index;
 pub mod logic;
 pub mod random;
 pub mod units;

@@ -5,31 +5,12 @@ use std::num::NonZeroU32;
 
 use involute_base::diagnostic::Location;
 use involute_base::logic::{Expr, Logic};
+use involute_base::typed_index;
 use involute_formats::verilog::symbols::{Symbol, Symbols};
 use involute_formats::verilog::syntax::{Files, Place};
 
 use super::names::NameIndex;
 use super::{Delays, Direction, Gate, Range};
-
-macro_rules! typed_index {
-    ($(#[$comment:meta])* $name:ident) => {
-        $(#[$comment])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-        pub struct $name(NonZeroU32);
-
-        impl $name {
-            #[inline]
-            pub fn new(index: usize) -> Self {
-                Self(NonZeroU32::MIN.saturating_add(index as u32))
-            }
-
-            #[inline]
-            pub fn index(self) -> usize {
-                self.0.get() as usize - 1
-            }
-        }
-    };
-}
 
 typed_index!(
     /// One electrical net, whatever names it has. Like the other indices it takes four bytes, also in an `Option`.

@@ -1,209 +1,180 @@
 //! A design as the kernel runs it: gates with one output each, in flat arrays that no run changes.
 //!
 //! Gate `i` drives net `i`. The gates after the last net are hidden: stages inside cells, the separate drivers of a
-//! shared net, and the far ends of wires.
+//! shared net, the far ends of wires, and the timers of solvers.
 
 mod back_annotation;
 mod builder;
 mod devices;
 pub mod driven_wires;
 mod feedback;
+mod fixed_delays;
 mod instances;
 mod loads;
 pub mod long_wires;
+mod model;
 mod negative_limits;
+mod per_gate;
 mod sinks;
 mod wide_gates;
 
 use std::sync::Arc;
 
 use involute_base::logic::Logic;
+use involute_base::{index_vectors, typed_index};
 use involute_delay::cell::arcs::SLEW_PER_DELAY;
+use involute_delay::cell::truth::Word;
 use involute_delay::cell::{Cell, Check, Node};
 use involute_delay::channel::involution::Shape;
 use involute_delay::channel::ramp::Strengths;
 use involute_delay::channel::slope::PURE_DELAY_PART;
 use involute_delay::wire::charge_time::Neighbour;
-use involute_design::InstanceId;
+use involute_design::{InstanceId, NetId};
 use rustc_hash::FxHashMap;
 
 pub use self::builder::{Built, Design, Settings, build};
 pub use self::devices::Devices;
 use self::driven_wires::DrivenWires;
-use self::long_wires::LongWires;
+use self::long_wires::WireGroup;
+use self::model::StateCounts;
+pub(crate) use self::model::resolve;
+pub use self::model::{InvolutionId, Model, RampId, SlopeId, StackId, TableId, WireGroupId};
+pub use self::per_gate::PerGate;
 
-pub type GateId = u32;
+typed_index!(
+    /// An entry of [`Circuit::gates`].
+    GateId
+);
+typed_index!(
+    /// A function with its timing arcs, which many gates may share.
+    NodeId
+);
+typed_index!(
+    /// The waveforms and the threshold of involution channels.
+    ShapeId
+);
+index_vectors!(GateId);
+index_vectors!(NodeId);
+index_vectors!(ShapeId);
 
-/// In place of an index that does not apply.
-pub const NONE: u32 = u32::MAX;
+impl GateId {
+    /// A number with the order of the gates, for packing into a queue entry.
+    #[inline(always)]
+    pub(crate) fn to_bits(self) -> u32 {
+        self.0.get()
+    }
 
-/// What computes a gate's output.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[repr(u8)]
-pub enum Kind {
-    /// It never changes: a constant, or a net that nothing drives.
-    Fixed(Logic),
-    /// The stimulus drives it.
-    Source,
-    /// The output of a cell that is not made of gates.
-    External,
-    Pure,
-    Inertial,
-    Involution,
-    /// A hybrid stage from delay tables.
-    Ramp,
-    /// A hybrid stage from one rise and one fall delay.
-    Slope,
-    /// A hybrid stage with given transistors.
-    Stage,
-    /// A `Ramp` whose voltage is that of a long wire.
-    WireDriver,
-    /// A node of a long wire. Its input, the driver, only tells it about unknown values.
-    WireProbe,
-    /// The far end of a wire that delays.
-    Tap,
-    /// The far end of a wire that also loses short pulses.
-    LossyTap,
-    /// What readers see of a net that can float: its charge keeps the last value.
-    Keeper,
-    /// A net with several drivers, and the value that it takes if all of them float.
-    Resolver(Logic),
+    #[inline(always)]
+    pub(crate) fn from_bits(bits: u32) -> Self {
+        Self(std::num::NonZeroU32::new(bits).unwrap_or(std::num::NonZeroU32::MIN))
+    }
+}
+
+impl From<NetId> for GateId {
+    /// The gate that has the net's value.
+    #[inline]
+    fn from(net: NetId) -> Self {
+        Self::new(net.index())
+    }
 }
 
 #[derive(Clone, Debug)]
 pub struct Gate {
-    pub kind: Kind,
-    /// Whether its changes count as transitions of a cell's output.
-    pub counted: bool,
-    /// Whether it lies on a loop of gates.
-    pub on_loop: bool,
-    /// Whether `scale` is its fall and its rise delay, from every input and for every load.
-    pub uniform: bool,
+    pub model: Model,
+    /// Whether its changes count as transitions in the report.
+    pub is_cell_output: bool,
+    pub in_feedback_loop: bool,
+    /// Whether `scale` is its fall and rise delay in ps, from every input and for every load.
+    pub(crate) has_fixed_delays: bool,
     input_count: u8,
     first_input: u32,
-    /// An index into [`Circuit::nodes`].
-    pub node: u32,
-    /// An index into what its kind needs besides.
-    pub slot: u32,
+    pub(crate) node: Option<NodeId>,
     pub instance: Option<InstanceId>,
-    /// What the delay tables see, for a fall and a rise.
-    pub load: [f32; 2],
-    /// A factor on the tables' times.
+    /// Effective capacitance in fF, for fall and rise.
+    pub ceff: [f32; 2],
+    /// A factor on the delays and slews of the tables, for fall and rise.
     pub scale: [f32; 2],
-    /// What it charges, couplings included, and how long that takes.
+    /// The total capacitance that it charges, couplings included, in fF.
     pub capacitance: f32,
+    /// The time constant of that charging in the energy model, in ps.
     pub charge_time: f32,
 }
 
-/// A pin, and the short wire that leads to it.
+/// An input pin, and the short wire that leads to it.
 #[derive(Clone, Copy, Debug)]
 pub struct Input {
     pub source: GateId,
-    /// For a falling and a rising edge.
-    pub delay: [f32; 2],
-    /// The slew that a step would arrive with.
-    pub(crate) smear: f32,
+    /// In ps, for a falling and a rising edge.
+    pub wire_delay: [f32; 2],
+    /// The slew of the wire's step response, in ps.
+    pub(crate) wire_slew: f32,
 }
 
 impl Input {
     pub(crate) fn direct(source: GateId) -> Self {
-        Self { source, delay: [0.0; 2], smear: 0.0 }
+        Self { source, wire_delay: [0.0; 2], wire_slew: 0.0 }
     }
 
     /// The slew at the pin of an edge that leaves its driver with `slew`. Slews add in squares, as the variances of
     /// convolved responses do (textbook).
     #[inline]
     pub fn slew(&self, slew: f32) -> f32 {
-        if self.smear == 0.0 { slew } else { (slew * slew + self.smear * self.smear).sqrt() }
+        if self.wire_slew == 0.0 { slew } else { (slew * slew + self.wire_slew * self.wire_slew).sqrt() }
     }
 }
 
-/// A gate, and those of its inputs that are on one net.
+/// A gate in a net's fanout, and a mask of its inputs that are on that net.
 #[derive(Clone, Copy, Debug)]
-pub struct Reader {
+pub struct Sink {
     pub gate: GateId,
     pub mask: u16,
 }
 
-/// A neighbouring net that matters for delay.
+/// A coupled net that matters for delay.
 #[derive(Clone, Copy, Debug)]
-pub struct Crosstalk {
-    pub gate: GateId,
-    /// How far its full swing moves this net, and how far this net's moves it.
-    pub(crate) felt: f32,
-    pub(crate) exerted: f32,
+pub(crate) struct Crosstalk {
+    pub(crate) gate: GateId,
+    /// With this net as the victim: the fraction of the supply by which the other's full swing moves it.
+    pub(crate) victim_ratio: f32,
+    /// The same with this net as the aggressor.
+    pub(crate) aggressor_ratio: f32,
 }
 
 /// The parameters of an involution channel that no event changes.
 #[derive(Clone, Copy, Debug)]
-pub struct InvolutionChannel {
-    /// An index into [`Circuit::shapes`]: the driver's, which gives the time scale, and the one that is read.
-    pub shapes: [u32; 2],
-    pub pure_delay: f64,
+pub(crate) struct InvolutionChannel {
+    /// The driver's waveforms and threshold, which set the time scale.
+    pub(crate) driver_shape: ShapeId,
+    /// The same with the threshold at which the channel is read.
+    pub(crate) receiver_shape: ShapeId,
+    pub(crate) pure_delay: f64,
+    /// The function of a gate with fixed delays, which needs no NLDM look-up.
+    pub(crate) fixed_function: Option<TableId>,
 }
 
-/// A library cell in the design.
+/// Where a driver or a probe is in its group of long wires.
+#[derive(Clone, Copy, Debug)]
+pub struct WirePlace {
+    pub group: WireGroupId,
+    /// Among the group's drivers, or among its probes.
+    pub(crate) position: usize,
+}
+
+/// An instance of a library cell.
 #[derive(Clone, Debug)]
 pub struct PlacedCell {
     pub instance: InstanceId,
     pub cell: Arc<Cell>,
     /// Where each terminal's value comes from.
     pub terminals: Box<[Input]>,
-    /// Takes the place of the cell's own.
+    /// From an SDF. They take the place of the library's.
     pub(crate) annotated_checks: Option<Box<[Check]>>,
 }
 
 impl PlacedCell {
+    #[inline]
     pub fn checks(&self) -> &[Check] {
         self.annotated_checks.as_deref().unwrap_or(&self.cell.checks)
-    }
-}
-
-/// Lists of `T` for each gate, in one array.
-#[derive(Clone, Debug)]
-pub struct PerGate<T> {
-    ends: Vec<u32>,
-    items: Vec<T>,
-}
-
-impl<T> Default for PerGate<T> {
-    fn default() -> Self {
-        Self { ends: Vec::new(), items: Vec::new() }
-    }
-}
-
-impl<T: Copy> PerGate<T> {
-    /// `entries` is called twice. Each gate's items keep their order.
-    pub fn collect<I: Iterator<Item = (GateId, T)>>(entries: impl Fn() -> I) -> Self {
-        let Some((_, filler)) = entries().next() else { return Self::default() };
-        let mut ends = Vec::new();
-        for (gate, _) in entries() {
-            ends.resize(ends.len().max(gate as usize + 1), 0);
-            ends[gate as usize] += 1;
-        }
-        let mut total = 0;
-        ends.iter_mut().for_each(|end| (*end, total) = (total, total + *end));
-        let mut items = vec![filler; total as usize];
-        for (gate, item) in entries() {
-            items[ends[gate as usize] as usize] = item;
-            ends[gate as usize] += 1;
-        }
-        Self { ends, items }
-    }
-
-    #[inline]
-    pub fn range(&self, gate: GateId) -> std::ops::Range<usize> {
-        let Some(&end) = self.ends.get(gate as usize) else { return 0..0 };
-        (gate as usize).checked_sub(1).map_or(0, |before| self.ends[before]) as usize..end as usize
-    }
-
-    #[inline]
-    pub fn of(&self, gate: GateId) -> &[T] {
-        &self.items[self.range(gate)]
-    }
-
-    pub fn items(&self) -> &[T] {
-        &self.items
     }
 }
 
@@ -212,15 +183,19 @@ pub struct Circuit {
     pub gates: Vec<Gate>,
     pub net_count: usize,
     inputs: Vec<Input>,
-    pub readers: PerGate<Reader>,
-    pub nodes: Vec<Arc<Node>>,
+    pub fanout: PerGate<Sink>,
+    nodes: Vec<Arc<Node>>,
+    truth_tables: Vec<Logic>,
     pub cells: Vec<PlacedCell>,
-    pub shapes: Vec<Shape>,
+    pub(crate) counts: StateCounts,
+    pub(crate) shapes: Vec<Shape>,
     pub(crate) involutions: Vec<InvolutionChannel>,
-    pub long_wires: Vec<LongWires>,
-    /// The group and the place in it, for each driver and probe of a long wire.
-    pub on_long_wire: FxHashMap<GateId, (u32, u32)>,
-    pub crosstalk: PerGate<Crosstalk>,
+    /// Channels that are read at another threshold: each original with its copy.
+    threshold_copies: Vec<(GateId, GateId)>,
+    pub wire_groups: Vec<WireGroup>,
+    /// For each driver and probe of a long wire.
+    pub on_long_wire: FxHashMap<GateId, WirePlace>,
+    pub(crate) crosstalk: PerGate<Crosstalk>,
     /// Every coupled pair, in both directions, for energy.
     pub couplings: PerGate<Neighbour>,
     /// Empty unless [`Settings::keep_wires`].
@@ -229,14 +204,16 @@ pub struct Circuit {
     pub device_inputs: Vec<GateId>,
     /// For each net that transistors drive, the nets whose changes can change it.
     pub device_causes: PerGate<GateId>,
-    /// The slew of the stimulus, and the one that gates are assumed to see where no event tells.
+    pub(crate) device_timer: Option<GateId>,
+    /// The supply of the cells at transistor level, in V.
+    pub(crate) device_supply: f64,
+    /// The slew of the stimulus in ps. Estimates that are made before the run assume it at every input.
     pub input_slew: f64,
 }
 
 impl Circuit {
-    #[inline]
-    pub fn gate(&self, gate: GateId) -> &Gate {
-        &self.gates[gate as usize]
+    pub fn gate_ids(&self) -> impl DoubleEndedIterator<Item = GateId> + ExactSizeIterator + Clone + use<> {
+        (0..self.gates.len()).map(GateId::new)
     }
 
     #[inline]
@@ -244,57 +221,94 @@ impl Circuit {
         &self.inputs[gate.first_input as usize..][..usize::from(gate.input_count)]
     }
 
-    /// For the kinds that have a function.
+    /// The gate's function and timing arcs. Sources and parts of nets have none.
     #[inline]
-    pub fn node(&self, gate: &Gate) -> &Node {
-        &self.nodes[gate.node as usize]
+    pub fn node_of(&self, gate: &Gate) -> Option<&Node> {
+        self.nodes.get(gate.node.map_or(usize::MAX, NodeId::index)).map(|node| &**node)
     }
 
-    pub fn gate_ids(&self) -> std::ops::Range<GateId> {
-        0..self.gates.len() as GateId
+    /// As [`node_of`](Self::node_of), for a gate whose model always has a function.
+    #[inline]
+    pub(crate) fn node(&self, gate: &Gate) -> &Node {
+        &self.nodes[gate.node.map_or(usize::MAX, NodeId::index)]
     }
 
-    /// The delay and the slew of a typical fall and rise.
+    /// The output of a flat truth table for these input levels.
+    #[inline(always)]
+    pub(crate) fn look_up(&self, table: TableId, levels: u16) -> Logic {
+        self.truth_tables[table.index() + usize::from(levels)]
+    }
+
+    /// The number of the gate's inputs and state variables.
+    pub fn state_bits(&self, gate: &Gate) -> usize {
+        self.node_of(gate).map_or(self.inputs(gate).len(), |node| node.function.bits())
+    }
+
+    /// The value that these inputs give a gate which has no previous one.
+    pub(crate) fn static_value(&self, gate: &Gate, inputs: Word) -> Logic {
+        match (gate.model, self.node_of(gate)) {
+            (_, Some(node)) => node.function.eval(inputs, Logic::X),
+            (Model::Constant(value), _) => value,
+            (Model::Resolver(undriven), _) => resolve(inputs, self.inputs(gate).len(), undriven),
+            (model, _) if model.is_wire_end() => inputs.get(0),
+            _ => Logic::X,
+        }
+    }
+
+    /// Whether the gate has an aggressor or a victim, or transistors read it.
+    pub(crate) fn is_coupled(&self, id: GateId) -> bool {
+        !self.crosstalk.of(id).is_empty() || self.device_inputs.binary_search(&id).is_ok()
+    }
+
+    /// A gate, and the copies through which some pins read it at their own threshold.
+    pub(crate) fn with_threshold_copies(&self, id: GateId) -> impl Iterator<Item = GateId> {
+        let copies = self.threshold_copies.iter().filter(move |(original, _)| *original == id);
+        std::iter::once(id).chain(copies.map(|&(_, copy)| copy))
+    }
+
+    /// The delay and the slew of a typical fall and rise, at the stimulus's slew.
     pub fn nominal(&self, gate: &Gate) -> [(f64, f64); 2] {
-        let Some(node) = self.nodes.get(gate.node as usize) else { return [(0.0, self.input_slew); 2] };
-        if gate.uniform {
+        let Some(node) = self.node_of(gate) else { return [(0.0, self.input_slew); 2] };
+        if gate.has_fixed_delays {
             return gate.scale.map(|delay| (delay.into(), SLEW_PER_DELAY * f64::from(delay)));
         }
         [0, 1].map(|side| {
-            let (arc, load, scale) =
-                (node.arcs.typical()[side], f64::from(gate.load[side]), f64::from(gate.scale[side]));
+            let (arc, ceff, scale) =
+                (node.arcs.typical()[side], f64::from(gate.ceff[side]), f64::from(gate.scale[side]));
             (
-                scale * arc.delay.lookup(self.input_slew, load).max(0.0),
-                scale * arc.slew.lookup(self.input_slew, load).max(0.0),
+                scale * arc.delay.lookup(self.input_slew, ceff).max(0.0),
+                scale * arc.slew.lookup(self.input_slew, ceff).max(0.0),
             )
         })
     }
 
     #[inline]
-    pub fn strengths(&self, gate: &Gate, scale: [f32; 2]) -> Strengths<'_> {
+    pub(crate) fn strengths(&self, gate: &Gate, scale: [f32; 2]) -> Strengths<'_> {
         Strengths {
-            inner: f32::from(gate.kind != Kind::WireDriver),
-            ..self.node(gate).pulls.strengths(gate.load, scale)
+            inner: f32::from(!matches!(gate.model, Model::WireDriver)),
+            ..self.node(gate).pulls.strengths(gate.ceff, scale)
         }
     }
 
-    /// By how much a gate's output follows the voltage that its channel keeps.
+    /// By how many ps a gate's output lags the voltage that its channel keeps.
     pub fn pure_delay(&self, gate: &Gate) -> f64 {
-        match gate.kind {
-            Kind::Involution => self.involutions[gate.slot as usize].pure_delay,
-            Kind::Slope => PURE_DELAY_PART * f64::from(gate.scale[0].min(gate.scale[1])),
-            Kind::Stage => self.node(gate).stack.as_ref().map_or(0.0, |model| model.pure_delay),
+        match gate.model {
+            Model::Involution(channel) => self.involutions[channel].pure_delay,
+            Model::Slope(_) => PURE_DELAY_PART * f64::from(gate.scale[0].min(gate.scale[1])),
+            Model::Stack(_) => self.node(gate).stack.as_ref().map_or(0.0, |model| model.pure_delay),
             _ => 0.0,
         }
     }
 
-    /// The net that a gate stands for: its own, or the one at the start of its wire. None inside a cell.
-    pub fn net_of(&self, id: GateId) -> Option<GateId> {
-        let gate = self.gate(id);
-        match gate.kind {
-            _ if (id as usize) < self.net_count => Some(id),
-            Kind::Tap | Kind::LossyTap | Kind::WireProbe | Kind::Keeper => self.net_of(self.inputs(gate)[0].source),
-            _ => None,
-        }
+    /// The net that has the gate's value. None for a hidden gate.
+    #[inline]
+    pub fn net_driven_by(&self, id: GateId) -> Option<NetId> {
+        (id.index() < self.net_count).then(|| NetId::new(id.index()))
+    }
+
+    /// The net that a gate shows: its own, or the one at the start of its wire. None inside a cell.
+    pub fn net_of(&self, id: GateId) -> Option<NetId> {
+        let gate = &self.gates[id];
+        self.net_driven_by(id).or_else(|| gate.model.is_wire_end().then(|| self.net_of(self.inputs(gate)[0].source))?)
     }
 }

@@ -45,7 +45,7 @@ impl Selection {
 
     pub(crate) fn needed_gates<'a>(&'a self, netlist: &'a Netlist) -> impl Iterator<Item = GateId> {
         let signals = netlist.scopes().flat_map(|scope| self.signals(netlist, scope));
-        signals.flat_map(|signal| signal.nets).map(|net| net.index() as GateId)
+        signals.flat_map(|signal| signal.nets).map(|&net| GateId::from(net))
     }
 
     /// The scopes inside this one that hold something chosen.

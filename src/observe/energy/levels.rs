@@ -22,8 +22,8 @@ impl Levels {
     }
 
     pub(crate) fn step(&mut self, circuit: &Circuit, net: GateId, time: Fs, rising: bool) {
-        let Some(since) = std::mem::replace(&mut self.high_since[net as usize], rising.then_some(time)) else { return };
-        self.high[net as usize] += time.saturating_sub(since);
+        let Some(since) = std::mem::replace(&mut self.high_since[net], rising.then_some(time)) else { return };
+        self.high[net] += time.saturating_sub(since);
         for (other, together) in circuit.couplings.of(net).iter().zip(&mut self.together[circuit.couplings.range(net)])
         {
             *together += self.high_since[other.net].map_or(0, |other| time.saturating_sub(since.max(other)));
@@ -36,8 +36,8 @@ impl Levels {
         let part = |ended: Fs, since: Option<Fs>| {
             (ended + since.map_or(0, |since| now.saturating_sub(since))) as f64 / now.max(1) as f64
         };
-        let [since_a, since_b] = [a, b].map(|net| self.high_since[net as usize]);
-        let (high_a, high_b) = (part(self.high[a as usize], since_a), part(self.high[b as usize], since_b));
+        let [since_a, since_b] = [a, b].map(|net| self.high_since[net]);
+        let (high_a, high_b) = (part(self.high[a], since_a), part(self.high[b], since_b));
         let ended = [(a, b), (b, a)].into_iter().filter_map(|(own, other)| coupling_index(circuit, own, other));
         let both = part(ended.map(|index| self.together[index]).sum(), since_a.zip(since_b).map(|(a, b)| a.max(b)));
         let spread = (high_a * (1.0 - high_a) * high_b * (1.0 - high_b)).sqrt();
@@ -47,6 +47,6 @@ impl Levels {
 
 /// The place of a pair among the items of [`Circuit::couplings`].
 pub(crate) fn coupling_index(circuit: &Circuit, own: GateId, other: GateId) -> Option<usize> {
-    let found = circuit.couplings.of(own).binary_search_by_key(&(other as usize), |each| each.net).ok()?;
+    let found = circuit.couplings.of(own).binary_search_by_key(&other.index(), |each| each.net).ok()?;
     Some(circuit.couplings.range(own).start + found)
 }

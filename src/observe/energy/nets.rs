@@ -1,6 +1,6 @@
 //! The gates' accounts, gathered by net.
 
-use involute_kernel::circuit::{Circuit, GateId, Kind, PlacedCell};
+use involute_kernel::circuit::{Circuit, GateId, Model, PlacedCell};
 use rustc_hash::FxHashMap;
 
 use super::EnergyMeter;
@@ -19,7 +19,7 @@ impl EnergyMeter {
                 .cell
                 .nodes
                 .iter()
-                .map(|node| cell.terminals[node.terminal].source as usize)
+                .map(|node| cell.terminals[node.terminal].source.index())
                 .filter(|&gate| gate >= circuit.net_count);
             let (energy, glitch) = hidden
                 .map(|gate| &self.accounts[gate])
@@ -29,13 +29,13 @@ impl EnergyMeter {
                 *entry = (entry.0 + energy, entry.1 + glitch);
             }
         }
-        self.accounts[..circuit.net_count].iter().zip(0..).map(move |(account, net)| {
-            let gate = circuit.gate(net);
+        self.accounts[..circuit.net_count].iter().zip(circuit.gate_ids()).map(move |(account, net)| {
+            let gate = &circuit.gates[net];
             let coupled: f64 = circuit.couplings.of(net).iter().map(|other| other.capacitance).sum();
             let share = if coupled > 0.0 { coupled / f64::from(gate.capacitance) } else { 0.0 };
             let (internal, glitch) = inside.get(&net).copied().unwrap_or_default();
             NetAccount {
-                is_input: gate.kind == Kind::Source,
+                is_input: gate.model == Model::Input,
                 transitions: account.transitions.into(),
                 switching: account.switching(),
                 coupling: if coupled > 0.0 { share * account.own + account.mutual } else { 0.0 },
@@ -48,11 +48,11 @@ impl EnergyMeter {
 
 /// The net that a cell's gate drives, alone or with others.
 pub(in crate::observe) fn driven_net(circuit: &Circuit, gate: GateId) -> Option<GateId> {
-    if (gate as usize) < circuit.net_count {
+    if gate.index() < circuit.net_count {
         return Some(gate);
     }
     let joined =
-        circuit.readers.of(gate).iter().find(|reader| matches!(circuit.gate(reader.gate).kind, Kind::Resolver(_)))?;
+        circuit.fanout.of(gate).iter().find(|sink| matches!(circuit.gates[sink.gate].model, Model::Resolver(_)))?;
     driven_net(circuit, joined.gate)
 }
 

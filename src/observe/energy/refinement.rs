@@ -8,7 +8,7 @@ use involute_delay::wire::charge_time::Neighbour;
 use involute_delay::wire::moments::Moments;
 use involute_delay::wire::two_poles::two_poles;
 use involute_kernel::circuit::{Circuit, GateId};
-use involute_kernel::kernel::log::Turn;
+use involute_kernel::kernel::log::DriverSwitch;
 
 use super::levels::Levels;
 use crate::observe::correlation::{MutualMemory, OwnMemory, decay};
@@ -47,8 +47,8 @@ impl Refinement {
                 let mut nets = vec![None; circuit.net_count];
                 for (net, driver) in circuit.wires.nets.iter().zip(&circuit.wires.drivers) {
                     let of_wire = Moments::of(net, 0.0).lag;
-                    let of_driver = (f64::from(circuit.gate(driver.gate).charge_time) - of_wire).max(0.0);
-                    nets[driver.gate as usize] =
+                    let of_driver = (f64::from(circuit.gates[driver.gate].charge_time) - of_wire).max(0.0);
+                    nets[driver.gate] =
                         (of_wire > 0.0).then_some(ShieldedNet { of_driver, of_wire, time: 0, swing: 0.0 });
                 }
                 Some(Self::Shielded(nets))
@@ -70,9 +70,9 @@ impl Refinement {
             for (other, poles) in row.into_iter().filter_map(|(other, poles)| Some((drivers[other].gate, poles?))) {
                 if other == driver.gate {
                     let whole = poles[0].0 + poles[1].0;
-                    own[other as usize] = Some(poles.map(|(part, tau)| (part / whole, tau, OwnMemory::default())));
+                    own[other] = Some(poles.map(|(part, tau)| (part / whole, tau, OwnMemory::default())));
                 } else if other > driver.gate {
-                    mutual.insert((driver.gate, other as usize), poles);
+                    mutual.insert((driver.gate, other.index()), poles);
                 }
             }
         }
@@ -90,11 +90,11 @@ impl Refinement {
     pub(super) fn swing(
         &mut self,
         circuit: &Circuit,
-        (gate, time, turn): (GateId, Fs, Turn),
+        (gate, time, switch): (GateId, Fs, DriverSwitch),
         reached: f64,
         mutual: &mut MutualMemory,
     ) -> f64 {
-        let net = gate as usize;
+        let net = gate.index();
         match self {
             Self::TwoPoles(nets) => nets.get_mut(net).and_then(Option::as_mut).map_or(reached, |poles| {
                 poles.iter_mut().map(|(part, tau, memory)| *part * memory.step(time, *tau)).sum()
@@ -102,9 +102,9 @@ impl Refinement {
             Self::Shielded(nets) => nets.get_mut(net).and_then(Option::as_mut).map_or(reached, |net| net.step(time)),
             Self::Chosen(chooser) if net < circuit.net_count => {
                 if chooser.choice.is_none() {
-                    chooser.learn(circuit, (gate, time, turn), reached, mutual);
+                    chooser.learn(circuit, (gate, time, switch), reached, mutual);
                 }
-                if chooser.nets[net].is_conventional { f64::from(!turn.ends_runt) } else { reached }
+                if chooser.nets[net].is_conventional { f64::from(!switch.ends_runt) } else { reached }
             }
             Self::Chosen(_) => reached,
         }
@@ -153,22 +153,22 @@ impl Chooser {
     fn learn(
         &mut self,
         circuit: &Circuit,
-        (gate, time, turn): (GateId, Fs, Turn),
+        (gate, time, switch): (GateId, Fs, DriverSwitch),
         swing: f64,
         mutual: &mut MutualMemory,
     ) {
-        self.levels.step(circuit, gate, time, turn.rising);
-        let habit = &mut self.nets[gate as usize];
+        self.levels.step(circuit, gate, time, switch.rising);
+        let habit = &mut self.nets[gate];
         habit.steps += 1;
-        habit.has_short_pulses |= swing < COMPLETE || turn.ends_runt;
+        habit.has_short_pulses |= swing < COMPLETE || switch.ends_runt;
         self.steps_left -= 1;
         if self.steps_left > 0 {
             return;
         }
-        let is_known = |net: GateId| self.nets[net as usize].steps >= TELLING_STEPS;
+        let is_known = |net: GateId| self.nets[net].steps >= TELLING_STEPS;
         mutual.retain(|a, b| !is_known(a) || !is_known(b) || self.levels.correlation(circuit, a, b, time) > CORRELATED);
         let mut choice = ModelChoice { chosen_at_s: Time(time).as_seconds(), ec_nets: 0, e0_nets: 0, e1_nets: 0 };
-        for (habit, net) in self.nets.iter_mut().zip(0..) {
+        for (habit, net) in self.nets.iter_mut().zip(circuit.gate_ids()) {
             if mutual.has(net) || circuit.on_long_wire.contains_key(&net) {
                 choice.e1_nets += 1;
             } else if habit.has_short_pulses || habit.steps < TELLING_STEPS {

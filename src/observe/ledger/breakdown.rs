@@ -87,8 +87,8 @@ impl Ledger {
 
     fn pairs(&self, circuit: &Circuit, netlist: &Netlist, meter: &EnergyMeter, end: Fs) -> Vec<PairEnergy> {
         let pairs = coupled_pairs(circuit).map(|(a, other)| {
-            let b = other.net as GateId;
-            let per_capacitance = |net| meter.accounts[net as usize].own / f64::from(circuit.gate(net).capacitance);
+            let b = GateId::new(other.net);
+            let per_capacitance = |net: GateId| meter.accounts[net].own / f64::from(circuit.gates[net].capacitance);
             let both_ways = [(a, b), (b, a)].into_iter().filter_map(|(own, other)| coupling_index(circuit, own, other));
             let mutual: f64 = both_ways.map(|index| self.pair_energies[index]).sum();
             (other.capacitance * (per_capacitance(a) + per_capacitance(b)) + mutual, (a, b, other.capacitance, mutual))
@@ -104,10 +104,11 @@ impl Ledger {
     }
 
     fn glitch_sources(&self, circuit: &Circuit, netlist: &Netlist) -> Vec<GlitchSource> {
-        let sources = self.glitches.sources.iter().zip(0..).map(|each| (each.0.own + each.0.downstream, each));
+        let sources =
+            self.glitches.sources.iter().zip(circuit.gate_ids()).map(|each| (each.0.own + each.0.downstream, each));
         let entry = |(total, (source, gate)): (_, (&Source, GateId))| GlitchSource {
             name: gate_name(circuit, netlist, gate),
-            instance: circuit.gate(gate).instance.map(|instance| netlist.instance_name(instance)),
+            instance: circuit.gates[gate].instance.map(|instance| netlist.instance_name(instance)),
             glitches: source.glitches,
             total_j: joules(total),
             downstream_j: joules(source.downstream),
@@ -127,13 +128,13 @@ fn cell_name(netlist: &Netlist, instance: InstanceId) -> &str {
 /// A net is charged to the instance that drives it, or in equal parts to all that do.
 fn instance_sums(circuit: &Circuit, netlist: &Netlist, meter: &EnergyMeter, end: Fs) -> Vec<Sum> {
     let mut sums = vec![Sum { instances: 1, ..Sum::default() }; netlist.instance_count()];
-    let of_instances = || circuit.gate_ids().filter_map(|gate| Some((gate, circuit.gate(gate).instance?)));
+    let of_instances = || circuit.gate_ids().filter_map(|gate| Some((gate, circuit.gates[gate].instance?)));
     let mut drivers = vec![0.0; circuit.net_count];
-    of_instances().filter_map(|(gate, _)| driven_net(circuit, gate)).for_each(|net| drivers[net as usize] += 1.0);
+    of_instances().filter_map(|(gate, _)| driven_net(circuit, gate)).for_each(|net| drivers[net] += 1.0);
     for (gate, instance) in of_instances() {
-        let (account, [switching, internal, _]) = (&meter.accounts[gate as usize], &mut sums[instance.index()].parts);
-        *internal += account.internal + if gate as usize >= circuit.net_count { account.own } else { 0.0 };
-        if let Some(net) = driven_net(circuit, gate).map(|net| net as usize) {
+        let (account, [switching, internal, _]) = (&meter.accounts[gate], &mut sums[instance.index()].parts);
+        *internal += account.internal + if gate.index() >= circuit.net_count { account.own } else { 0.0 };
+        if let Some(net) = driven_net(circuit, gate).map(|net| net.index()) {
             *switching += meter.accounts[net].switching() / drivers[net];
         }
     }
@@ -163,7 +164,7 @@ fn modules(netlist: &Netlist, instances: &[Sum]) -> Vec<Part> {
 /// one whole transition is.
 fn wires(circuit: &Circuit, design: &Design, meter: &EnergyMeter) -> (Vec<WireEnergy>, Vec<ResistorEnergy>, f64) {
     let (netlist, wires) = (&design.netlist, &circuit.wires);
-    let net = |wire: usize| NetId::new(wires.drivers[wire].gate as usize);
+    let net = |wire: usize| NetId::new(wires.drivers[wire].gate.index());
     let energy = |wire: usize| meter.accounts[net(wire).index()].switching();
     let of_resistors = |wire: usize| {
         let shares = dissipation(&wires.nets[wire], wires.drivers[wire].resistance).resistors;

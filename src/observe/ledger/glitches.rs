@@ -1,8 +1,8 @@
 //! Where glitches are born, and what they cost there and wherever they travel.
 
 use involute_base::units::{Fs, to_fs};
-use involute_kernel::circuit::{Circuit, GateId, NONE};
-use involute_kernel::kernel::log::Turn;
+use involute_kernel::circuit::{Circuit, GateId};
+use involute_kernel::kernel::log::DriverSwitch;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Source {
@@ -18,7 +18,7 @@ struct Pulse {
     end: Fs,
     launch: u32,
     /// Where it was born, if it is a glitch that crossed the threshold.
-    origin: GateId,
+    origin: Option<GateId>,
 }
 
 pub(super) struct Glitches {
@@ -29,7 +29,7 @@ pub(super) struct Glitches {
 
 impl Glitches {
     pub(super) fn new(circuit: &Circuit) -> Self {
-        let none = Pulse { start: 0, end: 0, launch: 0, origin: NONE };
+        let none = Pulse { start: 0, end: 0, launch: 0, origin: None };
         Self { latest: vec![(0, none); circuit.gates.len()], sources: vec![Source::default(); circuit.gates.len()] }
     }
 
@@ -39,30 +39,31 @@ impl Glitches {
         circuit: &Circuit,
         id: GateId,
         time: Fs,
-        turn: Turn,
+        switch: DriverSwitch,
         glitch: Option<f64>,
         counts: bool,
     ) {
-        let start = std::mem::replace(&mut self.latest[id as usize].0, time);
+        let start = std::mem::replace(&mut self.latest[id].0, time);
         let Some(cost) = glitch else { return };
         // A glitch is passed on if an input's began before it and ended during it. A slow gate's step may precede its cause's.
-        let gate = circuit.gate(id);
+        let gate = &circuit.gates[id];
         let slack = to_fs(gate.charge_time.into());
-        let inputs = circuit.inputs(gate).iter().map(|input| circuit.net_of(input.source).unwrap_or(input.source));
+        let inputs =
+            circuit.inputs(gate).iter().map(|input| circuit.net_of(input.source).map_or(input.source, GateId::from));
         let inputs = inputs.chain(circuit.device_causes.of(id).iter().copied());
-        let passed = inputs.map(|source| self.latest[source as usize].1).filter(|pulse| {
+        let passed = inputs.map(|source| self.latest[source].1).filter(|pulse| {
             let delay = time.saturating_sub(pulse.end);
-            pulse.origin != NONE
-                && pulse.launch == turn.launch
+            pulse.origin.is_some()
+                && pulse.launch == switch.launch
                 && pulse.start <= start + slack
                 && start.saturating_sub(pulse.start) <= 2 * (delay + slack)
                 && delay <= 2 * (start.saturating_sub(pulse.start) + slack)
         });
-        let origin = passed.max_by_key(|pulse| pulse.end).map_or(id, |pulse| pulse.origin);
-        if !turn.ends_runt {
-            self.latest[id as usize].1 = Pulse { start, end: time, launch: turn.launch, origin };
+        let origin = passed.max_by_key(|pulse| pulse.end).and_then(|pulse| pulse.origin).unwrap_or(id);
+        if !switch.ends_runt {
+            self.latest[id].1 = Pulse { start, end: time, launch: switch.launch, origin: Some(origin) };
         }
-        let source = &mut self.sources[origin as usize];
+        let source = &mut self.sources[origin];
         if origin == id {
             source.glitches += u64::from(counts);
             source.own += cost;

@@ -8,8 +8,8 @@ use involute_base::units::{Fs, to_fs};
 use involute_delay::cell::arcs::Transition;
 use involute_delay::cell::truth::Word;
 use involute_delay::channel::ramp::Cause;
-use involute_kernel::circuit::{Circuit, Gate, GateId, Kind};
-use involute_kernel::kernel::log::{Act, Change, Log, Step, Turn};
+use involute_kernel::circuit::{Circuit, Gate, GateId, Model};
+use involute_kernel::kernel::log::{Change, DriverSwitch, EnergyEvent, EnergySource, Log};
 
 /// A loop inside a cell that has not settled after this many rounds is left as it is.
 const MOST_ROUNDS: usize = 64;
@@ -40,8 +40,7 @@ pub(super) struct Follower<'a> {
 impl<'a> Follower<'a> {
     pub(super) fn new(circuit: &'a Circuit) -> Self {
         let unknown = |gate: &Gate| {
-            let node = circuit.nodes.get(gate.node as usize);
-            let inputs = Word::all_unknown(node.map_or(circuit.inputs(gate).len(), |node| node.function.bits()));
+            let inputs = Word::all_unknown(circuit.state_bits(gate));
             let slew = circuit.nominal(gate)[1].1 as f32;
             Followed { value: Logic::X, inputs, seen: inputs, goal: Logic::X, reasons: [None; 2], slew, launch: 0 }
         };
@@ -51,8 +50,8 @@ impl<'a> Follower<'a> {
 
     /// Takes the first values, which are no changes.
     pub(super) fn start(&mut self, values: &[(GateId, Logic)]) {
-        let fixed = self.circuit.gates.iter().zip(0..).filter_map(|(gate, id)| match gate.kind {
-            Kind::Fixed(value) => Some((id, value)),
+        let fixed = self.circuit.gates.iter().zip(self.circuit.gate_ids()).filter_map(|(gate, id)| match gate.model {
+            Model::Constant(value) => Some((id, value)),
             _ => None,
         });
         self.advance(0, &fixed.chain(values.iter().copied()).collect::<Vec<_>>());
@@ -67,9 +66,9 @@ impl<'a> Follower<'a> {
     /// Of several `values` of a net only the last counts, as in a waveform viewer.
     pub(super) fn advance(&mut self, time: Fs, values: &[(GateId, Logic)]) {
         self.launch = self.launch.wrapping_add(1);
-        let mut changed: Vec<_> = values.iter().map(|&(net, _)| (net, self.gates[net as usize].value)).collect();
-        values.iter().for_each(|&(net, value)| self.gates[net as usize].value = value);
-        changed.retain(|&(net, old)| self.gates[net as usize].value != old);
+        let mut changed: Vec<_> = values.iter().map(|&(net, _)| (net, self.gates[net].value)).collect();
+        values.iter().for_each(|&(net, value)| self.gates[net].value = value);
+        changed.retain(|&(net, old)| self.gates[net].value != old);
         let mut seen = rustc_hash::FxHashSet::default();
         changed.retain(|&(net, _)| seen.insert(net));
         // A waveform without delays has causes and effects at one time, so all inputs are set before any is blamed.
@@ -85,28 +84,28 @@ impl<'a> Follower<'a> {
             }
             hidden[before..].iter().for_each(|&(gate, _)| self.tell_readers(gate));
         }
-        hidden.retain(|&(gate, old)| seen.insert(gate) && self.gates[gate as usize].value != old);
+        hidden.retain(|&(gate, old)| seen.insert(gate) && self.gates[gate].value != old);
         changed.extend(hidden);
-        changed.iter().for_each(|&(gate, _)| self.gates[gate as usize].launch = self.launch);
+        changed.iter().for_each(|&(gate, _)| self.gates[gate].launch = self.launch);
         changed.into_iter().for_each(|(gate, _)| self.log_change(time, gate));
     }
 
     fn tell_readers(&mut self, gate: GateId) {
-        let value = self.gates[gate as usize].value;
-        for reader in self.circuit.readers.of(gate) {
-            self.gates[reader.gate as usize].inputs.set(reader.mask, value);
+        let value = self.gates[gate].value;
+        for reader in self.circuit.fanout.of(gate) {
+            self.gates[reader.gate].inputs.set(reader.mask, value);
             self.dirty.push(reader.gate);
         }
     }
 
     /// Returns the old value of a hidden gate that changes.
     fn evaluate(&mut self, id: GateId) -> Option<Logic> {
-        let (spec, gate) = (self.circuit.gate(id), &mut self.gates[id as usize]);
+        let (spec, gate) = (&self.circuit.gates[id], &mut self.gates[id]);
         let changed = gate.seen.changes(gate.inputs);
         if changed == 0 {
             return None;
         }
-        let goal = match self.circuit.nodes.get(spec.node as usize) {
+        let goal = match self.circuit.node_of(spec) {
             None => gate.inputs.get(0),
             Some(node) => {
                 gate.inputs =
@@ -122,39 +121,39 @@ impl<'a> Follower<'a> {
             }
         };
         (gate.seen, gate.goal) = (gate.inputs, goal);
-        let is_hidden = id as usize >= self.circuit.net_count;
+        let is_hidden = id.index() >= self.circuit.net_count;
         (is_hidden && goal != gate.value).then(|| std::mem::replace(&mut gate.value, goal))
     }
 
     fn log_change(&mut self, time: Fs, id: GateId) {
-        let (circuit, Followed { value, reasons, mut slew, .. }) = (self.circuit, self.gates[id as usize]);
-        let (spec, side) = (circuit.gate(id), usize::from(value == Logic::High));
-        let node = circuit.nodes.get(spec.node as usize);
+        let (circuit, Followed { value, reasons, mut slew, .. }) = (self.circuit, self.gates[id]);
+        let (spec, side) = (&circuit.gates[id], usize::from(value == Logic::High));
+        let node = circuit.node_of(spec);
         let input = circuit.inputs(spec).get(reasons[side].map_or(0, |(bit, _)| bit.into()));
         let (mut cause, mut launch) = (Cause::default(), self.launch);
         if let Some(input) = input {
             // The end of a wire is logged after the gates that read it.
-            let source = &self.gates[circuit.net_of(input.source).unwrap_or(input.source) as usize];
+            let source = &self.gates[circuit.net_of(input.source).map_or(input.source, GateId::from)];
             cause.input_slew = input.slew(source.slew);
             slew = cause.input_slew;
-            launch = if spec.on_loop { launch } else { source.launch };
+            launch = if spec.in_feedback_loop { launch } else { source.launch };
         }
         if let Some(node) = node {
             // Where the function does not explain the change, a typical arc stands in.
             let typical = || node.arcs.all().iter().position(|arc| std::ptr::eq(arc, node.arcs.typical()[side]));
             cause.arc = reasons[side].map_or_else(|| typical().unwrap_or(0) as u16, |(_, arc)| arc);
-            let (_, table_slew) = node.arcs.get(cause.arc).timing(cause.input_slew.into(), spec.load[side].into());
+            let (_, table_slew) = node.arcs.get(cause.arc).timing(cause.input_slew.into(), spec.ceff[side].into());
             slew = spec.scale[side] * table_slew as f32;
         }
-        (self.gates[id as usize].slew, self.gates[id as usize].launch) = (slew, launch);
-        self.transitions += u64::from(spec.counted);
-        self.log.changes.push(Change { time, gate: id, cause: input.map_or(id, |input| input.source), slew, value });
-        if let Some(rising) = value.known().filter(|_| (id as usize) < circuit.net_count || node.is_some()) {
+        (self.gates[id].slew, self.gates[id].launch) = (slew, launch);
+        self.transitions += u64::from(spec.is_cell_output);
+        self.log.changes.push(Change { time, gate: id, cause: input.map(|input| input.source), slew, value });
+        if let Some(rising) = value.known().filter(|_| id.index() < circuit.net_count || node.is_some()) {
             let time = time.saturating_sub(to_fs(LN_2 * f64::from(spec.charge_time)));
-            self.log.steps.push(Step {
+            self.log.energy.push(EnergyEvent {
                 time,
                 gate: id,
-                act: Act::Turn(Turn { launch, cause, rising, ends_runt: false }),
+                source: EnergySource::Switch(DriverSwitch { launch, cause, rising, ends_runt: false }),
             });
         }
     }

@@ -8,8 +8,9 @@ use involute_base::units::Fs;
 use involute_design::names::Spelling;
 use involute_design::{NetId, Netlist};
 use involute_formats::waveform::{Changes, Header, SignalId, Variable, VariableKind, Waveform};
-use involute_kernel::circuit::{GateId, PerGate};
+use involute_kernel::circuit::GateId;
 use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
 
 pub(super) struct Links {
     pub(super) scope: String,
@@ -85,8 +86,10 @@ impl Links {
 
     pub(super) fn read(&self, waveform: Waveform, until: Option<Fs>) -> Reader {
         let links = || self.sources.iter().zip(0..).filter_map(|(source, net)| Some(((*source)?, net)));
+        let mut nets = vec![SmallVec::new(); waveform.header.signal_count];
+        links().for_each(|((signal, bit), net)| nets[signal].push((bit, GateId::new(net))));
         Reader {
-            nets: PerGate::collect(|| links().map(|((signal, bit), net)| (signal as GateId, (bit, net)))),
+            nets,
             changes: waveform.changes(links().map(|((signal, _), _)| signal)),
             until,
             ahead: (0, Vec::new()),
@@ -98,7 +101,7 @@ impl Links {
 pub(super) struct Reader {
     changes: Changes,
     /// By signal, its bits and their nets.
-    nets: PerGate<(usize, GateId)>,
+    nets: Vec<SmallVec<[(usize, GateId); 1]>>,
     until: Option<Fs>,
     /// What has been read of the next point of time.
     ahead: (Fs, Vec<(GateId, Logic)>),
@@ -111,7 +114,7 @@ impl Reader {
         values.append(&mut self.ahead.1);
         let mut time = self.ahead.0;
         while let Some(change) = self.changes.next_change()? {
-            let new = self.nets.of(change.signal as GateId).iter().map(|&(bit, net)| (net, change.bits[bit]));
+            let new = self.nets[change.signal].iter().map(|&(bit, net)| (net, change.bits[bit]));
             if change.time != time && !values.is_empty() {
                 self.ahead.0 = change.time;
                 self.ahead.1.extend(new);

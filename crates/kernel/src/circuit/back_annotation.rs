@@ -12,8 +12,9 @@ use involute_design::{Delays, InstanceId, Netlist};
 use involute_formats::liberty::Table;
 use involute_formats::sdf::{self, Condition, Delay};
 
+use super::NodeId;
 use super::builder::Builder;
-use super::instances::Model;
+use super::instances::Template;
 
 /// The instances whose SDF entries could not be taken as they stand.
 #[derive(Default)]
@@ -37,12 +38,49 @@ impl Fallbacks {
     }
 }
 
-impl Builder<'_> {
-    /// A node of its own for a primitive whose delays one factor for each edge cannot give.
-    pub(super) fn primitive_with_own_arcs(&mut self, instance: InstanceId, node: u32, delays: Delays) -> Option<u32> {
-        let node = &self.circuit.nodes[node as usize];
-        let annotated = self.design.annotation.as_ref().is_some_and(|sdf| !sdf.arcs(instance).is_empty());
-        let floats = delays.turn_off > 0.0 && node.function.bits() > 1 && node.function.floats();
+impl<'a> Builder<'a> {
+    /// An instance's path delays from the SDF. Increments of zero count as none.
+    pub(super) fn sdf_arcs(&self, instance: InstanceId) -> &'a [annotation::Arc] {
+        let arcs = self.design.annotation.as_ref().map_or(&[][..], |sdf| sdf.arcs(instance));
+        if arcs.iter().all(|arc| changes_nothing(&arc.delays)) { &[] } else { arcs }
+    }
+
+    /// The SDF's delays of the wire to a pin. Increments of zero count as none.
+    pub(super) fn sdf_wire(&self, instance: InstanceId, pin: usize) -> Option<sdf::Delays> {
+        let delays = self.design.annotation.as_ref()?.wire(annotation::Sink::Pin(instance, pin));
+        (!changes_nothing(&delays)).then_some(delays)
+    }
+
+    /// For each net, whether the SDF replaces the delay of its driver or of its wire, or shortens the wire's. A
+    /// simulation of the wire could not keep to that.
+    pub(super) fn nets_timed_by_sdf(&self) -> Vec<bool> {
+        let netlist = &self.design.netlist;
+        let mut is_timed = vec![false; netlist.net_count()];
+        for instance in netlist.instances().filter(|_| self.design.annotation.is_some()) {
+            let is_absolute = |delay: &Delay| matches!(delay, Delay::Absolute(_));
+            let is_no_addition = |delay: &Delay| !matches!(delay, Delay::Increment(0.0..));
+            let arcs = self.sdf_arcs(instance).iter().filter(|arc| arc.delays.0.iter().flatten().any(is_absolute));
+            let connections = netlist.connections(instance);
+            let sinks = (0..connections.len()).filter(|&pin| {
+                self.sdf_wire(instance, pin).is_some_and(|delays| delays.0.iter().flatten().any(is_no_addition))
+            });
+            let pins = arcs.map(|arc| arc.output).chain(sinks);
+            pins.filter_map(|pin| connections[pin]).for_each(|net| is_timed[net.index()] = true);
+        }
+        is_timed
+    }
+
+    /// A node of its own for a primitive that has more than a fall and a rise delay: a turn-off delay, or an SDF's.
+    pub(super) fn primitive_with_own_arcs(
+        &mut self,
+        instance: InstanceId,
+        node: NodeId,
+        delays: Delays,
+    ) -> Option<NodeId> {
+        let node = &self.circuit.nodes[node];
+        let annotated = !self.sdf_arcs(instance).is_empty();
+        let has_delay = [delays.fall, delays.rise, delays.turn_off] != [0.0; 3];
+        let floats = has_delay && !node.inputs.is_empty() && node.function.floats();
         if !annotated && !floats {
             return None;
         }
@@ -54,8 +92,13 @@ impl Builder<'_> {
     }
 
     /// `pins` has each terminal's position among the instance's connections.
-    pub(super) fn annotated_node(&mut self, instance: InstanceId, node: &Node, pins: &[Option<usize>]) -> Option<u32> {
-        let all = self.design.annotation.as_ref()?.arcs(instance);
+    pub(super) fn annotated_node(
+        &mut self,
+        instance: InstanceId,
+        node: &Node,
+        pins: &[Option<usize>],
+    ) -> Option<NodeId> {
+        let all = self.sdf_arcs(instance);
         let arcs: Vec<_> = all.iter().filter(|arc| Some(arc.output) == pins[node.terminal]).collect();
         if arcs.is_empty() {
             return None;
@@ -130,10 +173,14 @@ impl Builder<'_> {
             annotated.retain(|old| !(covers(&check, old) && has_same_conditions(old)));
             annotated.push(check);
         }
-        let Model::Cell { cell, .. } = self.model(instance) else { return None };
+        let Template::Cell { cell, .. } = self.template(instance) else { return None };
         let open = cell.checks.iter().filter(|own| !annotated.iter().any(|check| covers(check, own)));
         Some(annotated.iter().chain(open).cloned().collect())
     }
+}
+
+fn changes_nothing(delays: &sdf::Delays) -> bool {
+    delays.0.iter().flatten().all(|delay| *delay == Delay::Increment(0.0))
 }
 
 /// Whether a check limits the same edges as `other`. Writers give a recovery as a setup, and a removal as a hold.

@@ -1,4 +1,4 @@
-//! From a linked design to a [`Circuit`], step by step.
+//! From a linked design to a [`Circuit`].
 
 use std::sync::Arc;
 
@@ -14,9 +14,12 @@ use involute_device::Layout;
 use rustc_hash::FxHashMap;
 
 use super::back_annotation::Fallbacks;
-use super::instances::Model;
+use super::instances::Template;
 use super::loads::Wires;
-use super::{Circuit, Devices, Gate, GateId, Input, Kind, NONE, PerGate, Reader, feedback};
+use super::{Circuit, Devices, Gate, GateId, Input, Model, NodeId, PerGate, Sink, WireGroupId, feedback, fixed_delays};
+
+/// The most drivers that one resolver joins: the bits of a gate's input word.
+const MAX_RESOLVED: usize = 16;
 
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
@@ -61,16 +64,14 @@ pub(super) struct Builder<'a> {
     pub(super) devices: &'a Devices,
     pub(super) circuit: Circuit,
     /// By the netlist's kinds.
-    pub(super) models: Vec<Model>,
+    pub(super) templates: Vec<Template>,
     pub(super) wires: Wires,
     /// For each net, how many gates drive it.
     pub(super) driver_count: Vec<u32>,
     pub(super) shared_nets: FxHashMap<NetId, Vec<GateId>>,
-    pub(super) expressions: FxHashMap<TruthTable, u32>,
-    /// The gate of each primitive, in the order of the instances.
-    pub(super) primitives: Vec<GateId>,
-    /// Channels that are read at another threshold, each with its original.
-    pub(super) copies: Vec<(GateId, GateId)>,
+    pub(super) expressions: FxHashMap<TruthTable, NodeId>,
+    /// The gates that have no inputs yet, in the order of the instances and of each cell's nodes.
+    pub(super) unconnected: Vec<GateId>,
     /// By the net that they keep.
     pub(super) keepers: FxHashMap<GateId, GateId>,
     pub(super) floating: Option<GateId>,
@@ -81,7 +82,7 @@ pub(super) struct Builder<'a> {
 pub fn build<'a>(design: &'a Design, settings: &'a Settings, devices: &'a Devices) -> Result<Built<'a>> {
     let net_count = design.netlist.net_count();
     let circuit = Circuit {
-        gates: vec![Gate::new(Kind::Fixed(Logic::Z)); net_count],
+        gates: vec![Gate::new(Model::Constant(Logic::Z)); net_count],
         net_count,
         input_slew: settings.input_slew,
         ..Circuit::default()
@@ -91,13 +92,12 @@ pub fn build<'a>(design: &'a Design, settings: &'a Settings, devices: &'a Device
         settings,
         devices,
         circuit,
-        models: Vec::new(),
+        templates: Vec::new(),
         wires: Wires::default(),
         driver_count: vec![0; net_count],
         shared_nets: FxHashMap::default(),
         expressions: FxHashMap::default(),
-        primitives: Vec::new(),
-        copies: Vec::new(),
+        unconnected: Vec::new(),
         keepers: FxHashMap::default(),
         floating: None,
         fallbacks: Fallbacks::default(),
@@ -109,6 +109,7 @@ pub fn build<'a>(design: &'a Design, settings: &'a Settings, devices: &'a Device
     let sources = builder.add_drivers(layout.as_ref());
     builder.analyse_wires();
     builder.connect_instances();
+    builder.add_timers(layout.is_some());
     builder.finish();
     builder.check_noise()?;
     if settings.keep_wires {
@@ -118,18 +119,17 @@ pub fn build<'a>(design: &'a Design, settings: &'a Settings, devices: &'a Device
 }
 
 impl Gate {
-    pub(super) fn new(kind: Kind) -> Self {
+    pub(super) fn new(model: Model) -> Self {
         Self {
-            kind,
-            counted: false,
-            on_loop: false,
-            uniform: false,
+            model,
+            is_cell_output: false,
+            in_feedback_loop: false,
+            has_fixed_delays: false,
             input_count: 0,
             first_input: 0,
-            node: NONE,
-            slot: NONE,
+            node: None,
             instance: None,
-            load: [0.0; 2],
+            ceff: [0.0; 2],
             scale: [1.0; 2],
             capacitance: 0.0,
             charge_time: 0.0,
@@ -140,19 +140,19 @@ impl Gate {
 impl Builder<'_> {
     pub(super) fn add_hidden(&mut self, gate: Gate) -> GateId {
         self.circuit.gates.push(gate);
-        self.circuit.gates.len() as GateId - 1
+        GateId::new(self.circuit.gates.len() - 1)
     }
 
     /// Makes `gate` a driver of `net`: the net's own gate if it is the only one.
     pub(super) fn add_driver(&mut self, net: NetId, gate: Gate) -> GateId {
         let own = &mut self.circuit.gates[net.index()];
-        let (load, capacitance) = (own.load, own.capacitance);
+        let (ceff, capacitance) = (own.ceff, own.capacitance);
         if self.driver_count[net.index()] == 1 {
-            *own = Gate { load, capacitance, ..gate };
-            return net.index() as GateId;
+            *own = Gate { ceff, capacitance, ..gate };
+            return GateId::from(net);
         }
-        own.counted |= gate.counted;
-        let hidden = self.add_hidden(Gate { load, counted: false, ..gate });
+        own.is_cell_output |= gate.is_cell_output;
+        let hidden = self.add_hidden(Gate { ceff, is_cell_output: false, ..gate });
         self.shared_nets.entry(net).or_default().push(hidden);
         hidden
     }
@@ -160,17 +160,17 @@ impl Builder<'_> {
     pub(super) fn set_inputs(&mut self, gate: GateId, inputs: impl IntoIterator<Item = Input>) {
         let first = self.circuit.inputs.len();
         self.circuit.inputs.extend(inputs);
-        let gate = &mut self.circuit.gates[gate as usize];
+        let gate = &mut self.circuit.gates[gate];
         (gate.first_input, gate.input_count) = (first as u32, (self.circuit.inputs.len() - first) as u8);
     }
 
-    pub(super) fn add_node(&mut self, node: Arc<Node>) -> u32 {
+    pub(super) fn add_node(&mut self, node: Arc<Node>) -> NodeId {
         self.circuit.nodes.push(node);
-        self.circuit.nodes.len() as u32 - 1
+        NodeId::new(self.circuit.nodes.len() - 1)
     }
 
     /// The node with unit delays for this function.
-    pub(super) fn expression(&mut self, function: TruthTable) -> u32 {
+    pub(super) fn expression(&mut self, function: TruthTable) -> NodeId {
         if let Some(&known) = self.expressions.get(&function) {
             return known;
         }
@@ -179,26 +179,26 @@ impl Builder<'_> {
         node
     }
 
-    /// Joins the drivers of each shared net, at most sixteen at a time.
+    /// Joins the drivers of each shared net through a tree of resolvers.
     pub(super) fn resolve_shared_nets(&mut self) {
         let mut shared: Vec<_> = self.shared_nets.drain().collect();
         shared.sort_unstable();
         for (net, mut drivers) in shared {
-            let floats =
-                |gate: &Gate| self.circuit.nodes.get(gate.node as usize).is_none_or(|node| node.function.floats());
-            // Drivers that never float work side by side, and share the load.
-            let firm: Vec<_> = drivers.iter().copied().filter(|&driver| !floats(self.circuit.gate(driver))).collect();
-            for &driver in &firm {
-                self.circuit.gates[driver as usize].load.iter_mut().for_each(|load| *load /= firm.len() as f32);
+            let floats = |gate: &Gate| self.circuit.node_of(gate).is_none_or(|node| node.function.floats());
+            // Drivers that never float work in parallel, and share the load.
+            let always_on: Vec<_> =
+                drivers.iter().copied().filter(|&driver| !floats(&self.circuit.gates[driver])).collect();
+            for &driver in &always_on {
+                self.circuit.gates[driver].ceff.iter_mut().for_each(|ceff| *ceff /= always_on.len() as f32);
             }
-            while drivers.len() > 16 {
-                let joined = self.add_hidden(Gate::new(Kind::Resolver(Logic::Z)));
-                self.set_inputs(joined, drivers.drain(..16).map(Input::direct));
+            while drivers.len() > MAX_RESOLVED {
+                let joined = self.add_hidden(Gate::new(Model::Resolver(Logic::Z)));
+                self.set_inputs(joined, drivers.drain(..MAX_RESOLVED).map(Input::direct));
                 drivers.push(joined);
             }
             let own = &mut self.circuit.gates[net.index()];
-            own.kind = Kind::Resolver(if let Kind::Fixed(pulled) = own.kind { pulled } else { Logic::Z });
-            self.set_inputs(net.index() as GateId, drivers.into_iter().map(Input::direct));
+            own.model = Model::Resolver(if let Model::Constant(pulled) = own.model { pulled } else { Logic::Z });
+            self.set_inputs(GateId::from(net), drivers.into_iter().map(Input::direct));
         }
     }
 
@@ -206,13 +206,13 @@ impl Builder<'_> {
     fn check_noise(&self) -> Result<()> {
         let (circuit, netlist) = (&self.circuit, &self.design.netlist);
         let is_too_noisy = |gate: &&Gate| {
-            let (channel, noise) = (circuit.involutions[gate.slot as usize], circuit.node(gate).involution.noise);
+            let Model::Involution(channel) = gate.model else { return false };
+            let (channel, noise) = (circuit.involutions[channel], circuit.node(gate).involution.noise);
             let (shape, delays) =
-                (&circuit.shapes[channel.shapes[0] as usize], circuit.nominal(gate).map(|(delay, _)| delay));
+                (&circuit.shapes[channel.driver_shape], circuit.nominal(gate).map(|(delay, _)| delay));
             noise != [0.0; 2] && !bears_noise(shape, channel.pure_delay, delays, noise)
         };
-        let channels = circuit.gates.iter().filter(|gate| gate.kind == Kind::Involution);
-        channels.filter(is_too_noisy).find_map(|gate| gate.instance).map_or(Ok(()), |instance| {
+        circuit.gates.iter().filter(is_too_noisy).find_map(|gate| gate.instance).map_or(Ok(()), |instance| {
             let cause = format!("`{}` has more noise than its channel bears", netlist.instance_name(instance));
             Err(Diagnostic::new(cause)
                 .at(&netlist.instance_location(instance))
@@ -220,24 +220,32 @@ impl Builder<'_> {
         })
     }
 
+    /// The timers come last, so that at each time the solvers run after the gates have changed.
+    fn add_timers(&mut self, has_devices: bool) {
+        for index in 0..self.circuit.wire_groups.len() {
+            let timer = self.add_hidden(Gate::new(Model::WireGroup(WireGroupId::new(index))));
+            self.circuit.wire_groups[index].timer = timer;
+        }
+        self.circuit.device_timer = has_devices.then(|| self.add_hidden(Gate::new(Model::DeviceSolver)));
+        self.circuit.device_supply = self.design.catalog.supply();
+    }
+
     fn finish(&mut self) {
         let circuit = &self.circuit;
-        let readers = PerGate::collect(|| {
+        let fanout = PerGate::collect(|| {
             circuit.gate_ids().flat_map(|gate| {
-                let inputs = circuit.inputs(circuit.gate(gate));
+                let inputs = circuit.inputs(&circuit.gates[gate]);
                 let mask_of = |source| {
                     inputs.iter().zip(0..).filter(|(input, _)| input.source == source).map(|(_, bit)| 1 << bit).sum()
                 };
                 let entries =
-                    inputs.iter().map(move |input| (input.source, Reader { gate, mask: mask_of(input.source) }));
-                entries
-                    .zip(0..)
-                    .filter(|((_, reader), bit)| reader.mask.trailing_zeros() == *bit)
-                    .map(|(entry, _)| entry)
+                    inputs.iter().map(move |input| (input.source, Sink { gate, mask: mask_of(input.source) }));
+                entries.zip(0..).filter(|((_, sink), bit)| sink.mask.trailing_zeros() == *bit).map(|(entry, _)| entry)
             })
         });
-        self.circuit.readers = readers;
+        self.circuit.fanout = fanout;
         feedback::mark_loops(&mut self.circuit);
+        fixed_delays::choose_fast_paths(&mut self.circuit);
         self.warnings.extend(self.fallbacks.warnings(&self.design.netlist));
     }
 }

@@ -9,8 +9,8 @@ use involute_device::{Layout, Tables};
 use involute_formats::transistors;
 
 use super::builder::{Builder, Design, Settings};
-use super::instances::Model;
-use super::{Gate, GateId, Kind, PerGate};
+use super::instances::Template;
+use super::{Gate, GateId, Model, PerGate};
 
 /// A cell's transistors, and what each of its connections loads a net with.
 pub(super) struct DeviceCell {
@@ -101,8 +101,8 @@ impl<'a> Builder<'a> {
         let Some(tables) = &devices.tables else { return Ok(None) };
         let load = |terminal| {
             let Terminal::Pin { instance, pin } = terminal else { return 0.0 };
-            match self.model(instance) {
-                Model::Cell { cell, pins, .. } => {
+            match self.template(instance) {
+                Template::Cell { cell, pins, .. } => {
                     let terminal = pins.iter().position(|&known| known == Some(pin as usize));
                     terminal.map_or(0.0, |terminal| cell.capacitance[terminal])
                 }
@@ -115,14 +115,14 @@ impl<'a> Builder<'a> {
         for net in layout.driven_nets() {
             self.driver_count[net.index()] += 1;
         }
-        self.circuit.device_inputs = layout.source_nets().iter().map(|net| net.index() as GateId).collect();
+        self.circuit.device_inputs = layout.source_nets().iter().map(|&net| GateId::from(net)).collect();
         self.circuit.device_inputs.sort_unstable();
         Ok(Some(layout))
     }
 
     pub(super) fn add_device_outputs(&mut self, layout: &Layout<'_>) {
         for &net in layout.driven_nets() {
-            self.add_driver(net, Gate { counted: true, ..Gate::new(Kind::External) });
+            self.add_driver(net, Gate { is_cell_output: true, ..Gate::new(Model::DeviceOutput) });
         }
         let netlist = &self.design.netlist;
         let mut causes = Vec::new();
@@ -130,7 +130,7 @@ impl<'a> Builder<'a> {
             for (pin, net) in netlist.connections(instance).iter().enumerate() {
                 if let Some(net) = net.filter(|_| netlist.kind(instance).direction(pin) != Direction::Input) {
                     self.circuit.gates[net.index()].instance.get_or_insert(instance);
-                    causes.extend(triggers(netlist, instance).map(|cause| (net.index() as GateId, cause)));
+                    causes.extend(triggers(netlist, instance).map(|cause| (GateId::from(net), cause)));
                 }
             }
         }
@@ -149,5 +149,5 @@ fn triggers(netlist: &Netlist, instance: InstanceId) -> impl Iterator<Item = Gat
         pin.direction == Direction::Input && (!is_clocked || is_clock(pin) || has(pin, &["SET", "CLR", "R"]))
     };
     let connected = pins.iter().zip(netlist.connections(instance));
-    connected.filter(move |(pin, _)| acts(pin)).filter_map(|(_, net)| Some(net.as_ref()?.index() as GateId))
+    connected.filter(move |(pin, _)| acts(pin)).filter_map(|(_, net)| net.map(GateId::from))
 }

@@ -4,7 +4,7 @@ use involute_delay::channel::ramp::Strengths;
 use involute_delay::wire::RcNet;
 
 use super::builder::Builder;
-use super::{Circuit, GateId, Kind};
+use super::{Circuit, GateId, Model};
 
 #[derive(Debug, Default)]
 pub struct DrivenWires {
@@ -28,13 +28,13 @@ pub struct WireDriver {
 
 impl Builder<'_> {
     pub(super) fn wire_driver(&self, wire: usize) -> WireDriver {
-        let id = self.wires.ids[wire].index() as GateId;
-        let gate = self.circuit.gate(id);
+        let id = GateId::from(self.wires.ids[wire]);
+        let gate = &self.circuit.gates[id];
         let resistance = self.wires.resistances[wire];
         WireDriver {
             gate: id,
             resistance,
-            resting_resistance: if gate.kind == Kind::Source { self.drive(self.wires.ids[wire]) } else { resistance },
+            resting_resistance: if gate.model == Model::Input { self.drive(self.wires.ids[wire]) } else { resistance },
             capacitance: f64::from(gate.capacitance) + self.own_capacitance(gate),
             speed: weakest_pull(&self.circuit, id, false).zip(weakest_pull(&self.circuit, id, true)).map(Into::into),
         }
@@ -47,8 +47,8 @@ impl Builder<'_> {
 }
 
 fn weakest_pull(circuit: &Circuit, id: GateId, level: bool) -> Option<f64> {
-    let gate = circuit.gate(id);
-    let pulls = circuit.nodes.get(gate.node as usize)?.pulls.table.iter().enumerate();
+    let gate = &circuit.gates[id];
+    let pulls = circuit.node_of(gate)?.pulls.table.iter().enumerate();
     let last_stage = Strengths { inner: 0.0, ..circuit.strengths(gate, gate.scale) };
     let holding = pulls.filter(|(_, pull)| pull.goal == Some(level) && pull.half_swing_per_load > 0.0);
     holding.map(|(levels, _)| 0.5 / last_stage.half_swing(levels as u8, level)).reduce(f64::min)

@@ -1,4 +1,4 @@
-//! Which gates lie on loops. Such gates make events of their own, where others only pass them on.
+//! Which gates lie in feedback loops. Such gates can originate events, where others only pass them on.
 
 use involute_delay::cell::truth::TruthTable;
 use involute_formats::liberty::RegisterKind;
@@ -12,39 +12,40 @@ pub(super) fn mark_loops(circuit: &mut Circuit) {
     let devices = PerGate::collect(|| circuit.gate_ids().flat_map(|gate| causes(gate).map(move |cause| (cause, gate))));
     let successors = |gate: GateId| {
         circuit
-            .readers
+            .fanout
             .of(gate)
             .iter()
-            .filter(|reader| reader.mask & triggers[reader.gate as usize] != 0)
-            .map(|reader| reader.gate)
+            .filter(|sink| sink.mask & triggers[sink.gate] != 0)
+            .map(|sink| sink.gate)
             .chain(devices.of(gate).iter().copied())
     };
     let mut remaining = vec![true; circuit.gates.len()];
     let mut counts = vec![0u32; circuit.gates.len()];
-    circuit.gate_ids().flat_map(successors).for_each(|gate| counts[gate as usize] += 1);
+    circuit.gate_ids().flat_map(successors).for_each(|gate| counts[gate] += 1);
     peel(&mut remaining, counts, successors);
     if remaining.contains(&true) {
         let predecessors = |gate: GateId| {
-            let inputs = circuit.inputs(circuit.gate(gate)).iter().zip(0..);
-            let mask = triggers[gate as usize];
+            let inputs = circuit.inputs(&circuit.gates[gate]).iter().zip(0..);
+            let mask = triggers[gate];
             inputs.filter(move |(_, bit)| mask >> bit & 1 == 1).map(|(input, _)| input.source).chain(causes(gate))
         };
         let mut counts = vec![0u32; circuit.gates.len()];
-        circuit
-            .gate_ids()
-            .filter(|&gate| remaining[gate as usize])
-            .flat_map(predecessors)
-            .for_each(|gate| counts[gate as usize] += 1);
+        circuit.gate_ids().filter(|&gate| remaining[gate]).flat_map(predecessors).for_each(|gate| counts[gate] += 1);
         peel(&mut remaining, counts, predecessors);
     }
-    circuit.gates.iter_mut().zip(remaining).for_each(|(gate, on_loop)| gate.on_loop = on_loop);
+    circuit
+        .gates
+        .iter_mut()
+        .zip(remaining)
+        .for_each(|(gate, in_feedback_loop)| gate.in_feedback_loop = in_feedback_loop);
 }
 
 fn peel<I: Iterator<Item = GateId>>(remaining: &mut [bool], mut counts: Vec<u32>, next: impl Fn(GateId) -> I) {
-    let mut free: Vec<_> = (0..counts.len()).filter(|&gate| remaining[gate] && counts[gate] == 0).collect();
+    let mut free: Vec<_> =
+        (0..counts.len()).map(GateId::new).filter(|&gate| remaining[gate] && counts[gate] == 0).collect();
     while let Some(gate) = free.pop() {
         remaining[gate] = false;
-        for other in next(gate as GateId).map(|other| other as usize) {
+        for other in next(gate) {
             counts[other] -= 1;
             if counts[other] == 0 && remaining[other] {
                 free.push(other);
@@ -55,7 +56,7 @@ fn peel<I: Iterator<Item = GateId>>(remaining: &mut [bool], mut counts: Vec<u32>
 
 /// The inputs whose changes can change the output: all but the data of a flip-flop.
 fn trigger_mask(circuit: &Circuit, gate: &Gate) -> u16 {
-    let Some(node) = circuit.nodes.get(gate.node as usize) else { return u16::MAX };
+    let Some(node) = circuit.node_of(gate) else { return u16::MAX };
     let Some(storage) = node.storage.as_ref().filter(|storage| storage.table.is_none()) else { return u16::MAX };
     let support = |table: &TruthTable| {
         let entries = table.entries();

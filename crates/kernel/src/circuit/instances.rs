@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use involute_base::choices::DelayModel;
 use involute_base::diagnostic::{Diagnostic, Result, list_some};
 use involute_base::logic::{Expr, Logic};
 use involute_delay::cell::truth::TruthTable;
@@ -13,7 +12,7 @@ use involute_device::Layout;
 use rustc_hash::FxHashMap;
 
 use super::builder::Builder;
-use super::{Gate, GateId, Input, InvolutionChannel, Kind, PlacedCell};
+use super::{Gate, GateId, Input, InvolutionChannel, InvolutionId, Model, NodeId, PlacedCell, ShapeId};
 
 /// The part of an involution channel's shortest delay that is pure delay, unless a model file says otherwise.
 /// The value is our choice.
@@ -21,14 +20,14 @@ const INVOLUTION_PURE_PART: f64 = 0.2;
 
 /// How the instances of one of the netlist's kinds are simulated.
 #[derive(Clone)]
-pub(super) enum Model {
+pub(super) enum Template {
     Cell {
         cell: Arc<Cell>,
         /// For each terminal, its position among the instance's connections.
         pins: Arc<[Option<usize>]>,
-        first_node: u32,
+        first_node: usize,
     },
-    Primitive(u32),
+    Primitive(NodeId),
     /// A primitive with more inputs than one node takes.
     Wide(Arc<Expr<u32>>),
     /// A pull-up or pull-down.
@@ -38,42 +37,47 @@ pub(super) enum Model {
 }
 
 impl Builder<'_> {
-    pub(super) fn model(&self, instance: InstanceId) -> &Model {
-        if self.devices.has(instance) {
-            &Model::Device
-        } else {
-            &self.models[self.design.netlist.kind_id(instance).index()]
-        }
+    pub(super) fn template(&self, instance: InstanceId) -> &Template {
+        if self.devices.has(instance) { &Template::Device } else { &self.templates[self.template_index(instance)] }
+    }
+
+    /// Each kind has two templates: for the instances without path delays from an SDF, and for those with them.
+    fn template_index(&self, instance: InstanceId) -> usize {
+        2 * self.design.netlist.kind_id(instance).index() + usize::from(!self.sdf_arcs(instance).is_empty())
     }
 
     pub(super) fn load_models(&mut self) -> Result<()> {
         let design = self.design;
         let mut fallen_back = Vec::new();
-        let mut has_gates = vec![false; design.netlist.kinds().len()];
+        let mut has_gates = vec![false; 2 * design.netlist.kinds().len()];
         for instance in design.netlist.instances().filter(|&instance| !self.devices.has(instance)) {
-            has_gates[design.netlist.kind_id(instance).index()] = true;
+            has_gates[self.template_index(instance)] = true;
         }
-        for (kind, has_gates) in design.netlist.kinds().iter().zip(has_gates) {
-            let model = match kind {
-                _ if !has_gates => Model::Device,
+        let variants = design.netlist.kinds().iter().flat_map(|kind| [(kind, false), (kind, true)]);
+        for ((kind, is_annotated), has_gates) in variants.zip(has_gates) {
+            let template = match kind {
+                _ if !has_gates => Template::Device,
                 involute_design::Kind::Cell { name, .. } => {
-                    let (cell, origin) = design.catalog.cell(name, design.annotation.is_some(), &mut self.warnings)?;
-                    if origin == Origin::Liberty && cell.nodes.iter().any(|node| !node.inputs.is_empty()) {
+                    let (cell, origin) = design.catalog.cell(name, is_annotated, &mut self.warnings)?;
+                    if origin == Origin::Liberty
+                        && !is_annotated
+                        && cell.nodes.iter().any(|node| !node.inputs.is_empty())
+                    {
                         fallen_back.push(name);
                     }
-                    let first_node = self.circuit.nodes.len() as u32;
+                    let first_node = self.circuit.nodes.len();
                     self.circuit.nodes.extend(cell.nodes.iter().cloned());
                     let pins = cell.terminals.iter().map(|terminal| kind.pin(terminal)).collect();
-                    Model::Cell { cell: Arc::new(cell), pins, first_node }
+                    Template::Cell { cell: Arc::new(cell), pins, first_node }
                 }
-                involute_design::Kind::Gate { gate: involute_design::Gate::Pullup, .. } => Model::Weak(Logic::High),
-                involute_design::Kind::Gate { gate: involute_design::Gate::Pulldown, .. } => Model::Weak(Logic::Low),
+                involute_design::Kind::Gate { gate: involute_design::Gate::Pullup, .. } => Template::Weak(Logic::High),
+                involute_design::Kind::Gate { gate: involute_design::Gate::Pulldown, .. } => Template::Weak(Logic::Low),
                 &involute_design::Kind::Gate { gate, inputs } => self.primitive(gate_function(gate, inputs), inputs),
                 involute_design::Kind::Expression { function, inputs } => self.primitive(function.clone(), *inputs),
             };
-            self.models.push(model);
+            self.templates.push(template);
         }
-        if !design.catalog.models.is_empty() && design.annotation.is_none() && !fallen_back.is_empty() {
+        if !design.catalog.models.is_empty() && !fallen_back.is_empty() {
             self.warnings.push(Diagnostic::new(format!(
                 "the models have no stages for these cells, so their channels are derived from Liberty: {}",
                 list_some(fallen_back)
@@ -82,22 +86,22 @@ impl Builder<'_> {
         Ok(())
     }
 
-    fn primitive(&mut self, function: Expr<u32>, inputs: u32) -> Model {
+    fn primitive(&mut self, function: Expr<u32>, inputs: u32) -> Template {
         if inputs as usize > MAX_PRIMITIVE_INPUTS {
-            return Model::Wide(Arc::new(function));
+            return Template::Wide(Arc::new(function));
         }
         let function = function.replaced(|&input| Expr::Var(input as usize));
-        Model::Primitive(self.expression(TruthTable::of(inputs as usize, &function)))
+        Template::Primitive(self.expression(TruthTable::of(inputs as usize, &function)))
     }
 
     /// The nets that an instance drives.
     fn outputs(&self, instance: InstanceId) -> impl Iterator<Item = NetId> + use<> {
         let connections = self.design.netlist.connections(instance);
-        let nets: smallvec::SmallVec<[_; 2]> = match self.model(instance) {
-            Model::Cell { cell, pins, .. } => {
+        let nets: smallvec::SmallVec<[_; 2]> = match self.template(instance) {
+            Template::Cell { cell, pins, .. } => {
                 cell.nodes.iter().filter_map(|node| connections[pins[node.terminal]?]).collect()
             }
-            Model::Weak(_) | Model::Device => smallvec::SmallVec::new(),
+            Template::Weak(_) | Template::Device => smallvec::SmallVec::new(),
             _ => connections[0].into_iter().collect(),
         };
         nets.into_iter()
@@ -113,13 +117,13 @@ impl Builder<'_> {
         stimulated.dedup();
         for instance in netlist.instances() {
             self.outputs(instance).for_each(|net| self.driver_count[net.index()] += 1);
-            if let (&Model::Weak(level), Some(net)) =
-                (self.model(instance), netlist.connections(instance).first().copied().flatten())
+            if let (&Template::Weak(level), Some(net)) =
+                (self.template(instance), netlist.connections(instance).first().copied().flatten())
             {
                 // It counts as a driver so that the others are joined, which is where it acts.
                 self.driver_count[net.index()] += 1;
-                let own = &mut self.circuit.gates[net.index()].kind;
-                *own = Kind::Fixed(if *own == Kind::Fixed(!level) { Logic::X } else { level });
+                let own = &mut self.circuit.gates[net.index()].model;
+                *own = Model::Constant(if *own == Model::Constant(!level) { Logic::X } else { level });
             }
         }
         let constants = netlist.constants().iter().filter(|(_, value)| *value != Logic::Z);
@@ -128,17 +132,17 @@ impl Builder<'_> {
             .chain(constants.clone().map(|(net, _)| net))
             .for_each(|net| self.driver_count[net.index()] += 1);
         for &(net, value) in constants {
-            self.add_driver(net, Gate::new(Kind::Fixed(value)));
+            self.add_driver(net, Gate::new(Model::Constant(value)));
         }
-        let sources = stimulated.into_iter().map(|net| (net, self.add_driver(net, Gate::new(Kind::Source)))).collect();
+        let sources = stimulated.into_iter().map(|net| (net, self.add_driver(net, Gate::new(Model::Input)))).collect();
         layout.into_iter().for_each(|layout| self.add_device_outputs(layout));
         let mut without_delay = 0;
         for instance in netlist.instances() {
-            match self.model(instance).clone() {
-                Model::Cell { cell, pins, first_node } => self.add_cell(instance, cell, &pins, first_node),
-                Model::Weak(_) | Model::Device => {}
-                Model::Primitive(node) => without_delay += usize::from(self.add_primitive(instance, node)),
-                Model::Wide(_) => {
+            match self.template(instance).clone() {
+                Template::Cell { cell, pins, first_node } => self.add_cell(instance, cell, &pins, first_node),
+                Template::Weak(_) | Template::Device => {}
+                Template::Primitive(node) => without_delay += usize::from(self.add_primitive(instance, node)),
+                Template::Wide(_) => {
                     // Until its inputs are known, a buffer stands for the last part.
                     let buffer = self.expression(TruthTable::of(1, &Expr::Var(0)));
                     without_delay += usize::from(self.add_primitive(instance, buffer));
@@ -156,7 +160,7 @@ impl Builder<'_> {
     }
 
     /// Returns whether it is a gate that was left without a delay.
-    fn add_primitive(&mut self, instance: InstanceId, mut node: u32) -> bool {
+    fn add_primitive(&mut self, instance: InstanceId, mut node: NodeId) -> bool {
         let netlist = &self.design.netlist;
         let default =
             if netlist.short_delays().binary_search(&instance).is_ok() { 0.0 } else { self.settings.gate_delay };
@@ -168,110 +172,96 @@ impl Builder<'_> {
             (node, scale) = (own, [1.0; 2]);
         }
         let gate = Gate {
-            node,
+            node: Some(node),
             scale,
-            uniform: own_node.is_none(),
-            counted: true,
+            has_fixed_delays: own_node.is_none(),
+            is_cell_output: true,
             instance: Some(instance),
-            ..Gate::new(Kind::Inertial)
+            ..Gate::new(Model::Inertial)
         };
         let gate = match netlist.connections(instance)[0] {
             Some(net) => self.add_driver(net, gate),
-            None => self.add_hidden(Gate { counted: false, ..gate }),
+            None => self.add_hidden(Gate { is_cell_output: false, ..gate }),
         };
-        self.choose_kind(gate, self.settings.delay_of(netlist, instance));
-        self.primitives.push(gate);
+        self.choose_model(gate, self.settings.delay_of(netlist, instance));
+        self.unconnected.push(gate);
         written.is_none()
             && own_node.is_none()
             && self.settings.gate_delay == 0.0
             && matches!(netlist.kind(instance), involute_design::Kind::Gate { .. })
     }
 
-    fn add_cell(&mut self, instance: InstanceId, cell: Arc<Cell>, pins: &[Option<usize>], first_node: u32) {
+    fn add_cell(&mut self, instance: InstanceId, cell: Arc<Cell>, pins: &[Option<usize>], first_node: usize) {
         let netlist = &self.design.netlist;
         let model = self.settings.delay_of(netlist, instance);
-        let mut terminals = vec![Input::direct(super::NONE); pins.len()];
         // Where a library has real delays, a run should show whether they are short enough.
         let is_short = netlist.short_delays().binary_search(&instance).is_ok()
-            && self.design.annotation.is_none()
+            && self.sdf_arcs(instance).is_empty()
             && matches!(netlist.kind(instance), involute_design::Kind::Cell { name, .. } if self.design.catalog.is_from_genlib(name));
         let scale = [if is_short { 0.0 } else { 1.0 }; 2];
-        for (node, shared) in cell.nodes.iter().zip(first_node..) {
+        for (node, shared) in cell.nodes.iter().zip((first_node..).map(NodeId::new)) {
             let index = self.annotated_node(instance, node, pins).unwrap_or(shared);
-            let gate = Gate { node: index, scale, instance: Some(instance), ..Gate::new(Kind::Inertial) };
+            let gate = Gate { node: Some(index), scale, instance: Some(instance), ..Gate::new(Model::Inertial) };
             let gate = match pins[node.terminal].and_then(|pin| netlist.connections(instance)[pin]) {
-                Some(net) => self.add_driver(net, Gate { counted: true, ..gate }),
+                Some(net) => self.add_driver(net, Gate { is_cell_output: true, ..gate }),
                 None => {
-                    let load = cell.load[node.terminal].map(|load| load as f32);
-                    self.add_hidden(Gate { load, capacitance: cell.capacitance[node.terminal] as f32, ..gate })
+                    let ceff = cell.load[node.terminal].map(|load| load as f32);
+                    self.add_hidden(Gate { ceff, capacitance: cell.capacitance[node.terminal] as f32, ..gate })
                 }
             };
             match cell.arbiter {
-                Some(_) => self.circuit.gates[gate as usize].kind = Kind::External,
-                None => self.choose_kind(gate, model),
+                Some(_) => self.circuit.gates[gate].model = Model::Arbiter,
+                None => self.choose_model(gate, model),
             }
-            terminals[node.terminal].source = gate;
+            self.unconnected.push(gate);
         }
         let annotated_checks = self.annotated_checks(instance, pins);
-        self.circuit.cells.push(PlacedCell { instance, cell, terminals: terminals.into(), annotated_checks });
+        self.circuit.cells.push(PlacedCell { instance, cell, terminals: Box::default(), annotated_checks });
     }
 
-    fn choose_kind(&mut self, id: GateId, model: DelayModel) {
-        let gate = self.circuit.gate(id);
-        let node = self.circuit.node(gate);
-        let (load, scale) = (f64::from(gate.load[0]), f64::from(gate.scale[0].max(gate.scale[1])));
-        let instant =
-            node.inputs.is_empty() || node.arcs.all().iter().all(|arc| scale * arc.delay.lookup(0.0, load) == 0.0);
-        let kind = match model {
-            _ if instant => Kind::Inertial,
-            DelayModel::Pure => Kind::Pure,
-            DelayModel::Inertial => Kind::Inertial,
-            DelayModel::Exp => self.add_involution(id, [Waveform::Exp; 2]),
-            DelayModel::Sumexp => self.add_involution(id, node.involution.sum_exp),
-            DelayModel::Hill => self.add_involution(id, node.involution.hill),
-            // `hybrid`, and `device` for a cell without transistors.
-            _ if node.stack.is_some() => Kind::Stage,
-            _ if gate.uniform && node.function.is_binary() => Kind::Slope,
-            _ => Kind::Ramp,
-        };
-        self.circuit.gates[id as usize].kind = kind;
-    }
-
-    fn add_involution(&mut self, id: GateId, waveforms: [Waveform; 2]) -> Kind {
-        let gate = self.circuit.gate(id);
+    pub(super) fn add_involution(&mut self, id: GateId, waveforms: [Waveform; 2]) -> Model {
+        let gate = &self.circuit.gates[id];
         let options = self.circuit.node(gate).involution;
         let [(fall, _), (rise, _)] = self.circuit.nominal(gate);
         let pure_delay = options.pure_delay.unwrap_or(INVOLUTION_PURE_PART * fall.min(rise));
         let shape = self.shape(Shape::new(waveforms, options.threshold));
-        self.circuit.gates[id as usize].slot = self.circuit.involutions.len() as u32;
-        self.circuit.involutions.push(InvolutionChannel { shapes: [shape; 2], pure_delay });
-        Kind::Involution
+        Model::Involution(self.add_channel([shape; 2], pure_delay))
     }
 
-    pub(super) fn shape(&mut self, shape: Shape) -> u32 {
+    pub(super) fn add_channel(
+        &mut self,
+        [driver_shape, receiver_shape]: [ShapeId; 2],
+        pure_delay: f64,
+    ) -> InvolutionId {
+        let channel = InvolutionChannel { driver_shape, receiver_shape, pure_delay, fixed_function: None };
+        self.circuit.involutions.push(channel);
+        InvolutionId::new(self.circuit.involutions.len() - 1)
+    }
+
+    pub(super) fn shape(&mut self, shape: Shape) -> ShapeId {
         let shapes = &mut self.circuit.shapes;
-        shapes.iter().position(|known| *known == shape).unwrap_or_else(|| {
+        ShapeId::new(shapes.iter().position(|known| *known == shape).unwrap_or_else(|| {
             shapes.push(shape);
             shapes.len() - 1
-        }) as u32
+        }))
     }
 
     /// Gives every gate its inputs.
     pub(super) fn connect_instances(&mut self) {
         let netlist = &self.design.netlist;
-        let (mut cells, mut primitives) =
-            (0..self.circuit.cells.len(), std::mem::take(&mut self.primitives).into_iter());
+        let (mut cells, mut gates) = (0..self.circuit.cells.len(), std::mem::take(&mut self.unconnected).into_iter());
         for instance in netlist.instances() {
-            let model = self.model(instance).clone();
-            if let Model::Cell { pins, .. } = &model {
-                cells.next().into_iter().for_each(|index| self.connect_cell(index, pins));
-            } else if !matches!(model, Model::Weak(_) | Model::Device)
-                && let Some(gate) = primitives.next()
+            let template = self.template(instance).clone();
+            if let Template::Cell { cell, pins, .. } = &template {
+                let outputs: Vec<_> = gates.by_ref().take(cell.nodes.len()).collect();
+                cells.next().into_iter().for_each(|index| self.connect_cell(index, pins, &outputs));
+            } else if !matches!(template, Template::Weak(_) | Template::Device)
+                && let Some(gate) = gates.next()
             {
                 let exact = self.takes_wire_delays(gate);
                 let pins = 1..netlist.connections(instance).len();
                 let mut inputs: smallvec::SmallVec<[_; 4]> = pins.map(|pin| self.sink(instance, pin, exact)).collect();
-                if let Model::Wide(function) = model {
+                if let Template::Wide(function) = template {
                     let mut all = inputs.to_vec();
                     let last = self.lower(&function, &mut all);
                     inputs = smallvec::smallvec![all[last as usize]];
@@ -282,21 +272,24 @@ impl Builder<'_> {
         self.copy_channels_for_thresholds();
     }
 
-    fn connect_cell(&mut self, index: usize, pins: &[Option<usize>]) {
-        let PlacedCell { instance, cell, mut terminals, .. } = self.circuit.cells[index].clone();
-        let gates: Vec<_> = cell.nodes.iter().map(|node| terminals[node.terminal].source).collect();
+    /// `gates` are those of the cell's nodes.
+    fn connect_cell(&mut self, index: usize, pins: &[Option<usize>], gates: &[GateId]) {
+        let PlacedCell { instance, cell, .. } = self.circuit.cells[index].clone();
         let exact = gates.iter().all(|&gate| self.takes_wire_delays(gate));
-        for (terminal, input) in terminals.iter_mut().enumerate().filter(|(_, input)| input.source == super::NONE) {
-            *input = match pins[terminal] {
-                Some(pin) => self.sink(instance, pin, exact),
-                None => self.floating(),
-            };
-        }
+        let source = |(terminal, pin): (usize, &Option<usize>)| match (
+            cell.nodes.iter().rposition(|node| node.terminal == terminal),
+            pin,
+        ) {
+            (Some(node), _) => Input::direct(gates[node]),
+            (None, Some(pin)) => self.sink(instance, *pin, exact),
+            (None, None) => self.floating(),
+        };
+        let mut terminals: Box<[_]> = pins.iter().enumerate().map(source).collect();
         for &(terminal, threshold) in &cell.thresholds {
             terminals[terminal].source = self.at_threshold(terminals[terminal].source, threshold);
         }
         let inside = self.behind_negative_limits(index, &terminals);
-        for (node, gate) in cell.nodes.iter().zip(gates) {
+        for (node, &gate) in cell.nodes.iter().zip(gates) {
             self.set_inputs(gate, node.inputs.iter().map(|&terminal| inside[terminal]));
         }
         self.circuit.cells[index].terminals = terminals;

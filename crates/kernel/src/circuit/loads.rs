@@ -13,8 +13,8 @@ use involute_design::parasitics::Terminal;
 use rustc_hash::FxHashMap;
 
 use super::builder::Builder;
-use super::instances::Model;
-use super::{Crosstalk, Gate, GateId, Kind, PerGate};
+use super::instances::Template;
+use super::{Crosstalk, Gate, GateId, Model, PerGate};
 
 /// The standard deviation of a hybrid stage's current pulse, over its slew. By equation (6) of Uchino and Cong, "An
 /// Interconnect Energy Model Considering Coupling Effects", that is the driver's time constant.
@@ -23,7 +23,6 @@ const SPREAD_PER_SLEW: f64 = 0.5;
 /// A neighbour whose whole swing moves a net by less than this does not change its delay.
 const LEAST_CROSSTALK: f64 = 0.01;
 
-/// A cleaned network, without its couplings.
 /// The nets that have wires, with their pins' capacitance added.
 #[derive(Default)]
 pub(super) struct Wires {
@@ -62,12 +61,12 @@ impl Builder<'_> {
         for (net, wire) in wires.ids.iter().zip(&wires.nets) {
             let (gate, total) =
                 (&mut self.circuit.gates[net.index()], wire.grounded_capacitance().iter().sum::<f64>() as f32);
-            (gate.load, gate.capacitance) = ([total; 2], total);
+            (gate.ceff, gate.capacitance) = ([total; 2], total);
         }
         self.wires = wires;
         for instance in netlist.instances() {
             let connections = netlist.connections(instance);
-            let (model, device) = (self.model(instance).clone(), self.devices.cell(self.design, instance));
+            let (model, device) = (self.template(instance).clone(), self.devices.cell(self.design, instance));
             let mut add = |pin: usize, load, capacitance| {
                 let Some(net) = connections[pin] else { return };
                 let network = parasitics.network(net);
@@ -77,14 +76,14 @@ impl Builder<'_> {
                 }
             };
             match model {
-                Model::Cell { cell, pins, .. } => {
+                Template::Cell { cell, pins, .. } => {
                     for (terminal, pin) in
                         pins.iter().enumerate().filter_map(|(terminal, pin)| Some((terminal, (*pin)?)))
                     {
                         add(pin, cell.load[terminal], cell.capacitance[terminal]);
                     }
                 }
-                Model::Device => device
+                Template::Device => device
                     .iter()
                     .flat_map(|cell| &cell.capacitance)
                     .enumerate()
@@ -96,7 +95,7 @@ impl Builder<'_> {
 
     fn add_load(&mut self, net: NetId, node: Option<u32>, load: [f64; 2], capacitance: f64) {
         let gate = &mut self.circuit.gates[net.index()];
-        gate.load = [0, 1].map(|side| gate.load[side] + load[side] as f32);
+        gate.ceff = [0, 1].map(|side| gate.ceff[side] + load[side] as f32);
         gate.capacitance += capacitance as f32;
         if let Some(&wire) = self.wires.index.get(&net) {
             self.wires.nets[wire].capacitance[node.unwrap_or(0) as usize] += capacitance;
@@ -106,7 +105,7 @@ impl Builder<'_> {
     /// Everything about wires that needs to know their drivers.
     pub(super) fn analyse_wires(&mut self) {
         for id in self.circuit.gate_ids() {
-            self.circuit.gates[id as usize].charge_time = self.driver_time_constant(self.circuit.gate(id)) as f32;
+            self.circuit.gates[id].charge_time = self.driver_time_constant(&self.circuit.gates[id]) as f32;
         }
         let Wires { nets, ids, .. } = &self.wires;
         self.wires.moments = nets.iter().zip(ids).map(|(wire, &net)| Moments::of(wire, self.drive(net))).collect();
@@ -138,8 +137,8 @@ impl Builder<'_> {
 
     /// A typical slew at a gate's output.
     pub(super) fn slew_of(&self, gate: &Gate) -> f64 {
-        match (gate.kind, self.circuit.inputs(gate)) {
-            (Kind::Resolver(_), [first, ..]) => self.slew_of(self.circuit.gate(first.source)),
+        match (gate.model, self.circuit.inputs(gate)) {
+            (Model::Resolver(_), [first, ..]) => self.slew_of(&self.circuit.gates[first.source]),
             _ => self.circuit.nominal(gate).iter().map(|(_, slew)| 0.5 * slew).sum(),
         }
     }
@@ -147,11 +146,11 @@ impl Builder<'_> {
     /// Of the resistor and step source that stand for a driver in the energy model (Uchino and Cong, section II-D).
     /// They measure it in SPICE; here it follows from the gate's delay or slew.
     fn driver_time_constant(&self, gate: &Gate) -> f64 {
-        if matches!(gate.kind, Kind::Involution | Kind::Slope) {
+        if matches!(gate.model, Model::Involution(_) | Model::Slope(_)) {
             let delay: f64 = self.circuit.nominal(gate).iter().map(|(delay, _)| 0.5 * delay).sum();
             return (delay - self.circuit.pure_delay(gate)).max(0.0) / LN_2;
         }
-        self.slew_of(gate) * if gate.kind == Kind::Ramp { SPREAD_PER_SLEW } else { 1.0 / SLEW_PER_TAU }
+        self.slew_of(gate) * if matches!(gate.model, Model::Ramp(_)) { SPREAD_PER_SLEW } else { 1.0 / SLEW_PER_TAU }
     }
 
     fn set_charge_times(&mut self) {
@@ -159,8 +158,11 @@ impl Builder<'_> {
         let resistance = |wire: usize| {
             let gate = &self.circuit.gates[ids[wire].index()];
             // A net that never switches is held firmly.
-            let own =
-                if matches!(gate.kind, Kind::Fixed(_)) { 0.0 } else { gate.charge_time / gate.capacitance.max(1e-6) };
+            let own = if matches!(gate.model, Model::Constant(_)) {
+                0.0
+            } else {
+                gate.charge_time / gate.capacitance.max(1e-6)
+            };
             f64::from(own) + self.drive(ids[wire])
         };
         self.wires.resistances = (0..ids.len()).map(resistance).collect();
@@ -170,7 +172,7 @@ impl Builder<'_> {
             ids.iter().zip(&rows).flat_map(|(net, row)| {
                 row.neighbours
                     .iter()
-                    .map(|other| (net.index() as GateId, Neighbour { net: ids[other.net].index(), ..*other }))
+                    .map(|other| (GateId::from(*net), Neighbour { net: ids[other.net].index(), ..*other }))
             })
         });
     }
@@ -179,9 +181,9 @@ impl Builder<'_> {
     fn shield_loads(&mut self) {
         for (net, moments) in self.wires.ids.iter().zip(&self.wires.moments) {
             let gate = &self.circuit.gates[net.index()];
-            if gate.node != super::NONE && gate.kind != Kind::WireDriver {
+            if gate.node.is_some() && gate.model != Model::WireDriver {
                 let seen = self.circuit.nominal(gate).map(|(_, slew)| moments.unshielded(slew / SLEW_PER_RAMP) as f32);
-                let load = &mut self.circuit.gates[net.index()].load;
+                let load = &mut self.circuit.gates[net.index()].ceff;
                 *load = [0, 1].map(|side| load[side] * seen[side]);
             }
         }
@@ -189,7 +191,7 @@ impl Builder<'_> {
 
     /// The capacitance inside a driver that moves with its output.
     pub(super) fn own_capacitance(&self, gate: &Gate) -> f64 {
-        let Some(node) = self.circuit.nodes.get(gate.node as usize) else { return 0.0 };
+        let Some(node) = self.circuit.node_of(gate) else { return 0.0 };
         let sum = |part: fn(&involute_delay::channel::ramp::Pull) -> f32| {
             f64::from(node.pulls.table.iter().map(part).sum::<f32>())
         };
@@ -199,29 +201,25 @@ impl Builder<'_> {
 
     /// How far a neighbour's full swing moves a net through this capacitance, if the net's driver does not resist:
     /// the textbook capacitive divider.
-    pub(super) fn share(&self, gate: &Gate, coupling: f64) -> f64 {
+    pub(super) fn coupling_ratio(&self, gate: &Gate, coupling: f64) -> f64 {
         coupling / (f64::from(gate.capacitance) + self.own_capacitance(gate))
     }
 
     fn list_crosstalk(&mut self) {
-        let felt = |victim: GateId, coupling| {
-            let gate = self.circuit.gate(victim);
-            let share = if matches!(gate.kind, Kind::Ramp | Kind::Slope | Kind::Stage) {
-                self.share(gate, coupling)
-            } else {
-                0.0
-            };
+        let ratio = |victim: GateId, coupling| {
+            let gate = &self.circuit.gates[victim];
+            let share = if gate.model.can_be_victim() { self.coupling_ratio(gate, coupling) } else { 0.0 };
             if share >= LEAST_CROSSTALK { share as f32 } else { 0.0 }
         };
         let mut entries = Vec::new();
-        for own in self.wires.ids.iter().map(|net| net.index() as GateId) {
+        for own in self.wires.ids.iter().map(|&net| GateId::from(net)) {
             for &Neighbour { net, capacitance, .. } in self.circuit.couplings.of(own) {
                 let entry = Crosstalk {
-                    gate: net as GateId,
-                    felt: felt(own, capacitance),
-                    exerted: felt(net as GateId, capacitance),
+                    gate: GateId::new(net),
+                    victim_ratio: ratio(own, capacitance),
+                    aggressor_ratio: ratio(GateId::new(net), capacitance),
                 };
-                entries.extend((entry.felt > 0.0 || entry.exerted > 0.0).then_some((own, entry)));
+                entries.extend((entry.victim_ratio > 0.0 || entry.aggressor_ratio > 0.0).then_some((own, entry)));
             }
         }
         self.circuit.crosstalk = PerGate::collect(|| entries.iter().copied());

@@ -4,7 +4,7 @@
 use involute_delay::cell::CheckEvent;
 
 use super::builder::Builder;
-use super::{Gate, Input, Kind};
+use super::{Gate, Input, Model};
 
 impl Builder<'_> {
     /// The terminals of a cell as its function sees them.
@@ -16,7 +16,7 @@ impl Builder<'_> {
         for before in [true, false] {
             for check in self.circuit.cells[cell].checks().iter().filter(|check| check.kind.is_before() == Some(before))
             {
-                let slew = |event: &CheckEvent| self.slew_of(self.circuit.gate(terminals[event.pin].source));
+                let slew = |event: &CheckEvent| self.slew_of(&self.circuit.gates[terminals[event.pin].source]);
                 let limit = check.limit.lookup(slew(&check.clock), slew(&check.data));
                 let clock =
                     edges(&check.clock).into_iter().map(|side| delays[check.clock.pin][side]).fold(0.0, f64::max);
@@ -28,12 +28,12 @@ impl Builder<'_> {
             if delay == [0.0; 2] {
                 return *input;
             }
-            let tap = self.add_hidden(Gate::new(Kind::Tap));
+            let tap = self.add_hidden(Gate::new(Model::WireDelay));
             self.set_inputs(
                 tap,
-                [Input { delay: [0, 1].map(|side| input.delay[side] + delay[side] as f32), ..*input }],
+                [Input { wire_delay: [0, 1].map(|side| input.wire_delay[side] + delay[side] as f32), ..*input }],
             );
-            Input { delay: delay.map(|delay| -delay as f32), ..Input::direct(tap) }
+            Input { wire_delay: delay.map(|delay| -delay as f32), ..Input::direct(tap) }
         };
         terminals.iter().zip(delays).map(delayed).collect()
     }

@@ -5,7 +5,7 @@ use involute_delay::cell::MAX_PRIMITIVE_INPUTS;
 use involute_delay::cell::truth::TruthTable;
 
 use super::builder::Builder;
-use super::{Gate, Input, Kind};
+use super::{Gate, Input, Model};
 
 impl Builder<'_> {
     /// Builds `function` from gates without delay. Its variables and the result are positions in `signals`.
@@ -43,7 +43,12 @@ impl Builder<'_> {
             Expr::Var(inputs.len() - 1)
         });
         let node = self.expression(TruthTable::of(inputs.len(), &function));
-        let gate = self.add_hidden(Gate { node, scale: [0.0; 2], uniform: true, ..Gate::new(Kind::Inertial) });
+        let gate = self.add_hidden(Gate {
+            node: Some(node),
+            scale: [0.0; 2],
+            has_fixed_delays: true,
+            ..Gate::new(Model::Inertial)
+        });
         self.set_inputs(gate, inputs);
         signals.push(Input::direct(gate));
         signals.len() as u32 - 1

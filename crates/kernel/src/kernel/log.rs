@@ -1,4 +1,4 @@
-//! What the kernel tells its observers. It writes only what was asked for, and never reads it back.
+//! What the kernel tells its observers. It writes only what was asked for, and no event depends on it.
 
 use involute_base::logic::Logic;
 use involute_base::units::Fs;
@@ -6,89 +6,90 @@ use involute_delay::channel::ramp::Cause;
 
 use crate::circuit::GateId;
 
-/// What to log besides the changes of chosen gates.
+/// What to log besides the changes of recorded gates.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Recording {
-    pub steps: bool,
-    /// Runts, and the cause of each change.
+    /// Driver switches, and the losses of long wires.
+    pub energy: bool,
+    /// Cancelled edges, and the cause of each change.
     pub causes: bool,
 }
 
-/// A gate's output crosses its threshold. These come in time order.
+/// A gate's output crosses its threshold. Changes are logged in time order.
 #[derive(Clone, Copy, Debug)]
 pub struct Change {
     pub time: Fs,
     pub gate: GateId,
     /// The gate whose change led to this one.
-    pub cause: GateId,
+    pub cause: Option<GateId>,
     pub slew: f32,
     pub value: Logic,
 }
 
-/// Something that costs energy. The time may be a few slews before or after the time of logging.
+/// Something that costs energy. Its time may lie a few slews before or after the time at which it is logged.
 #[derive(Clone, Copy, Debug)]
-pub struct Step {
+pub struct EnergyEvent {
     pub time: Fs,
     pub gate: GateId,
-    pub act: Act,
+    pub source: EnergySource,
 }
 
 #[derive(Clone, Copy, Debug)]
-pub enum Act {
-    Turn(Turn),
-    /// What a long wire has turned into heat since the last such entry, over the supply squared.
-    Heat(f32),
+pub enum EnergySource {
+    Switch(DriverSwitch),
+    /// What a long wire has dissipated since its previous such entry, over the supply squared.
+    WireLoss(f32),
 }
 
-/// A driver turns towards the other rail, whether or not its output gets there: the step behind the driver's
-/// resistance in the energy model.
+/// A driver starts to pull towards the other rail, whether or not its output gets there. In the energy model this is
+/// the step source behind the driver's resistance.
 #[derive(Clone, Copy, Debug)]
-pub struct Turn {
-    /// Numbers the change of the stimulus, or of a gate on a loop, that it descends from.
+pub struct DriverSwitch {
+    /// The number of the stimulus change, or of the feedback gate's transition, that it descends from.
     pub launch: u32,
     pub cause: Cause,
     pub rising: bool,
-    /// The output had not reached the threshold since the turn before.
+    /// The output has not reached the threshold since the previous switch.
     pub ends_runt: bool,
 }
 
-/// A transition that was on its way and does not happen.
+/// A pending edge that does not happen.
 #[derive(Clone, Copy, Debug)]
-pub struct Runt {
+pub struct CancelledEdge {
     pub time: Fs,
     pub gate: GateId,
-    /// The gate whose change stopped it.
-    pub cause: GateId,
-    /// How far the output got from its rail, as a part of the supply, if the delay model knows.
+    /// The gate whose change cancelled it.
+    pub cause: Option<GateId>,
+    /// How far the output got from its rail, as a fraction of the supply, if the delay model knows.
     pub peak: Option<f32>,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Log {
     pub changes: Vec<Change>,
-    pub steps: Vec<Step>,
-    pub runts: Vec<Runt>,
+    pub energy: Vec<EnergyEvent>,
+    pub cancelled: Vec<CancelledEdge>,
 }
 
 impl Log {
     #[inline]
     pub(super) fn len(&self) -> usize {
-        self.changes.len() + self.steps.len() + self.runts.len()
+        self.changes.len() + self.energy.len() + self.cancelled.len()
     }
 
     pub fn clear(&mut self) {
         self.changes.clear();
-        self.steps.clear();
-        self.runts.clear();
+        self.energy.clear();
+        self.cancelled.clear();
     }
 
-    /// Bounds the memory of a loop without delay: of a flood at one time, only each gate's last entry is kept.
+    /// Bounds the memory that a loop without delay takes: of a flood at one time, only each gate's last entry is kept.
     pub(super) fn compact(&mut self) {
         const FLOOD: usize = 1 << 24;
         if self.len() > FLOOD {
             keep_last(&mut self.changes, |change| (change.time, change.gate));
-            keep_last(&mut self.steps, |step| (step.time, step.gate));
-            keep_last(&mut self.runts, |runt| (runt.time, runt.gate));
+            keep_last(&mut self.energy, |event| (event.time, event.gate));
+            keep_last(&mut self.cancelled, |edge| (edge.time, edge.gate));
         }
     }
 }

@@ -9,6 +9,9 @@ use std::hint::select_unpredictable;
 
 use involute_base::units::Fs;
 
+use crate::circuit::GateId;
+
+/// The calendar spans 16 to 32 typical gate delays, so few events need the heap.
 const BUCKETS: usize = 4096;
 
 /// No entry.
@@ -21,6 +24,7 @@ struct Link {
     next: u32,
 }
 
+#[derive(Clone)]
 pub(super) struct Queue {
     /// A bucket spans 2^shift fs.
     shift: u32,
@@ -42,7 +46,12 @@ pub(super) struct Queue {
     linked: u64,
     /// Whether an array has been opened that nobody has looked at.
     unseen: bool,
-    distant: BinaryHeap<Reverse<(Fs, u32)>>,
+    distant: BinaryHeap<Reverse<(Fs, GateId)>>,
+}
+
+#[inline(always)]
+fn gate_of(entry: u64) -> GateId {
+    GateId::from_bits(entry as u32)
 }
 
 impl Queue {
@@ -66,15 +75,15 @@ impl Queue {
 
     /// `time` must not be before the one that [`take_next`](Self::take_next) last returned or was limited to.
     #[inline(always)]
-    pub(super) fn push(&mut self, time: Fs, id: u32) {
+    pub(super) fn push(&mut self, time: Fs, id: GateId) {
         self.push_if(true, time, id);
     }
 
-    /// Does the work either way, which costs less than a branch that cannot be predicted.
+    /// Pushes only if `wanted`, without a branch: doing the work either way is cheaper than a misprediction.
     #[inline(always)]
-    pub(super) fn push_if(&mut self, wanted: bool, time: Fs, id: u32) {
+    pub(super) fn push_if(&mut self, wanted: bool, time: Fs, id: GateId) {
         let bucket = time >> self.shift;
-        let entry = (time - (bucket << self.shift)) << 32 | u64::from(id);
+        let entry = (time - (bucket << self.shift)) << 32 | u64::from(id.to_bits());
         if (bucket - self.cursor).wrapping_sub(1) >= self.linked {
             return self.push_outside(wanted, time, entry);
         }
@@ -104,7 +113,7 @@ impl Queue {
             array.truncate(array.len() - usize::from(!wanted));
             self.occupied[slot / 64] |= u64::from(wanted) << (slot % 64);
         } else if wanted && ahead != 0 {
-            self.distant.push(Reverse((time, entry as u32)));
+            self.distant.push(Reverse((time, gate_of(entry))));
         } else if wanted {
             self.late.push(Reverse(entry));
             self.promote_late();
@@ -124,12 +133,12 @@ impl Queue {
 
     /// Removes the next event, unless that is after `limit`.
     #[inline(always)]
-    pub(super) fn take_next(&mut self, limit: Fs) -> Option<(Fs, u32)> {
+    pub(super) fn take_next(&mut self, limit: Fs) -> Option<(Fs, GateId)> {
         if self.open.is_empty() {
             self.open_next(limit);
         }
         let time = self.open.last().map(|&entry| self.time_of(self.cursor, entry)).filter(|&time| time <= limit)?;
-        let id = self.open.pop()? as u32;
+        let id = gate_of(self.open.pop()?);
         self.promote_late();
         Some((time, id))
     }
@@ -142,33 +151,46 @@ impl Queue {
 
     /// Removes the next event if it is at `time`, which `take_next` returned.
     #[inline]
-    pub(super) fn pop(&mut self, time: Fs) -> Option<u32> {
+    pub(super) fn pop(&mut self, time: Fs) -> Option<GateId> {
         self.has(time).then(|| self.take_next(time))?.map(|(_, id)| id)
     }
 
     /// In a crowded queue, once for each bucket: the events that come next.
     #[inline(always)]
-    pub(super) fn preview(&mut self) -> Option<impl ExactSizeIterator<Item = (Fs, u32)>> {
+    pub(super) fn preview(&mut self) -> Option<impl ExactSizeIterator<Item = (Fs, GateId)>> {
         (self.unseen && std::mem::take(&mut self.unseen))
-            .then(|| self.open.iter().map(|&entry| (self.time_of(self.cursor, entry), entry as u32)))
+            .then(|| self.open.iter().map(|&entry| (self.time_of(self.cursor, entry), gate_of(entry))))
     }
 
     /// The events left at `time`, in no order.
-    pub(super) fn due(&self, time: Fs) -> impl Iterator<Item = u32> {
+    pub(super) fn due(&self, time: Fs) -> impl Iterator<Item = GateId> {
         let entries = self.open.iter().chain(self.late.iter().map(|entry| &entry.0));
-        entries.filter(move |&&entry| self.time_of(self.cursor, entry) == time).map(|&entry| entry as u32)
+        entries.filter(move |&&entry| self.time_of(self.cursor, entry) == time).map(|&entry| gate_of(entry))
     }
 
-    pub(super) fn earliest(&self) -> Option<Fs> {
-        let in_calendar = || {
-            let bucket = self.next_occupied()?;
+    /// The time of the first event that `counts`.
+    pub(super) fn earliest(&self, counts: impl Fn(Fs, GateId) -> bool) -> Option<Fs> {
+        let first_of = |bucket: u64, entries: &mut dyn Iterator<Item = u64>| {
+            let events = entries.map(|entry| (self.time_of(bucket, entry), gate_of(entry)));
+            events.filter(|&(time, id)| counts(time, id)).map(|(time, _)| time).min()
+        };
+        let in_open = || {
+            let late = &mut self.late.iter().map(|entry| entry.0);
+            first_of(self.cursor, &mut self.open.last().copied().into_iter())
+                .or_else(|| first_of(self.cursor, &mut self.open.iter().copied().chain(late)))
+        };
+        let in_bucket = |bucket: u64| {
             let follow = |index: u32| (index != END).then(|| self.links[index as usize]);
             let links = std::iter::successors(follow(self.heads[bucket as usize % BUCKETS]), |link| follow(link.next));
             let array = self.arrays.get(bucket as usize % BUCKETS).into_iter().flatten().copied();
-            Some(self.time_of(bucket, links.map(|link| link.entry).chain(array).min()?))
+            first_of(bucket, &mut links.map(|link| link.entry).chain(array))
         };
-        let in_open = self.open.last().map(|&entry| self.time_of(self.cursor, entry));
-        in_open.or_else(in_calendar).or_else(|| self.distant.peek().map(|entry| entry.0.0))
+        let buckets = || std::iter::successors(self.occupied_after(self.cursor), |&last| self.occupied_after(last));
+        let in_distant = || {
+            let counted = |&Reverse((time, id)): &Reverse<_>| counts(time, id).then_some(time);
+            self.distant.peek().and_then(counted).or_else(|| self.distant.iter().filter_map(counted).min())
+        };
+        in_open().or_else(|| buckets().find_map(in_bucket)).or_else(in_distant)
     }
 
     #[inline(always)]
@@ -177,13 +199,16 @@ impl Queue {
     }
 
     #[inline(always)]
-    fn next_occupied(&self) -> Option<u64> {
-        let mut bucket = self.cursor + 1;
+    fn occupied_after(&self, last: u64) -> Option<u64> {
+        let mut bucket = last + 1;
         while bucket < self.cursor + BUCKETS as u64 {
             let slot = bucket as usize % BUCKETS;
             match self.occupied[slot / 64] >> (slot % 64) {
                 0 => bucket += (64 - slot % 64) as u64,
-                bits => return Some(bucket + u64::from(bits.trailing_zeros())),
+                bits => {
+                    let next = bucket + u64::from(bits.trailing_zeros());
+                    return (last == self.cursor || next < self.cursor + BUCKETS as u64).then_some(next);
+                }
             }
         }
         None
@@ -191,7 +216,8 @@ impl Queue {
 
     #[inline(always)]
     fn open_next(&mut self, limit: Fs) {
-        let next = self.next_occupied().or_else(|| self.distant.peek().map(|entry| entry.0.0 >> self.shift));
+        let next =
+            self.occupied_after(self.cursor).or_else(|| self.distant.peek().map(|entry| entry.0.0 >> self.shift));
         let Some(next) = next.filter(|&next| next <= limit >> self.shift) else { return };
         self.cursor = next;
         let slot = next as usize % BUCKETS;
@@ -240,18 +266,22 @@ mod tests {
             let (mut queue, mut plain, mut now) = (Queue::new(spacing, crowded), PriorityQueue::new(), 0);
             for serial in 0..100_000u32 {
                 let reach = 1u64 << random.u32(0..30);
-                let (time, id) = (now + random.u64(0..reach), random.u32(0..50));
+                let (time, id) = (now + random.u64(0..reach), GateId::new(random.usize(0..50)));
                 queue.push(time, id);
                 plain.push(serial, Reverse((OrderedFloat(time as f64), id)));
-                let first = |plain: &PriorityQueue<_, Reverse<(OrderedFloat<f64>, u32)>>| {
+                let first = |plain: &PriorityQueue<_, Reverse<(OrderedFloat<f64>, GateId)>>| {
                     plain.peek().map(|(_, key)| key.0.0.0 as Fs)
                 };
-                assert_eq!(queue.earliest(), first(&plain));
+                assert_eq!(queue.earliest(|_, _| true), first(&plain));
+                if serial.is_multiple_of(500) {
+                    let of_gate = plain.iter().filter(|(_, key)| key.0.1 == id).map(|(_, key)| key.0.0.0 as Fs);
+                    assert_eq!(queue.earliest(|_, other| other == id), of_gate.min());
+                }
                 let limit = now + random.u64(0..reach);
                 let next = queue.take_next(limit);
                 assert_eq!(next.map(|(time, _)| time), first(&plain).filter(|&time| time <= limit));
                 now = next.map_or(limit, |(time, _)| time);
-                queue.push_if(false, now + reach, 99);
+                queue.push_if(false, now + reach, GateId::new(99));
                 for id in std::iter::successors(next.map(|(_, id)| id), |_| queue.pop(now)) {
                     assert_eq!(plain.pop().unwrap().1.0, (OrderedFloat(now as f64), id));
                 }

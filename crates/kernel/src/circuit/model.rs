@@ -1,0 +1,151 @@
+//! Which model runs a gate, and what the rest of the program needs to know about each.
+
+use involute_base::choices::DelayModel;
+use involute_base::logic::Logic;
+use involute_delay::cell::truth::Word;
+use involute_delay::channel::involution::Waveform;
+
+use super::GateId;
+use super::builder::Builder;
+
+/// An index into the state of one model. It is unaligned, so that a [`Model`] takes five bytes.
+macro_rules! state_index {
+    ($($(#[$comment:meta])* $name:ident;)*) => {$(
+        $(#[$comment])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[repr(C, packed)]
+        pub struct $name(u32);
+
+        impl $name {
+            pub(crate) fn new(index: usize) -> Self {
+                Self(index as u32)
+            }
+
+            #[inline(always)]
+            pub fn index(self) -> usize {
+                self.0 as usize
+            }
+        }
+
+        involute_base::index_vectors!($name);
+    )*};
+}
+
+state_index! {
+    /// The start of a function in the circuit's flat truth tables.
+    TableId;
+    InvolutionId;
+    RampId;
+    SlopeId;
+    StackId;
+    WireGroupId;
+}
+
+/// What computes a gate's output.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Model {
+    /// A constant, or a net that nothing drives.
+    Constant(Logic),
+    /// The stimulus drives it.
+    Input,
+    /// An arbiter of the environment drives it.
+    Arbiter,
+    /// Only during a run: a test bench holds its value.
+    Forced,
+    Transport,
+    Inertial,
+    /// An inertial gate with one fall and one rise delay, whose slew nothing reads. It can take the fast path.
+    FixedInertial(TableId),
+    Involution(InvolutionId),
+    /// A hybrid gate from delay tables.
+    Ramp(RampId),
+    /// A hybrid gate from one fall and one rise delay.
+    Slope(SlopeId),
+    /// A hybrid gate with given transistor stacks.
+    Stack(StackId),
+    /// The far end of a wire with a transport delay.
+    WireDelay,
+    /// The far end of a wire that also filters short pulses.
+    RcWire(InvolutionId),
+    /// A net that can float, as its fanout sees it: the charge keeps the last value.
+    Keeper,
+    /// A net with several drivers, and the value that it takes if all of them float.
+    Resolver(Logic),
+    /// A hybrid gate from delay tables that drives a long wire.
+    WireDriver,
+    /// A node of a long wire.
+    WireProbe,
+    /// The timer that integrates a group of long wires.
+    WireGroup(WireGroupId),
+    /// A net that transistors drive.
+    DeviceOutput,
+    /// The timer of the transistor-level solver.
+    DeviceSolver,
+}
+
+/// How many indices of each kind are in use.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct StateCounts {
+    pub(crate) ramps: usize,
+    pub(crate) slopes: usize,
+    pub(crate) stacks: usize,
+}
+
+impl Model {
+    /// Whether its changes are scheduled for it, and do not follow from its inputs.
+    #[inline]
+    pub fn is_driven_from_outside(self) -> bool {
+        matches!(self, Self::Input | Self::Arbiter | Self::Forced | Self::DeviceOutput)
+    }
+
+    /// Whether it only shows its one input's net at another place.
+    pub fn is_wire_end(self) -> bool {
+        matches!(self, Self::WireDelay | Self::RcWire(_) | Self::WireProbe | Self::Keeper)
+    }
+
+    /// Whether its slews describe a waveform, so that two close edges tell the height of a pulse.
+    pub fn has_analog_edges(self) -> bool {
+        matches!(self, Self::Ramp(_) | Self::Stack(_) | Self::Involution(_) | Self::WireDriver)
+    }
+
+    /// Whether aggressors change its delay through lumped coupling capacitors.
+    pub(super) fn can_be_victim(self) -> bool {
+        matches!(self, Self::Ramp(_) | Self::Slope(_) | Self::Stack(_))
+    }
+
+    /// Whether, with fixed delays, it reads nothing of its inputs but their values.
+    pub(super) fn reads_only_values(self) -> bool {
+        matches!(self, Self::Transport | Self::Inertial | Self::FixedInertial(_) | Self::Involution(_) | Self::Slope(_))
+    }
+}
+
+/// The value of a net from those of its `count` drivers.
+pub(crate) fn resolve(drivers: Word, count: usize, undriven: Logic) -> Logic {
+    (0..count).map(|bit| drivers.get(bit)).filter(|&value| value != Logic::Z).reduce(Logic::merge).unwrap_or(undriven)
+}
+
+impl Builder<'_> {
+    /// Gives a gate that has a function the model which the user's `choice` means for it.
+    pub(super) fn choose_model(&mut self, id: GateId, choice: DelayModel) {
+        let gate = &self.circuit.gates[id];
+        let node = self.circuit.node(gate);
+        let (ceff, scale) = (f64::from(gate.ceff[0]), f64::from(gate.scale[0].max(gate.scale[1])));
+        let has_no_delay =
+            node.inputs.is_empty() || node.arcs.all().iter().all(|arc| scale * arc.delay.lookup(0.0, ceff) == 0.0);
+        let next = |count: &mut usize| std::mem::replace(count, *count + 1);
+        self.circuit.gates[id].model = match choice {
+            _ if has_no_delay => Model::Inertial,
+            DelayModel::Pure => Model::Transport,
+            DelayModel::Inertial => Model::Inertial,
+            DelayModel::Exp => self.add_involution(id, [Waveform::Exp; 2]),
+            DelayModel::Sumexp => self.add_involution(id, node.involution.sum_exp),
+            DelayModel::Hill => self.add_involution(id, node.involution.hill),
+            // The rest is `hybrid`, and `device` for a cell without transistors.
+            _ if node.stack.is_some() => Model::Stack(StackId::new(next(&mut self.circuit.counts.stacks))),
+            _ if gate.has_fixed_delays && node.function.is_binary() => {
+                Model::Slope(SlopeId::new(next(&mut self.circuit.counts.slopes)))
+            }
+            _ => Model::Ramp(RampId::new(next(&mut self.circuit.counts.ramps))),
+        };
+    }
+}

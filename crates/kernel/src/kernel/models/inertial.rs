@@ -1,0 +1,75 @@
+//! Verilog's two delay rules. Neither has any state beyond the pending changes.
+
+use std::f64::consts::LN_2;
+
+use super::GateModel;
+use super::arc_delay::{GoalChange, evaluate_function};
+use crate::circuit::TableId;
+use crate::kernel::scheduler::{InputChange, Output, Pending};
+
+/// A new output value cancels the pending one, so a pulse shorter than the delay vanishes.
+pub(super) struct Inertial;
+
+/// Every pulse passes, unless its second edge overtakes its first.
+pub(super) struct Transport;
+
+impl Inertial {
+    #[inline]
+    pub(super) fn schedule(output: &mut Output<'_>, goal: GoalChange) {
+        schedule_with(output, goal, |output, change| {
+            let was_pending = output.context().due().is_some();
+            output.cancel_all();
+            if change.value != output.context().value() {
+                output.append(change);
+            }
+            was_pending
+        });
+    }
+}
+
+impl Transport {
+    #[inline]
+    pub(super) fn schedule(output: &mut Output<'_>, goal: GoalChange) {
+        schedule_with(output, goal, |output, change| output.transport(change));
+    }
+}
+
+/// `rule` schedules the change, and tells whether that cancelled another.
+#[inline(always)]
+fn schedule_with(output: &mut Output<'_>, goal: GoalChange, rule: impl Fn(&mut Output<'_>, Pending) -> bool) {
+    let (GoalChange { old, new, arc }, delay) = (goal, goal.arc.delay.max(0.0));
+    // The energy model's RC reaches the threshold ln 2 time constants after its driver switches.
+    output.log_switch(delay - LN_2 * f64::from(output.spec().charge_time), new, arc.cause);
+    let change = Pending { time: output.context().at(delay), value: new, slew: arc.slew };
+    if rule(output, change) && old.known().and(new.known()).is_some() {
+        output.log_cancelled_edge(|| None);
+    }
+}
+
+impl GateModel<()> for Inertial {
+    fn on_inputs(&mut self, (): (), output: &mut Output<'_>, change: InputChange) {
+        if let Some(goal) = evaluate_function(output, change.changed) {
+            Self::schedule(output, goal);
+        }
+    }
+}
+
+/// The scheduler's fast path for fixed delays.
+impl GateModel<TableId> for Inertial {
+    fn on_inputs(&mut self, table: TableId, output: &mut Output<'_>, _: InputChange) {
+        output.evaluate_fixed_inertial(table);
+    }
+
+    #[inline(always)]
+    fn evaluate(&mut self, table: TableId, output: &mut Output<'_>) {
+        output.evaluate_fixed_inertial(table);
+    }
+}
+
+impl GateModel<()> for Transport {
+    fn on_inputs(&mut self, (): (), output: &mut Output<'_>, change: InputChange) {
+        if let Some(goal) = evaluate_function(output, change.changed) {
+            Self::schedule(output, goal);
+        }
+    }
+}

@@ -1,0 +1,201 @@
+//! The integration of one group of long wires. It runs up to one time step ahead of the scheduler, so that its
+//! crossings are ordinary future events.
+
+use involute_base::logic::Logic;
+use involute_base::units::{Fs, to_ps};
+use involute_delay::channel::SLEW_PER_RAMP;
+use involute_delay::channel::ramp::Cause;
+use involute_delay::wire::transient::Voltages;
+use smallvec::SmallVec;
+
+use crate::circuit::Model;
+use crate::circuit::long_wires::{WireGroup, relative_current};
+use crate::kernel::models::ramp::inputs::{Edges, RampInputs, strengths};
+use crate::kernel::scheduler::{Output, Pending, relative};
+
+/// A group sleeps when every node is within this fraction of the supply of its driver's rail. What is left moves the
+/// next edge by less than 1 % of its slew.
+const SETTLED: f64 = 5e-3;
+
+/// In time steps, the longest slew that is reported. A node that creeps across the threshold would have no bound.
+const SLOWEST_EDGE: f64 = 400.0;
+
+#[derive(Clone, Debug, Default)]
+struct DriverState {
+    /// Not used by an input.
+    inputs: RampInputs,
+    /// The voltage that it pulls towards, and its conductance or saturated current.
+    target: f64,
+    strength: f64,
+    /// The charge and the energy on its net when the loss was last logged.
+    stored: (f64, f64),
+    /// A switch that is logged only when the input edge that caused it has crossed, since that tells its launch.
+    unlogged: Option<(Fs, bool, Cause)>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Group {
+    voltages: Voltages,
+    /// The time of `voltages.now`.
+    time: Fs,
+    drivers: Vec<DriverState>,
+    /// Whether each probe's node is above the threshold.
+    probe_levels: Vec<bool>,
+}
+
+impl Group {
+    pub(super) fn new(wires: &WireGroup) -> Self {
+        Self {
+            voltages: wires.network.at_ground(),
+            time: 0,
+            drivers: vec![DriverState::default(); wires.drivers.len()],
+            probe_levels: vec![false; wires.probes.len()],
+        }
+    }
+
+    pub(super) fn inputs(&mut self, driver: usize) -> &mut RampInputs {
+        &mut self.drivers[driver].inputs
+    }
+
+    pub(super) fn probe_level(&self, probe: usize) -> bool {
+        self.probe_levels[probe]
+    }
+
+    /// The voltage at a driver's pin, interpolated within the latest time step.
+    pub(super) fn driver_voltage(&self, wires: &WireGroup, driver: usize, now: Fs) -> f64 {
+        let node = wires.network.nodes(driver)[0];
+        let ahead = (self.time.saturating_sub(now) as f64 / wires.time_step as f64).min(1.0);
+        self.voltages.now[node] + ahead * (self.voltages.before[node] - self.voltages.now[node])
+    }
+
+    /// Puts one net at a rail, at no cost in energy.
+    pub(super) fn hold(&mut self, wires: &WireGroup, driver: usize, level: bool) {
+        wires.network.hold(&mut self.voltages, driver, f64::from(level));
+        self.drivers[driver].target = f64::from(level);
+        let own = wires.probes.iter().zip(&mut self.probe_levels).filter(|(probe, _)| probe.driver == driver);
+        own.for_each(|(_, probe_level)| *probe_level = level);
+        self.take_losses(wires);
+    }
+
+    /// Makes a sleeping group run from `start`, which may be past.
+    pub(super) fn wake(&mut self, wires: &WireGroup, output: &mut Output<'_>, start: Fs) {
+        let mut timer = output.of(wires.timer);
+        if timer.context().due().is_none() {
+            self.time = self.time.max(start);
+            timer.wake_at(timer.now() + 1);
+        }
+    }
+
+    /// Integrates until the group is ahead of the scheduler, and sets the timer unless it has come to rest.
+    pub(super) fn run(&mut self, wires: &WireGroup, timer: &mut Output<'_>) {
+        let mut is_moving = true;
+        while self.time <= timer.now() {
+            is_moving = self.step(wires, timer);
+        }
+        if is_moving {
+            return timer.wake_at(self.time);
+        }
+        timer.cancel_last();
+        for (index, driver) in self.drivers.iter().enumerate() {
+            wires.network.hold(&mut self.voltages, index, driver.target);
+        }
+        self.log_losses(wires, timer, timer.now());
+    }
+
+    /// For each driver, what its rail has delivered since the last call, less what its net now stores more.
+    fn take_losses(&mut self, wires: &WireGroup) -> SmallVec<[f64; 8]> {
+        let before: SmallVec<[_; 8]> = self.drivers.iter_mut().map(|each| std::mem::take(&mut each.stored)).collect();
+        wires.network.stored(&self.voltages, |driver, charge, energy| {
+            let stored = &mut self.drivers[driver].stored;
+            *stored = (stored.0 + charge, stored.1 + energy);
+        });
+        let loss = |(DriverState { target, stored, .. }, before): (&DriverState, (f64, f64))| {
+            target * (stored.0 - before.0) - (stored.1 - before.1)
+        };
+        self.drivers.iter().zip(before).map(loss).collect()
+    }
+
+    fn log_losses(&mut self, wires: &WireGroup, output: &mut Output<'_>, time: Fs) {
+        if output.logs_details() && wires.knows_losses {
+            for (driver, loss) in wires.drivers.iter().zip(self.take_losses(wires)) {
+                output.of(driver.gate).log_wire_loss(time, loss);
+            }
+        }
+    }
+
+    /// Returns whether anything still moves.
+    fn step(&mut self, wires: &WireGroup, timer: &mut Output<'_>) -> bool {
+        self.time += wires.time_step;
+        let (mut is_moving, mut forced) = (false, SmallVec::<[usize; 2]>::new());
+        for (index, driver) in wires.drivers.iter().enumerate() {
+            let gate = timer.context().of(driver.gate);
+            if driver.is_input {
+                let voltage = gate.edge_voltage(self.time, 0.0);
+                (self.drivers[index].target, self.drivers[index].strength) = (voltage, driver.strength[0]);
+                is_moving |= gate.due().is_some() || (voltage != 0.0 && voltage != 1.0);
+            } else if gate.model() == Model::Forced {
+                forced.push(index);
+            } else {
+                is_moving |= self.update_driver(wires, index, &mut timer.of(driver.gate));
+            }
+        }
+        wires.network.step(&mut self.voltages, |index, voltage| match self.drivers[index] {
+            DriverState { target, strength, .. } if wires.drivers[index].is_input => strength * (target - voltage),
+            DriverState { target: 1.0, strength, .. } => strength * relative_current(1.0 - voltage),
+            DriverState { strength, .. } => -strength * relative_current(voltage),
+        });
+        forced.into_iter().for_each(|index| wires.network.hold(&mut self.voltages, index, self.drivers[index].target));
+        self.schedule_crossings(wires, timer);
+        let is_unsettled = |(index, driver): (usize, &DriverState)| {
+            wires.network.nodes(index).iter().any(|&node| (self.voltages.now[node] - driver.target).abs() > SETTLED)
+        };
+        is_moving || self.drivers.iter().enumerate().any(is_unsettled)
+    }
+
+    /// Sets a gate's drive for the next time step. Returns whether its inputs still move.
+    fn update_driver(&mut self, wires: &WireGroup, index: usize, output: &mut Output<'_>) -> bool {
+        let (strengths, mut begun, projected) = (strengths(output), Edges::new(), output.context().projected());
+        let inputs = &mut self.drivers[index].inputs;
+        inputs.count_from(self.time);
+        if projected.known().is_some() {
+            inputs.collect_begun_edges(output.context(), &strengths, 0.0, &mut begun);
+        }
+        let cause = begun.last().or(inputs.channel.edges().last()).map(|edge| edge.cause).unwrap_or_default();
+        let (rising, speed) = inputs.channel.pull(&strengths, &begun, 0.0, projected == Logic::High);
+        let inputs_move = !inputs.channel.edges().is_empty() || !begun.is_empty();
+        let switches = f64::from(rising) != self.drivers[index].target && projected.known().is_some();
+        if switches {
+            self.log_losses(wires, output, self.time - wires.time_step);
+        }
+        let (driver, now) = (&mut self.drivers[index], output.now());
+        (driver.target, driver.strength) =
+            (f64::from(rising), speed * wires.drivers[index].strength[usize::from(rising)]);
+        if let Some((time, rising, cause)) = driver.unlogged.take_if(|_| switches || begun.is_empty()) {
+            output.log_switch(relative(time, now), rising.into(), cause);
+        }
+        if switches && projected == rising.into() {
+            output.log_switch(relative(self.time, now), rising.into(), cause);
+            output.log_cancelled_edge(|| None);
+        } else if switches {
+            driver.unlogged = Some((self.time, rising, cause));
+        }
+        inputs_move || switches
+    }
+
+    fn schedule_crossings(&mut self, wires: &WireGroup, timer: &mut Output<'_>) {
+        for (probe, level) in wires.probes.iter().zip(&mut self.probe_levels) {
+            let (before, now) = (self.voltages.before[probe.node], self.voltages.now[probe.node]);
+            if *level == (now > 0.5) {
+                continue;
+            }
+            *level = now > 0.5;
+            let mut output = timer.of(probe.gate);
+            if output.context().projected().known() == Some(!*level) {
+                let early = ((now - 0.5) / (now - before)).clamp(0.0, 1.0) * wires.time_step as f64;
+                let slew = to_ps(wires.time_step) * (SLEW_PER_RAMP / (now - before).abs()).min(SLOWEST_EDGE);
+                let time = (self.time - early as Fs).max(output.now() + 1);
+                output.append(Pending { time, value: (*level).into(), slew: slew as f32 });
+            }
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! Gates that stand for parts of a net: a source, the far end of a wire, and the point where several drivers meet.
+
+use std::f64::consts::LN_2;
+
+use involute_base::logic::Logic;
+use involute_delay::cell::arcs::Transition;
+use involute_delay::channel::ramp::Cause;
+
+use super::GateModel;
+use crate::circuit::resolve;
+use crate::kernel::scheduler::{InputChange, Output, Pending};
+
+/// A gate that does not respond to inputs: its changes are scheduled from outside, or it has none.
+pub(super) struct Passive;
+
+impl GateModel<()> for Passive {
+    fn on_inputs(&mut self, (): (), _: &mut Output<'_>, _: InputChange) {}
+}
+
+/// A change of a net as it arrives at the end of a wire.
+pub(super) struct Arrival {
+    pub(super) old: Logic,
+    pub(super) change: Pending,
+    /// The wire's delay, in ps.
+    pub(super) delay: f64,
+}
+
+impl Arrival {
+    /// Takes in the new value at the start of the wire, which is the gate's only input.
+    #[inline]
+    pub(super) fn take(output: &mut Output<'_>) -> Self {
+        let (pin, value) = (output.context().pins()[0], output.context().latched_inputs().get(0));
+        let old = output.set_goal(value);
+        output.set_cause(pin.source);
+        let (gate, delay) = (output.context(), f64::from(pin.wire_delay[Transition::between(old, value).side()]));
+        Self { old, change: Pending { time: gate.at(delay), value, slew: pin.slew(gate.of(pin.source).slew()) }, delay }
+    }
+}
+
+/// A wire with a transport delay.
+pub(super) struct WireDelay;
+
+impl GateModel<()> for WireDelay {
+    fn on_inputs(&mut self, (): (), output: &mut Output<'_>, _: InputChange) {
+        let arrival = Arrival::take(output);
+        output.transport(arrival.change);
+    }
+}
+
+/// The charge on a net, which keeps its last value while it floats.
+pub(super) struct Keeper;
+
+impl GateModel<()> for Keeper {
+    fn on_inputs(&mut self, (): (), output: &mut Output<'_>, _: InputChange) {
+        let arrival = Arrival::take(output);
+        if arrival.change.value != Logic::Z {
+            output.transport(arrival.change);
+        }
+    }
+}
+
+/// A net with several drivers. Its index is the value that it takes when they all float.
+pub(super) struct Resolver;
+
+impl GateModel<Logic> for Resolver {
+    fn on_inputs(&mut self, undriven: Logic, output: &mut Output<'_>, change: InputChange) {
+        let gate = output.context();
+        let value = resolve(gate.inputs(), gate.pins().len(), undriven);
+        if value != gate.projected() {
+            let driver = gate.pins().get(change.changed.trailing_zeros() as usize).map_or(gate.id(), |pin| pin.source);
+            let change = Pending { time: gate.now(), value, slew: gate.of(driver).slew() };
+            output.set_cause(driver);
+            output.log_switch(-LN_2 * f64::from(output.spec().charge_time), value, Cause::default());
+            output.transport(change);
+        }
+    }
+}

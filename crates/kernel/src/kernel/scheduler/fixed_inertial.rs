@@ -1,0 +1,63 @@
+//! The fast path for inertial gates with one fall and one rise delay. It touches only a gate's 32 bytes, and makes the
+//! same events as the general model in `models/inertial.rs`, which a test checks.
+
+use std::hint::select_unpredictable;
+
+use involute_base::logic::Logic;
+use involute_base::units::{Fs, to_fs};
+use involute_delay::cell::truth::Word;
+
+use super::gate::{Gate, History};
+use super::{NEVER, Output, Scheduler};
+use crate::circuit::{Circuit, GateId, Model, TableId};
+use crate::kernel::log::Recording;
+
+impl Gate {
+    /// The fast path logs neither causes nor energy, and has 32 bits for a delay.
+    pub(super) fn choose_inertial_path(&mut self, history: &History, recording: Recording) {
+        if let Model::FixedInertial(_) = self.model {
+            match history.scale.map(|delay| u32::try_from(to_fs(delay.into()))) {
+                [Ok(fall), Ok(rise)] if !recording.energy && !recording.causes => self.fixed_delay = [fall, rise],
+                _ => self.model = Model::Inertial,
+            }
+        }
+    }
+}
+
+impl Scheduler {
+    /// Branch-free, because output toggles are unpredictable.
+    #[inline(always)]
+    pub(super) fn evaluate_fixed_inertial(&mut self, circuit: &Circuit, id: GateId, table: TableId) {
+        let gate = &mut self.gates[id];
+        let goal = match gate.inputs.unknown {
+            0 => circuit.look_up(table, gate.inputs.high),
+            _ => goal_with_unknown_inputs(circuit, id, gate.inputs),
+        };
+        let [fall, rise] = gate.fixed_delay;
+        let delay = gate.fixed_delay.get(goal as usize).copied().unwrap_or_else(|| fall.min(rise));
+        let (time, is_new, differs) = (self.now + Fs::from(delay), goal != gate.next, goal != gate.value);
+        gate.due = select_unpredictable(differs, select_unpredictable(is_new, time, gate.due), NEVER);
+        gate.next = goal;
+        self.queue.push_if(is_new & differs, time, id);
+    }
+
+    #[inline(always)]
+    pub(super) fn commit_fixed_inertial(&mut self, circuit: &Circuit, id: GateId, alone: bool) {
+        let gate = &mut self.gates[id];
+        (gate.due, gate.value) = (NEVER, gate.next);
+        self.propagate(circuit, id, alone);
+    }
+}
+
+impl Output<'_> {
+    /// Schedules or cancels the change of a gate on the fast path.
+    #[inline(always)]
+    pub(in crate::kernel) fn evaluate_fixed_inertial(&mut self, table: TableId) {
+        self.scheduler.evaluate_fixed_inertial(self.circuit, self.id, table);
+    }
+}
+
+#[cold]
+fn goal_with_unknown_inputs(circuit: &Circuit, id: GateId, inputs: Word) -> Logic {
+    circuit.node(&circuit.gates[id]).function.eval(inputs, Logic::X)
+}
