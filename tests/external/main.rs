@@ -14,6 +14,7 @@ mod asynchronous;
 mod cell;
 mod channels;
 mod characterize;
+mod delay_calc;
 mod designs;
 mod documents;
 mod energy;

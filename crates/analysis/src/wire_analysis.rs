@@ -18,7 +18,7 @@ pub use self::cells::Cells;
 use self::nets::Net;
 pub use self::nets::Nets;
 
-/// How many of a net's aggressors a report names.
+/// How many of a net's aggressors a report lists.
 const NAMED_AGGRESSORS: usize = 3;
 
 pub struct Options {
@@ -113,7 +113,7 @@ pub fn analyse<'a>(design: &'a Nets, options: &'a Options) -> Result<Report<'a>>
     let badness = |net: &NetReport<'_>| net.sinks.first().map_or(-1.0, |sink| sink.badness(options.order));
     nets.sort_by(|a, b| badness(b).total_cmp(&badness(a)));
     let mut report = Report { options, design, metrics, nets, warnings: Vec::new() };
-    report.warnings = report.limits_met();
+    report.warnings = report.model_limits();
     Ok(report)
 }
 
@@ -192,7 +192,7 @@ impl<'a: 'w, 'w> Analysis<'a, 'w> {
         }
     }
 
-    /// A gate's fitted source is not its table, so for a gate only the change of the delay is taken from it.
+    /// For a library driver, the linear source gives only the delta delay. That is added to the quiet delay.
     fn coupled_delay(&self, metric: Metric, victim: &Victim<'_>, quiet: &Timing) -> Figures {
         let source = self.sources[victim.net];
         let mut figures = self.coupled.delay(metric, victim, source.ramp);
@@ -219,8 +219,8 @@ impl SinkReport<'_> {
 }
 
 impl Report<'_> {
-    /// A warning for each kind of net that the chosen metric cannot do justice.
-    fn limits_met(&self) -> Vec<Diagnostic> {
+    /// A warning for each kind of net that the chosen metric does not model.
+    fn model_limits(&self) -> Vec<Diagnostic> {
         let metric = self.options.metric;
         let used = |net: &NetReport<'_>| metric.on(&self.design.networks[net.index]);
         let warning = |cause: &str, applies: &dyn Fn(&NetReport<'_>) -> bool| {

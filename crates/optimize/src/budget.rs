@@ -65,7 +65,7 @@ struct Limit {
 }
 
 impl<'a> Budgets<'a> {
-    /// With `check`, the design's wires are held against the budgets.
+    /// With `check`, the design's wires are checked against the budgets.
     pub fn of(subject: &'a Subject, method: Method, model: WireModel, check: bool) -> Result<Self> {
         let timers = [Mode::Late, Mode::Early].map(|mode| Timer::without_wires(subject, mode));
         let paths = [Mode::Late, Mode::Early].map(|mode| Paths::new(subject, mode));

@@ -1,4 +1,4 @@
-//! Clocks and the surroundings of the ports.
+//! Timing constraints: clocks, port delays, port loads and exceptions.
 
 mod linker;
 #[cfg(test)]
@@ -14,7 +14,7 @@ use super::family::ArcTables;
 use super::subject::{Conditions, port_bits};
 use super::timer::Mode;
 
-/// One thing for each mode, and in it for a falling and a rising edge.
+/// A value for late and for early analysis, each for a falling and a rising edge.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Split<T>([[T; 2]; 2]);
 
@@ -67,11 +67,11 @@ pub(super) struct Port {
 #[derive(Default)]
 pub(super) struct Constraints {
     pub(super) clocks: Vec<Clock>,
-    /// The time that every path has if there is no clock.
+    /// The period for all paths, if there is no clock.
     pub(super) period: Option<f64>,
     /// For each of [`port_bits`].
     pub(super) ports: Vec<Port>,
-    /// Wire capacitance on top of the parasitics, by net.
+    /// Wire capacitance from `set_load`, by net. It replaces the net's parasitics.
     pub(super) net_loads: Vec<(usize, Split<f64>)>,
     /// The nets that case analysis holds at a level.
     pub(super) levels: Vec<(usize, bool)>,

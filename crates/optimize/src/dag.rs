@@ -1,5 +1,8 @@
 //! An acyclic graph with one source and one sink, and the sweeps over it that every method here needs.
 
+/// A term that is e³⁰ times smaller than another changes their sum by 10⁻¹³.
+const NEGLIGIBLE_LOG_RATIO: f64 = 30.0;
+
 pub(super) const SOURCE: usize = 0;
 pub(super) const SINK: usize = 1;
 
@@ -95,7 +98,7 @@ impl Dag {
 /// ln(eᵃ + eᵇ) without overflow.
 fn log_sum(a: f64, b: f64) -> f64 {
     let (low, high) = if a < b { (a, b) } else { (b, a) };
-    if high - low < 30.0 { high + (low - high).exp().ln_1p() } else { high }
+    if high - low < NEGLIGIBLE_LOG_RATIO { high + (low - high).exp().ln_1p() } else { high }
 }
 
 impl Longest<'_> {

@@ -29,17 +29,17 @@ impl Pin {
     }
 }
 
-/// What paths do with an arc.
+/// How an arc takes part in timing paths.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Role {
     Through,
-    /// They start with it, at a clock edge.
+    /// A clock-to-output arc, where paths start.
     Launch,
-    /// It closes a loop, so they end with it.
+    /// A feedback arc that is broken to open a loop. Paths end with it.
     Cut,
-    /// It sets, clears or passes data through a register, and is on no path.
+    /// A register's set, clear or transparent data arc, which is on no path.
     Untimed,
-    /// Constants keep it from switching.
+    /// Disabled by constant propagation.
     Idle,
     Check,
 }

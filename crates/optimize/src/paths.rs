@@ -1,6 +1,6 @@
 //! All timed paths as one acyclic graph.
 //!
-//! It has a node for each transition of a net and each clock edge that leads to it. Start times and deadlines are part
+//! It has a node for each transition of a net and each clock edge that leads to it. Launch and required times are part
 //! of the first and last edges, and early times are negated, so the longest path is always the worst.
 
 mod builder;

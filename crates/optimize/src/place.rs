@@ -31,6 +31,9 @@ use super::subject::Subject;
 use super::timer::{Mode, Timer};
 use super::{WireModel, write};
 
+/// The part of the allowed extra wire that is aimed at, so that the last rounds stay inside the allowance.
+const WIRE_TARGET: f64 = 0.85;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Method {
     /// The least wire, whatever the timing
@@ -77,6 +80,7 @@ struct PlacementResult {
     delay: f64,
 }
 
+/// Global placement only has to get the arrangement roughly right; annealing does the rest.
 const GLOBAL_ROUNDS: usize = 40;
 /// By this round of annealing the overall arrangement is fixed. Two runs differ in it by more wire than timing may
 /// spend, so a timing-driven run that has come off worse goes on from the baseline's.
@@ -181,8 +185,7 @@ impl<'a> Placer<'a, '_> {
             if length <= plain.length * (1.0 + extra_wire) && new < best.0 {
                 best = (new, layout.clone());
             }
-            // Aiming a little low keeps the last rounds inside the allowance.
-            let spare = 0.85 * extra_wire - (length / plain_length.max(f64::MIN_POSITIVE) - 1.0);
+            let spare = WIRE_TARGET * extra_wire - (length / plain_length.max(f64::MIN_POSITIVE) - 1.0);
             match round.cmp(&SETTLED_ROUND) {
                 Ordering::Equal if spare < 0.0 => annealer = baseline.settled.clone(),
                 Ordering::Greater => guide.spend(spare),

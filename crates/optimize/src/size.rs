@@ -162,6 +162,7 @@ impl SizingResult {
 
 /// Rautenbach's relaxation ends between library sizes' steps, so the greedy moves repair and trim its result.
 fn lagrangian_sizes(sizer: &mut Sizer) {
+    /// By then the step has decayed to under a third, and the greedy moves do the rest.
     const ROUNDS: usize = 120;
     let (dag, goal) = (&sizer.paths.dag, sizer.goal);
     let sizes = lagrangian::optimise(dag, sizer, goal, ROUNDS);

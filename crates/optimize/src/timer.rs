@@ -37,7 +37,7 @@ impl Mode {
 
 /// A change of slew below this, in ps, is not propagated: it is the resolution of every report.
 const SETTLED: f64 = 1e-3;
-/// Slews round a loop converge within a few passes, unless tables are extrapolated absurdly.
+/// Slews in a loop converge within a few passes, unless tables are extrapolated absurdly.
 const MAX_PASSES: usize = 20;
 
 /// A net's falling or rising transition at its driver.

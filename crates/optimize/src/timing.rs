@@ -12,6 +12,9 @@ use super::paths::{EdgeKind, Paths};
 use super::subject::Subject;
 use super::timer::{Mode, Timer};
 
+/// In ps. A slack that is less negative is the rounding error of a sum of delays.
+const SLACK_TOLERANCE: f64 = 1e-6;
+
 /// The static timing of a design.
 pub struct Timing<'a> {
     late: ModeTiming<'a>,
@@ -38,7 +41,7 @@ struct ModeTiming<'a> {
 struct Path {
     points: Vec<PathPoint>,
     end: String,
-    /// What the end is held to, such as `setup`.
+    /// The kind of check at the endpoint, such as `setup`.
     check: &'static str,
     /// At the end, counted from the launching clock edge.
     arrival: f64,
@@ -58,7 +61,7 @@ struct PathPoint {
 
 struct Loop {
     nets: Vec<usize>,
-    /// Once round, by the slowest arc between each two nets.
+    /// One pass round the loop, by the slowest arc between each two nets.
     delay: f64,
 }
 
@@ -74,7 +77,7 @@ impl<'a> Timing<'a> {
         Ok(Self { late, early, loops, simulated: Vec::new() })
     }
 
-    /// Sets what a stimulus brings about beside the static bound.
+    /// Simulates a stimulus, to report its worst arrival beside the static bound.
     pub fn simulate(&mut self, bench: &dyn Bench, warnings: &mut Vec<Diagnostic>) -> Result<()> {
         let run = bench.run(self.late.timer.subject, &Changes::default(), warnings)?;
         self.simulated.push(Figures::new("", &self.late.timer, run));
@@ -122,7 +125,7 @@ impl<'a> ModeTiming<'a> {
     }
 
     fn violations(&self) -> impl Iterator<Item = f64> {
-        self.endpoints.iter().copied().take_while(|&slack| slack < -1e-6)
+        self.endpoints.iter().copied().take_while(|&slack| slack < -SLACK_TOLERANCE)
     }
 }
 

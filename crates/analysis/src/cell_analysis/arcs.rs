@@ -16,6 +16,11 @@ use super::diagram::{Diagram, ONE, Operation, ZERO};
 use super::network::Network;
 use super::symbolic::Conduction;
 
+/// Delays within this relative distance differ only by rounding.
+const EQUAL_DELAYS: f64 = 1e-7;
+/// Classes widen in small steps, so that no more of them merge than have to.
+const WIDTH_GROWTH: f64 = 1.5;
+
 /// If an arc has more classes than this, those with the closest delays are merged,
 const MAX_CLASSES: usize = 64;
 
@@ -167,7 +172,7 @@ impl<'a> Event<'a> {
 
 /// The longest delay of each class, from all delays in rising order.
 fn class_ends(delays: Vec<f64>) -> Vec<f64> {
-    let (mut width, mut most) = (1e-7, MAX_CLASSES);
+    let (mut width, mut most) = (EQUAL_DELAYS, MAX_CLASSES);
     loop {
         let mut ends = Vec::<f64>::new();
         for &delay in delays.iter().rev() {
@@ -179,6 +184,6 @@ fn class_ends(delays: Vec<f64>) -> Vec<f64> {
             ends.reverse();
             return ends;
         }
-        (width, most) = (1.5 * width, MERGED_CLASSES);
+        (width, most) = (WIDTH_GROWTH * width, MERGED_CLASSES);
     }
 }

@@ -11,6 +11,11 @@ use super::diagram::{Diagram, ONE, ZERO};
 use super::network::{Network, Stage};
 use super::symbolic::Conduction;
 
+/// As a part of the supply, for a stage that has no transistor of one polarity.
+const TYPICAL_THRESHOLD: f64 = 0.3;
+/// The model needs a supply of more than two thresholds.
+const MAX_THRESHOLD: f64 = 0.49;
+
 /// The model gives an inverter 2/3 of twice its RC, so this factor makes that the inverter's true delay. It is ours.
 pub(super) const RESISTANCE_FACTOR: f64 = 0.75;
 
@@ -52,10 +57,9 @@ impl<'a> Pull<'a> {
     pub(super) fn new(network: &'a Network, stage: &'a Stage, node: usize, rises: bool) -> Self {
         let threshold = |high: bool| {
             let mut switches = stage.switches.iter().map(|&index| &network.switches[index]);
-            // The model needs a supply of more than two thresholds.
             switches
                 .find(|switch| (switch.polarity == Polarity::P) == high)
-                .map_or(0.3, |switch| switch.law.threshold().min(0.49))
+                .map_or(TYPICAL_THRESHOLD, |switch| switch.law.threshold().min(MAX_THRESHOLD))
         };
         Self { network, stage, node, rises, thresholds: [rises, !rises].map(threshold) }
     }

@@ -15,6 +15,17 @@ use nalgebra::{DMatrix, DVector};
 use super::law::Linear;
 use super::network::{Network, Switch};
 
+/// In ps: about a fast gate's delay. The step control corrects it within a few pieces.
+const FIRST_HORIZON: f64 = 10.0;
+/// Step control: the horizon grows fast while the error is far below its tolerance, and shrinks as fast on a failure.
+const FAST_GROWTH: f64 = 4.0;
+/// Near the tolerance it grows slowly, so that few pieces are rejected.
+const SLOW_GROWTH: f64 = 1.3;
+/// A piece that a change of region cut short suggests more such changes, so the next horizon stays near its length.
+const MAX_HORIZON_PER_LENGTH: f64 = 8.0;
+/// An output this far from half the supply is within 1 % of its rail, and crosses no level again.
+const SETTLED_SWING: f64 = 0.49;
+
 const MOMENTS: usize = 8;
 
 /// For how long one set of moments is used, times σ.
@@ -100,7 +111,7 @@ impl<'a> Transient<'a> {
         corners.sort_by(f64::total_cmp);
         let last_edge = corners.last().copied().unwrap_or(0.0);
         corners.push(last_edge + REST * (100.0 + self.capacitance.max()));
-        let (mut now, mut horizon, mut crossings) = (0.0, 10.0f64, [None; 3]);
+        let (mut now, mut horizon, mut crossings) = (0.0, FIRST_HORIZON, [None; 3]);
         for _ in 0..MAX_PIECES {
             let Some(&corner) = corners.iter().find(|&&corner| corner > now + 1e-9) else { return Some(crossings) };
             let slopes = self.slopes(ramps, 0.5 * (now + corner));
@@ -108,16 +119,17 @@ impl<'a> Transient<'a> {
             let piece = Piece::new(self, &slopes, HORIZON / horizon);
             let length = piece.as_ref().and_then(|piece| piece.valid_length(horizon));
             let Some((piece, length)) = piece.zip(length) else {
-                horizon *= 0.25;
+                horizon /= FAST_GROWTH;
                 continue;
             };
             for (crossing, level) in crossings.iter_mut().zip(LEVELS) {
                 *crossing = piece.crossing(watched, level, length).map(|time| now + time).or(*crossing);
             }
-            horizon = (horizon * if piece.error() < 0.01 * VOLTAGE_TOLERANCE { 4.0 } else { 1.3 }).min(8.0 * length);
+            let growth = if piece.error() < 0.01 * VOLTAGE_TOLERANCE { FAST_GROWTH } else { SLOW_GROWTH };
+            horizon = (horizon * growth).min(MAX_HORIZON_PER_LENGTH * length);
             self.voltages = piece.voltages(length);
             now += length;
-            if crossings[1].is_some() && now >= last_edge && (self.voltages[watched] - 0.5).abs() > 0.49 {
+            if crossings[1].is_some() && now >= last_edge && (self.voltages[watched] - 0.5).abs() > SETTLED_SWING {
                 return Some(crossings);
             }
         }

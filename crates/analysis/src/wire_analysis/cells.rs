@@ -1,4 +1,4 @@
-//! The library cells at the ends of a SPEF's nets: what their inputs load and how their outputs drive.
+//! The library cells at the ends of a SPEF's nets: their pin capacitances and driving arcs.
 
 use involute_base::diagnostic::{Diagnostic, Result, list_some};
 use involute_delay::Design;
@@ -88,7 +88,7 @@ impl DriverArc {
         self.slew.lookup(self.input_slew, load).max(0.0)
     }
 
-    /// The resistance that explains how the slew grows with the load.
+    /// The holding resistance, from the slope of the slew table over the load.
     pub(super) fn holding_resistance(&self, load: f64) -> f64 {
         let added = load.max(1.0);
         ((self.slew(load + added) - self.slew(load)) / added / SLEW_PER_TAU).max(0.0)

@@ -6,6 +6,9 @@
 
 use crate::root::{Guess, find_root};
 
+/// After this many time constants an exponential is below the last digit of a voltage.
+const DECAYED_PHASE: f64 = 38.0;
+
 /// The relative Newton step at which a phase is final: a little above its rounding error.
 const PHASE_TOLERANCE: f64 = 1e-14;
 
@@ -25,8 +28,7 @@ impl Waveform {
     fn distance(self, phase: f64) -> f64 {
         match self {
             _ if phase <= 0.0 => 1.0,
-            // Below the last digit of a voltage.
-            Self::Exp if phase > 38.0 => 0.0,
+            Self::Exp if phase > DECAYED_PHASE => 0.0,
             Self::Exp => (-phase).exp(),
             Self::SumExp { weight, ratio } => weight * (-phase).exp() + (1.0 - weight) * (-phase / ratio).exp(),
             Self::Hill { exponent } => 1.0 / (1.0 + phase.powf(exponent)),

@@ -1,13 +1,19 @@
 //! The lower branch of Lambert's W, in the form that transistor stacks need.
 
+/// Below this, five terms of the series in √(2z) are exact to 10⁻¹⁴.
+const SERIES_LIMIT: f64 = 0.01;
+/// exp(−z) stays a normal number up to z = 708.
+const UNDERFLOW_LIMIT: f64 = 700.0;
+
 /// ω(z) = −1 − W₋₁(−exp(−1 − z)), the root u ≥ 0 of u − ln(1 + u) = z.
 pub(super) fn omega(z: f64) -> f64 {
     let p = (2.0 * z).sqrt();
     // W's argument loses z near 0 and underflows near 745, so both ends avoid it.
-    if p < 0.01 {
+    if p < SERIES_LIMIT {
         return p * (1.0 + p * (1.0 / 3.0 + p * (1.0 / 36.0 + p * (-1.0 / 270.0 + p / 4320.0))));
     }
-    let guess = if z < 700.0 { -1.0 - lambert_w::lambert_wm1(-(-1.0 - z).exp()) } else { z + (z + z.ln()).ln_1p() };
+    let guess =
+        if z < UNDERFLOW_LIMIT { -1.0 - lambert_w::lambert_wm1(-(-1.0 - z).exp()) } else { z + (z + z.ln()).ln_1p() };
     guess - (guess - guess.ln_1p() - z) * (1.0 + 1.0 / guess)
 }
 

@@ -9,6 +9,12 @@ use smallvec::SmallVec;
 use super::SLEW_PER_RAMP;
 use super::network::{Conduction, Network};
 
+/// Opposing aggressors leave at least this part of the gap between threshold and rail, so that the delay is finite.
+const LEAST_REMAINING: f64 = 0.1;
+/// An edge that starts at the threshold crosses it with no slope but speeds up at once, so its slew is taken at no less
+/// than this part of the full drive.
+const LEAST_STRENGTH: f64 = 0.4;
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct StackModel {
     pub inputs: usize,
@@ -99,12 +105,11 @@ impl StackChannel {
         let (rail, conduction) = self.mode.as_ref().filter(|(rail, _)| *rail != self.output)?;
         let tau = self.capacitance * conduction.resistance;
         let at_threshold = (f64::from(*rail) - model.threshold).abs();
-        let remaining = (at_threshold + push).max(0.1 * at_threshold);
+        let remaining = (at_threshold + push).max(LEAST_REMAINING * at_threshold);
         let work = tau * ((f64::from(*rail) - self.voltage).abs() / remaining).ln().max(0.0);
         let time = conduction.time_for(work);
         self.crossing = Some(time);
-        // An edge that starts at the threshold crosses it with no slope, but speeds up at once.
-        let slope = at_threshold * conduction.strength(time).max(0.4) / tau;
+        let slope = at_threshold * conduction.strength(time).max(LEAST_STRENGTH) / tau;
         Some((time + model.pure_delay, SLEW_PER_RAMP / slope))
     }
 

@@ -3,6 +3,11 @@
 use super::RcNet;
 use super::moments::Resistances;
 
+/// Below this relative determinant the moments are those of one pole, and a second would be rounding noise.
+const SINGLE_POLE: f64 = 1e-6;
+/// Larger residues, relative to their sum, belong to nearly equal poles and cancel badly.
+const MAX_RESIDUE: f64 = 100.0;
+
 /// A net's moments are taken among its neighbours, and among further nets until there are this many. All others stay
 /// at ground, which changes only terms of higher order in the couplings.
 const LEAST_CLUSTER: usize = 16;
@@ -65,7 +70,8 @@ fn fit([whole, first, second, third]: [f64; 4]) -> Option<Poles> {
     let root = (b1 * b1 - 4.0 * b0 * b2).sqrt();
     let (a, b) = ((b1 + root) / (2.0 * b0), (b1 - root) / (2.0 * b0));
     let part = (first - whole * b) / (a - b);
-    let is_sound = b0.abs() > 1e-6 * first * first && a > 0.0 && b > 0.0 && part.abs() < 100.0 * whole.abs();
+    let is_sound =
+        b0.abs() > SINGLE_POLE * first * first && a > 0.0 && b > 0.0 && part.abs() < MAX_RESIDUE * whole.abs();
     is_sound.then_some([(part, a), (whole - part, b)])
 }
 

@@ -9,8 +9,9 @@ use microlp::{ComparisonOp, OptimizationDirection};
 use super::slack::{Problem, SPENT};
 use crate::dag::along;
 
+/// The most violated paths that one round adds as rows, which keeps the linear program small.
 const PATHS_PER_ROUND: usize = 2000;
-/// The price of delay against margin: just enough to keep nets from taking delay for nothing.
+/// The weight of added delay against margin in the objective: just enough to keep nets from getting needless delay.
 const DELAY_PRICE: f64 = 1e-7;
 
 /// `sum of delays + slope * margin <= bound` for a late path, `sum of delays >= bound` for an early one.

@@ -6,7 +6,7 @@ use crate::dag::{Dag, SINK, along};
 
 /// Among equally long paths, this much length for each open net picks the one with the most.
 const TIE: f64 = 1e-7;
-/// Less slack than this is none.
+/// Slack below this counts as zero.
 pub(super) const SPENT: f64 = 1e-4;
 
 /// Paths that must not be longer than `limit`. No path switches a net twice.

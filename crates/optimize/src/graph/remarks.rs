@@ -1,4 +1,4 @@
-//! Warnings about all that paths leave out.
+//! Warnings about the parts of a design that are not timed.
 
 use involute_base::diagnostic::{Diagnostic, list_some};
 use involute_design::{Direction, InstanceId, Netlist};

@@ -54,7 +54,7 @@ impl Builder<'_> {
             .for_each(|pin| self.add_output(pin));
     }
 
-    /// No clock says when a path that ends at a cut is due.
+    /// A path that ends at a broken loop has no capturing clock, and so no required time.
     fn times_loops(&self) -> bool {
         self.subject.constraints.clocks.is_empty() && self.mode == Mode::Late
     }
@@ -137,7 +137,7 @@ impl Builder<'_> {
             None => Some(0.0),
             Some(clock) => constraints.separation(self.launch, capture, self.mode).map(|separation| {
                 let limit = constraints.limit().filter(|_| self.mode == Mode::Late).unwrap_or(0.0);
-                // What launch and capture share of one clock cannot be both early and late.
+                // Common path pessimism removal: latency that launch and capture share cannot be both early and late.
                 let mode = if capture.clock == self.launch.clock { self.mode } else { self.mode.opposite() };
                 separation - limit + self.latency(capture, mode)
                     - self.mode.sign() * clock.uncertainty.get(self.mode, capture.rising)

@@ -8,14 +8,20 @@ use self::cost::Costs;
 use super::floor::Layout;
 use super::weights::Weights;
 
+/// The range of the first moves, in cell pitches: global placement leaves each cell near its final place.
+const FIRST_REACH: f64 = 3.0;
+/// The range never falls below this, so that a cell can still reach the next row and its neighbours.
+const LEAST_REACH: f64 = 1.5;
+
+/// Temperature steps. Timing weights are updated after each, so there are many short ones.
 pub(super) const ROUNDS: usize = 100;
-/// The moves of one round: so many for each object, but no more than the second number in all.
+/// Moves per round for each cell or pad. `MAX_MOVES` caps the total, which bounds the time for a large design.
 const MOVES_PER_OBJECT: usize = 150;
 const MAX_MOVES: usize = 100_000;
-/// In cell pitches. The first temperature is lower for designs too large to recover from it.
+/// The first and the last temperature, in cell pitches of wire. A design too large to recover starts colder.
 const HOTTEST: f64 = 1.5;
 const COLDEST: f64 = 0.03;
-/// The reach of the moves is steered so that this part of them is taken.
+/// The range limiter adapts the distance of moves to keep this acceptance rate.
 const WANTED_ACCEPTANCE: f64 = 0.15;
 /// A swap takes along at most this many sites more than its cell has.
 const MAX_EXTRA_SITES: usize = 30;
@@ -42,8 +48,14 @@ impl<'a> Annealer<'a> {
         layout.slots.iter().enumerate().for_each(|(pad, &slot)| slots[slot] = Some(pad));
         let seats = seats(&layout);
         let sites = vec![vec![None; floor.sites]; floor.rows];
-        let mut annealer =
-            Self { layout, seats, sites, slots, reach: 3.0 * floor.pitch(), random: fastrand::Rng::with_seed(seed) };
+        let mut annealer = Self {
+            layout,
+            seats,
+            sites,
+            slots,
+            reach: FIRST_REACH * floor.pitch(),
+            random: fastrand::Rng::with_seed(seed),
+        };
         for (cell, (row, site)) in annealer.seats.clone().into_iter().enumerate() {
             annealer.layout.positions[cell] = floor.centre(cell, row, site);
             annealer.mark(cell, Some(cell as u32));
@@ -66,7 +78,7 @@ impl<'a> Annealer<'a> {
                 None => self.propose(object).is_some_and(|proposal| self.try_cells(&proposal, &mut costs, allowance)),
             });
         }
-        let least = 1.5 * floor.pitch().max(floor.row_height);
+        let least = LEAST_REACH * floor.pitch().max(floor.row_height);
         self.reach =
             (self.reach * (1.0 - WANTED_ACCEPTANCE + taken as f64 / moves as f64)).min(floor.size()[0]).max(least);
         &self.layout

@@ -4,9 +4,13 @@ use involute_base::diagnostic::{Diagnostic, Result};
 
 use crate::subject::Subject;
 
-/// Cells keep free sites beside them until this part of the rows is taken, so that they cannot huddle together more
-/// densely than the utilisation says. The rest is room to move in.
+/// In sites. Liberty rounds areas, which must not cost a cell another site.
+const AREA_ROUNDING: f64 = 0.01;
+
+/// Cells are padded with free sites until they fill this part of the rows, so that they cannot cluster more densely
+/// than the utilisation allows. The rest is room to move in.
 const PADDED_FILL: f64 = 0.8;
+/// The annealer stores an entry for each site, so a larger die is refused.
 const MAX_SITES: f64 = 2e8;
 
 /// The geometry that a technology's LEF would give.
@@ -47,7 +51,8 @@ impl Floor {
                 .at(&cell.location)
                 .with_remedy("give a library with areas in µm² as the first --lib"));
         }
-        let exact = |&instance: &usize| (cell(instance).area / rows.height / rows.site_width - 0.01).ceil().max(1.0);
+        let exact =
+            |&instance: &usize| (cell(instance).area / rows.height / rows.site_width - AREA_ROUNDING).ceil().max(1.0);
         let needed = instances.iter().map(exact).sum::<f64>() / rows.utilisation;
         if instances.is_empty() || needed > MAX_SITES {
             return Err(Diagnostic::new(format!(

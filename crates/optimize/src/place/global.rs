@@ -6,6 +6,9 @@ use super::floor::{Floor, Layout, distance, tree_factor};
 use super::network::Network;
 use super::weights::{Link, Weights};
 
+/// The pull in the first round, in rounds of growth. It keeps the network regular for cells that no net ties to a pad.
+const FIRST_TIE: f64 = 0.01;
+
 /// How much the pull to the spread positions grows in each round, in units of one net's pull.
 const TIE_GROWTH: f64 = 0.02;
 
@@ -28,7 +31,7 @@ impl<'a> GlobalPlacer<'a> {
         let floor = self.spread.floor;
         for axis in [0, 1] {
             for _ in 0..if round == 0 { 5 } else { 1 } {
-                self.network(axis, weights, TIE_GROWTH * (round as f64 + 0.01)).solve(&mut self.solved[axis]);
+                self.network(axis, weights, TIE_GROWTH * (round as f64 + FIRST_TIE)).solve(&mut self.solved[axis]);
             }
         }
         self.bisect(&mut (0..floor.cells()).collect::<Vec<_>>(), [0.0; 2], floor.size());

@@ -5,6 +5,7 @@
 
 use super::weights::Link;
 
+/// Conjugate-gradient steps. Each round starts from the last solution, so it need not converge.
 const SOLVER_STEPS: usize = 40;
 
 /// Conductances between nodes, and from each free node to a fixed voltage.

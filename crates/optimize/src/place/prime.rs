@@ -5,6 +5,7 @@
 
 use crate::dag::{Dag, along};
 
+/// Each path keeps a multiplier for good, so this bounds time and memory.
 const NEW_PATHS_PER_ROUND: usize = 200;
 /// The least and the greatest change of a multiplier for each unit of slack over the target. Annealing moves the cells
 /// too, so a secant may have any slope, and the paper gives no guard.

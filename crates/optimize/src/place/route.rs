@@ -8,6 +8,9 @@ use crate::WireModel;
 use crate::subject::Subject;
 use crate::timer::Wire;
 
+/// In kΩ, for a branch of no length: the conductance matrix needs finite entries.
+const LEAST_RESISTANCE: f64 = 1e-6;
+
 /// The part of a wire's capacitance that goes to a neighbour on the next track, on each side that has one.
 const SIDE_SHARE: f64 = 0.25;
 /// A run that finds no free track this near is taken to be on a higher layer, without neighbours.
@@ -78,7 +81,7 @@ impl Tree {
             let length = self.branch_length(node);
             network
                 .resistors
-                .push(Resistor { ends: [parent, node], resistance: (model.resistance * length).max(1e-6) });
+                .push(Resistor { ends: [parent, node], resistance: (model.resistance * length).max(LEAST_RESISTANCE) });
             [parent, node].into_iter().for_each(|end| network.capacitance[end] += model.capacitance * length / 2.0);
         }
         Wire { network, nodes: self.nodes.clone(), includes_pins: false }

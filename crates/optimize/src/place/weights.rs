@@ -11,6 +11,11 @@ use crate::WireModel;
 use crate::paths::Paths;
 use crate::timer::{Sensitivities, Timer};
 
+/// Bounds on the logarithm of one change of strength. It falls faster than it rises, since the wire limit is hard.
+const STRENGTH_STEP: (f64, f64) = (-0.3, 0.2);
+/// The weights fade once the greatest criticality falls below the inverse of this.
+const FADING: f64 = 10.0;
+
 /// Each round aims at this part of the present delay, as Prime does, unless the period allows more.
 const AIM: f64 = 0.98;
 /// The weighted length over the plain length: at first, at least and at most.
@@ -65,8 +70,8 @@ impl<'a> Guide<'a> {
 
     /// Makes the weights stronger while `spare` wire, as a part of all, is left, and weaker while it is negative.
     pub(super) fn spend(&mut self, spare: f64) {
-        self.strength =
-            (self.strength * (STRENGTH_GAIN * spare).clamp(-0.3, 0.2).exp()).clamp(STRENGTHS.0, STRENGTHS.1);
+        self.strength = (self.strength * (STRENGTH_GAIN * spare).clamp(STRENGTH_STEP.0, STRENGTH_STEP.1).exp())
+            .clamp(STRENGTHS.0, STRENGTHS.1);
     }
 
     /// A net's weight is what one µm more of it adds to the weighted delays, so weak drivers get short wires.
@@ -82,7 +87,7 @@ impl<'a> Guide<'a> {
             (0..floor.nets.len()).map(|net| sensitivities.of_load(timer, net) * self.model.capacitance).collect();
         let weighted: f64 = per_length.iter().enumerate().map(|(net, price)| price * routes.length(net)).sum();
         // The weights fade once the period is met.
-        let urgency = (10.0 * criticality.iter().copied().fold(0.0, f64::max)).min(1.0);
+        let urgency = (FADING * criticality.iter().copied().fold(0.0, f64::max)).min(1.0);
         let scale = if weighted > 1e-12 { urgency * self.strength * routes.total_length() / weighted } else { 0.0 };
         let links = if matches!(self.rule, Rule::Prime(_)) {
             self.links(timer, floor, &criticality, scale)

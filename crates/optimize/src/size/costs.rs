@@ -8,12 +8,15 @@ use crate::show::seconds;
 use crate::subject::Subject;
 use crate::timer::Timer;
 
+/// Too little to outweigh a difference in area, but enough to break a tie.
+const AREA_PER_FF: f64 = 1e-3;
+
 /// For each instance, a figure for each of its sizes.
 pub(super) type Costs = Vec<Vec<f64>>;
 
 /// A trace of the pins' capacitance tells sizes of equal area apart.
 pub(super) fn areas(subject: &Subject) -> Costs {
-    let cost = |size: &Size| size.cell.area + 1e-3 * size.capacitance.iter().flatten().sum::<f64>();
+    let cost = |size: &Size| size.cell.area + AREA_PER_FF * size.capacitance.iter().flatten().sum::<f64>();
     (0..subject.netlist.instance_count())
         .map(|instance| subject.family(instance).sizes.iter().map(cost).collect())
         .collect()

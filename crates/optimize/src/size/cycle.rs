@@ -13,6 +13,7 @@ use crate::graph::Arc;
 use crate::paths::{EdgeKind, Paths};
 use crate::subject::Subject;
 
+/// The unfolded graph grows with each cycle; this many average out the positions of the tokens.
 const MAX_CYCLES: usize = 24;
 
 /// All chains of causes from one rise of `net` to a later one, and the number of cycles between the two.

@@ -15,6 +15,9 @@ use crate::dag::along;
 use crate::paths::Paths;
 use crate::timer::{Sensitivities, Timer};
 
+/// The ratio between the prices of delay at neighbouring points of a curve: close enough for it to look smooth.
+const PRICE_RATIO: f64 = 1.2;
+
 const POINTS: i32 = 60;
 
 /// The cells of one path or cycle, each with one variable however often it switches.
@@ -106,7 +109,7 @@ impl<'a> Chain<'a> {
         };
         let (delay, cost) = (through_original(self.delay(), marks[0].0), through_original(cost, marks[0].1));
         let ranges: Vec<_> = self.cells.iter().map(|cell| cell.1.range()).collect();
-        let price = |point| (marks[0].1 / marks[0].0).abs() * 1.2f64.powi(point - POINTS / 2);
+        let price = |point| (marks[0].1 / marks[0].0).abs() * PRICE_RATIO.powi(point - POINTS / 2);
         let curve = (0..=POINTS)
             .map(|point| trade_off(&delay, &cost, price(point), &ranges))
             .map(|x| (delay.at(&x), cost.at(&x)));

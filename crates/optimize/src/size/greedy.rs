@@ -1,15 +1,21 @@
 //! Start small, and keep each trial size that the timer confirms.
 //!
-//! The "practical approach" of Rautenbach, "Gate- and Wire-Sizing in VLSI Design". The order of the trials, the blurred
+//! The "practical approach" of Rautenbach, "Gate- and Wire-Sizing in VLSI Design". The order of the trials, the soft
 //! maximum that judges them and the last pass that saves cost are ours.
 
 use super::lagrangian::{Relaxed, mean_stage_delay};
 use super::sizer::Sizer;
 use crate::timer::Sensitivities;
 
+/// Added to a move's expense, as a part of the cell's mean cost, so that free moves are still ranked by their gain.
+const LEAST_EXPENSE: f64 = 0.1;
+/// In ps. A smaller gain is within the timer's tolerance on slews.
+const LEAST_GAIN: f64 = 1e-3;
+
 /// The number of trials times the number of edges that one phase may take, so that large designs end in time.
 const WORK: usize = 120_000_000;
-/// Paths within these parts of a stage delay of the worst count too. Otherwise no move could help while two are worst.
+/// The widths of the soft maximum over paths, in stage delays. Under a hard maximum no move could help while two
+/// paths are critical.
 const BLURS: [f64; 4] = [0.5, 0.15, 0.05, 0.01];
 /// With this many trials for each cell, all sizes are tried, and not only the promising ones.
 const AMPLE_TRIALS: usize = 60;
@@ -22,7 +28,7 @@ pub(super) fn from_smallest(sizer: &mut Sizer) {
     improve(sizer);
 }
 
-/// Speeds the design up as far as its goal asks, and then takes back the cost that buys nothing.
+/// Upsizes until the delay goal is met, and then recovers area or energy at that delay.
 pub(super) fn improve(sizer: &mut Sizer) {
     let mut best = sizer.snapshot();
     let mut trials = WORK / sizer.paths.kinds.len();
@@ -63,7 +69,7 @@ fn speed_up(sizer: &mut Sizer, blur: f64, trials: &mut usize) -> bool {
                 (now - sizer.local_cost(&sensitivities, instance, size), costs[size] - costs[present]);
             let mean_cost = costs.iter().sum::<f64>().abs() / costs.len() as f64;
             moves.extend((gain > 0.0 || tries_all).then_some((
-                gain / (expense.max(0.0) + 0.1 * mean_cost + 1e-12),
+                gain / (expense.max(0.0) + LEAST_EXPENSE * mean_cost + 1e-12),
                 instance,
                 size,
             )));
@@ -74,7 +80,7 @@ fn speed_up(sizer: &mut Sizer, blur: f64, trials: &mut usize) -> bool {
     for (_, instance, size) in moves {
         let lowers = |sizer: &Sizer| {
             let new = measure(sizer);
-            let is_lower = new < level - 1e-3;
+            let is_lower = new < level - LEAST_GAIN;
             level = if is_lower { new } else { level };
             is_lower
         };

@@ -6,6 +6,11 @@
 
 use crate::dag::Dag;
 
+/// The step decays as 1/√round, the usual subgradient schedule, once about this many rounds have passed.
+const DECAY_ROUNDS: f64 = 10.0;
+/// A greater ratio between the delay and its limit counts as this, so that one bad round cannot upset the price.
+const MAX_MISS: f64 = 1.25;
+
 /// The step, in inverse stage delays: a path that is longer by one stage gains this much in log weight.
 const STEP: f64 = 1.0;
 /// How strongly the price of delay follows a miss of the limit.
@@ -60,11 +65,11 @@ pub(super) fn optimise<M: Relaxed>(dag: &Dag, model: &mut M, goal: Goal, rounds:
             best = (score, model.sizes());
         }
         // The steps must shrink, or discrete sizes would swing to and fro for ever.
-        let calming = (1.0 + round as f64 / 10.0).sqrt().recip();
+        let calming = (1.0 + round as f64 / DECAY_ROUNDS).sqrt().recip();
         let step = STEP * calming / mean_stage_delay(&longest.path(), &lengths);
         scores.iter_mut().zip(&lengths).for_each(|(score, length)| *score += step * length);
         if let Some(limit) = goal.limit {
-            price = (price * (delay / limit).clamp(0.8, 1.25).powf(PRICE_GAIN))
+            price = (price * (delay / limit).clamp(1.0 / MAX_MISS, MAX_MISS).powf(PRICE_GAIN))
                 .clamp(1e-9 * goal.top_price, goal.top_price);
         }
         model.relax(&dag.flow(&scores).1.iter().map(|share| share * price).collect::<Vec<_>>());

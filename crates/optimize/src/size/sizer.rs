@@ -64,7 +64,7 @@ impl<'a, 'p> Sizer<'a, 'p> {
         move |other| if other == instance { size } else { self.timer.sizes()[other] }
     }
 
-    /// The priced delays around an instance, and its cost, if it had this size.
+    /// The weighted delays around an instance, plus its cost, if it had this size.
     pub(super) fn local_cost(&self, sensitivities: &Sensitivities, instance: usize, size: usize) -> f64 {
         let of_net = |net| {
             sensitivities.of_net(&self.timer, net, self.load_change(instance, size, net), self.with(instance, size))
@@ -72,7 +72,7 @@ impl<'a, 'p> Sizer<'a, 'p> {
         self.costs[instance][size] + self.timer.subject.graph.nets_of(instance).map(of_net).sum::<f64>()
     }
 
-    /// The sizes that take no net of the instance further beyond the end of its driver's tables than it is.
+    /// The sizes that cause no new or worse max-capacitance violation on the instance's nets.
     pub(super) fn allowed_sizes(&self, instance: usize) -> Vec<usize> {
         let overload = |size: usize| {
             let of_net = |net| {

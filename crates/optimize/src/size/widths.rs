@@ -9,13 +9,16 @@ use super::sizer::Sizer;
 use super::strengths::Strengths;
 use crate::timer::{Sensitivities, Timer, Wire};
 
+/// The width of the soft maximum that finds the critical nets, in stage delays: near-critical paths count too.
+const BLUR: f64 = 0.05;
+
 /// As multiples of the given wire's width.
 const WIDTHS: [f64; 4] = [1.0, 2.0, 3.0, 4.0];
 /// The part of a narrow wire's capacitance to ground that grows with its width. The rest is fringe.
 const AREA_SHARE: f64 = 0.3;
 /// The delay has a term for each pair of segments in series.
 const MAX_SEGMENTS: usize = 300;
-/// Nets with less of the critical paths than this are left alone.
+/// Nets with a lower criticality are not widened.
 const LEAST_CRITICALITY: f64 = 0.02;
 /// The most nets that are tried.
 const MAX_TRIALS: usize = 500;
@@ -73,7 +76,7 @@ pub(super) fn widen(sizer: &mut Sizer) -> Vec<usize> {
     let (mut tried, mut widened) = (vec![false; subject.netlist.net_count()], Vec::new());
     for _ in 0..MAX_TRIALS {
         let lengths = sizer.lengths();
-        let blur = 0.05 * mean_stage_delay(&sizer.paths.dag.longest(&lengths).path(), &lengths);
+        let blur = BLUR * mean_stage_delay(&sizer.paths.dag.longest(&lengths).path(), &lengths);
         let (_, flow) = sizer.paths.dag.flow(&lengths.iter().map(|length| length / blur).collect::<Vec<_>>());
         let mut weights = vec![0.0; subject.graph.pins.len()];
         for (kind, share) in sizer.paths.kinds.iter().zip(&flow) {
@@ -102,7 +105,7 @@ fn try_widths(sizer: &mut Sizer, net: usize, weights: &[f64], sensitivities: &Se
         .filter(|instance| sizer.sizable.contains(instance))
         .map(|instance| (instance, Strengths::of(timer, instance, net)));
     if let Some((instance, strengths)) = &driver {
-        // What is left of a size's price without its effect on this net's own load.
+        // A size's cost in weighted delay, apart from driving this net's own load.
         let own = |size: usize| driven.resistance * timer.load(net, true) / strengths.0[size];
         driven.width_delay = strengths
             .growth(|size| sizer.local_cost(sensitivities, *instance, size) - sizer.costs[*instance][size] - own(size));

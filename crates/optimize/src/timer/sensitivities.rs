@@ -1,4 +1,4 @@
-//! What a change at one net does to a weighted sum of all delays, the slews that it passes on included.
+//! The sensitivity of a weighted sum of all delays to a change at one net, including its effect through slews.
 
 use super::Timer;
 use crate::graph::{Role, event};
@@ -10,11 +10,11 @@ const LOAD_STEP: f64 = 0.1;
 
 /// The derivatives of a weighted sum of delays.
 pub struct Sensitivities {
-    /// By the delay of each arc, or the limit of each check.
+    /// With respect to the delay of each arc, or the limit of each check.
     arcs: Vec<f64>,
-    /// By the delay of each [`event`] at an input.
+    /// With respect to the delay of each [`event`] at an input.
     inputs: Vec<f64>,
-    /// By the slew of each [`event`].
+    /// With respect to the slew of each [`event`].
     slews: Vec<f64>,
 }
 
@@ -33,7 +33,7 @@ impl Sensitivities {
                 EdgeKind::Output { .. } | EdgeKind::Free => {}
             }
         }
-        // Arcs that lead back come first, since they add to nets whose sensitivity is passed on later.
+        // Feedback arcs come first, since they add to nets whose sensitivity is passed on later.
         for (index, arc) in graph.arcs.iter().enumerate().filter(|(_, arc)| arc.role == Role::Cut) {
             sensitivities.slews[arc.event(0)] += sensitivities.arcs[index] * timer.delay_per_slew(index);
         }
@@ -77,7 +77,7 @@ impl Sensitivities {
         graph.driving_arcs(net).map(of_arc).sum::<f64>() + of_event(false) + of_event(true)
     }
 
-    /// The derivative by a net's load.
+    /// The derivative with respect to a net's load.
     pub(crate) fn of_load(&self, timer: &Timer, net: usize) -> f64 {
         let cost = |more| self.of_net(timer, net, [more; 2], |instance| timer.sizes[instance]);
         ((cost(LOAD_STEP) - cost(0.0)) / LOAD_STEP).max(0.0)

@@ -1,4 +1,4 @@
-//! The wire of each net, and what it does to a transition.
+//! The RC network and the pin loads of each net.
 
 use involute_delay::delay_calc::ReducedNet;
 use involute_delay::wire::{Coupling, RcNet};
@@ -56,7 +56,7 @@ impl Wire {
         }
     }
 
-    /// With that to its neighbours.
+    /// The total, with coupling capacitance.
     pub fn capacitance(&self) -> f64 {
         self.network.grounded_capacitance().iter().sum()
     }

@@ -10,8 +10,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::timer::Timer;
 
-/// The original text with nothing but cell names replaced, so that supplies, fillers and comments stay. Where that
-/// cannot be, as when two instances of a module get different sizes, a flat netlist. Several files become one.
+/// The original text with nothing but cell names replaced, so that supplies, fillers and comments stay. Several
+/// files become one. The result is a flat netlist if two instances of a module get different sizes.
 pub fn verilog(timer: &Timer, originals: &[Source], warnings: &mut Vec<Diagnostic>) -> String {
     let Some(first) = originals.first() else { return flat::flat(timer) };
     let original = Source::new(&first.path, Vec::from_iter(originals.iter().map(|file| &*file.text)).join("\n"));

@@ -10,6 +10,17 @@ use super::waveform::{Transient, peak};
 use super::{Metric, Series, Wire, pamunuwa};
 use crate::root::illinois;
 
+/// The relative change between two orders at which a noise peak has converged: far below any noise margin.
+const NOISE_TOLERANCE: f64 = 5e-3;
+/// Peaks below this part of the supply are harmless, so they converge in absolute terms.
+const LEAST_NOISE: f64 = 0.01;
+/// The same for a coupled delay. It is tighter, because users subtract the quiet delay from it.
+const DELAY_TOLERANCE: f64 = 2e-4;
+/// The first sample after a corner of a source, in the sink's Elmore delay: before any peak at that sink.
+const FIRST_SAMPLE: f64 = 0.02;
+/// Samples grow by this factor. A bump of an RC network spans more, so none falls between two of them.
+const SAMPLE_RATIO: f64 = 1.7;
+
 /// A net beyond the neighbours that is estimated to change the result by more than this keeps all its nodes.
 const KEEP_WHOLE: f64 = 3e-3;
 
@@ -80,14 +91,14 @@ impl<'a> Coupled<'a> {
     /// The largest excursion of each sink while its driver holds it. It is negative if it points down.
     pub fn noise(&self, metric: Metric, victim: &Victim<'_>) -> Figures {
         let measure = |voltage: &Superposition<'_>, shortest| peak(&|time| voltage.at(time), &voltage.times(shortest));
-        self.measure(metric, victim, None, measure, |a, b| (a - b).abs() <= 5e-3 * b.abs().max(0.01))
+        self.measure(metric, victim, None, measure, |a, b| (a - b).abs() <= NOISE_TOLERANCE * b.abs().max(LEAST_NOISE))
     }
 
     /// The time at which each sink last crosses 50 %, when the victim rises with this ramp.
     pub fn delay(&self, metric: Metric, victim: &Victim<'_>, ramp: f64) -> Figures {
         let own = Switch { rising: true, time: 0.0, ramp };
         let measure = |voltage: &Superposition<'_>, shortest| voltage.last_crossing(shortest);
-        self.measure(metric, victim, Some(own), measure, |a, b| (a - b).abs() <= 2e-4 * b.abs())
+        self.measure(metric, victim, Some(own), measure, |a, b| (a - b).abs() <= DELAY_TOLERANCE * b.abs())
     }
 
     /// `measure` is also given the shortest time that matters at the sink.
@@ -105,7 +116,7 @@ impl<'a> Coupled<'a> {
         let each_sink = |responses: &[Vec<Transient>], switches: &[Switch]| -> Vec<f64> {
             let at = |(sink, &node): (usize, &usize)| {
                 let parts = responses.iter().zip(switches).map(|(responses, &switch)| (&responses[sink], switch));
-                measure(&Superposition(parts.collect()), 0.02 * elmore[node])
+                measure(&Superposition(parts.collect()), FIRST_SAMPLE * elmore[node])
             };
             victim.sinks.iter().enumerate().map(at).collect()
         };
@@ -212,7 +223,8 @@ impl Superposition<'_> {
     /// Times that show every hump: each corner of a source, and growing steps after it.
     fn times(&self, shortest: f64) -> Vec<f64> {
         let slowest = self.0.iter().fold(0.0, |slowest, (response, _)| response.slowest().max(slowest));
-        let steps = std::iter::successors(Some(shortest.max(1e-6 * slowest).max(1e-9)), |step| Some(1.7 * step));
+        let steps =
+            std::iter::successors(Some(shortest.max(1e-6 * slowest).max(1e-9)), |step| Some(SAMPLE_RATIO * step));
         let steps: Vec<_> = [0.0].into_iter().chain(steps.take_while(|&step| step < 10.0 * slowest + 1e-8)).collect();
         let sorted = |mut times: Vec<f64>| {
             times.sort_by(f64::total_cmp);

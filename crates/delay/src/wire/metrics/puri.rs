@@ -7,6 +7,11 @@ use super::tree::Tree;
 use super::{Edge, SLEW_PER_RAMP, Timing, Wire};
 use crate::wire::moments::charged_fraction;
 
+/// A bound for nets on which the iteration oscillates.
+const MAX_ITERATIONS: usize = 50;
+/// The relative change at which the effective capacitances have converged: far below the metric's own error.
+const TOLERANCE: f64 = 1e-4;
+
 /// Equation (3): a ramp's duration after a section with this time constant.
 pub(super) fn degraded(ramp: f64, tau: f64) -> f64 {
     let passed = charged_fraction(tau, 2.0 * ramp);
@@ -26,7 +31,7 @@ pub fn timing(wire: &Wire<'_>, driver: f64, slew: &dyn Fn(f64) -> f64, nodes: &[
         ramps
     };
     let mut effective = total.clone();
-    for _ in 0..50 {
+    for _ in 0..MAX_ITERATIONS {
         let (ramps, before) = (ramps_for(&effective), effective.clone());
         effective.clone_from(&wire.capacitance);
         for twig in tree.twigs.iter().rev() {
@@ -35,7 +40,7 @@ pub fn timing(wire: &Wire<'_>, driver: f64, slew: &dyn Fn(f64) -> f64, nodes: &[
             effective[twig.parent] += charged_fraction(tau, ramps[twig.parent]) * total[twig.node];
         }
         // The paper watches the source's slew, which says nothing if that is fixed.
-        if effective.iter().zip(before).all(|(now, before)| (now - before).abs() <= 1e-4 * before) {
+        if effective.iter().zip(before).all(|(now, before)| (now - before).abs() <= TOLERANCE * before) {
             break;
         }
     }

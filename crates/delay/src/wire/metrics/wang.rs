@@ -10,6 +10,11 @@ use super::waveform::Transient;
 use super::{Edge, SLEW_PER_TAU, Series, Timing, Wire};
 use crate::wire::moments::Response;
 
+/// A bound for tables on which the iteration oscillates.
+const MAX_ITERATIONS: usize = 100;
+/// The relative change at which the driver's resistance has converged: far below the metric's own error.
+const TOLERANCE: f64 = 1e-3;
+
 /// Equation (20): the charge on the net when a lumped load would be half way, each node following its Elmore delay.
 pub(super) fn effective_capacitance(wire: &Wire<'_>, elmore: &[f64], driver: f64, ramp: f64) -> f64 {
     let lumped = Transient::one_pole(driver * wire.total_capacitance);
@@ -24,10 +29,10 @@ fn fit(wire: &Wire<'_>, ramp: f64, time_constant: impl Fn(f64) -> f64) -> (f64, 
     let total = wire.total_capacitance;
     let resistance = |load| if total > 0.0 { time_constant(load).max(0.0) / total } else { 0.0 };
     let (mut driver, mut load) = (resistance(total), total);
-    for _ in 0..100 {
+    for _ in 0..MAX_ITERATIONS {
         load = effective_capacitance(wire, &wire.resistances.voltages(wire.capacitance.clone(), driver), driver, ramp);
         let before = std::mem::replace(&mut driver, resistance(load));
-        if (driver - before).abs() <= 1e-3 * before {
+        if (driver - before).abs() <= TOLERANCE * before {
             break;
         }
     }

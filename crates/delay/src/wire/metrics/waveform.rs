@@ -3,6 +3,11 @@
 use super::Edge;
 use crate::root::illinois;
 
+/// The search for a bracket moves by this factor: little, so that it finds the crossing next to the guess.
+const BRACKET_RATIO: f64 = 1.5;
+/// (3 − √5)/2.
+const GOLDEN_SECTION: f64 = 0.382;
+
 /// After this many time constants a term is gone.
 const DECAYED: f64 = 36.0;
 
@@ -71,7 +76,7 @@ pub(super) fn edge(voltage: &dyn Fn(f64) -> f64, ramp: f64, guess: f64) -> Edge 
 pub fn crossing(voltage: &dyn Fn(f64) -> f64, level: f64, guess: f64) -> f64 {
     let point = |time: f64| (time, voltage(time) - level);
     let mut near = point(guess.max(1e-12));
-    let factor = if near.1 < 0.0 { 1.5 } else { 1.0 / 1.5 };
+    let factor = if near.1 < 0.0 { BRACKET_RATIO } else { 1.0 / BRACKET_RATIO };
     for _ in 0..100 {
         let next = point(near.0 * factor);
         if (next.1 < 0.0) != (near.1 < 0.0) {
@@ -91,7 +96,7 @@ pub(super) fn peak(voltage: &dyn Fn(f64) -> f64, times: &[f64]) -> f64 {
     // Golden section: the value is flat at the top, so a few steps do.
     for _ in 0..8 {
         let far = if middle - before > after - middle { before } else { after };
-        let time = middle + 0.382 * (far - middle);
+        let time = middle + GOLDEN_SECTION * (far - middle);
         let value = voltage(time);
         let mut bound = time;
         if value.abs() > best.abs() {
