@@ -5,6 +5,7 @@ use std::fmt::Write;
 use serde_json::Value;
 
 use crate::support::Folder;
+use crate::waves::Waves;
 
 /// In ps and fF. The delay is 8 + slew / 5 + 2 load, and the output's slew 9.5 + slew / 20 + 3 load.
 pub const LIBRARY: &str = r#"library (linear) { time_unit : "1ps"; capacitive_load_unit (1, ff); nom_voltage : 1;
@@ -80,6 +81,12 @@ pub fn timed(folder: &Folder, options: &str) -> f64 {
     ps(&report(folder, &format!("timing a.yaml {options}"))["worst_path_s"])
 }
 
+/// The same by `sim`.
+fn simulated(folder: &Folder, options: &str) -> f64 {
+    folder.run(&format!("sim a.yaml --vcd a.vcd {options}")).succeeded();
+    Waves::parse(&folder.read("a.vcd")).times("y").last().unwrap() - 1000.0
+}
+
 /// The same by `wires`, one net at a time, each with the slew that the one before delivers.
 fn summed(folder: &Folder, gates: usize, mut slew: f64) -> f64 {
     let mut delay = 0.0;
@@ -102,7 +109,20 @@ fn two_inverters_on_a_resistive_wire_have_the_delay_worked_out_by_hand() {
     // ngspice delays that ramp by 91.677 ps. The sink's second moment is 8068.5 ps².
     let sink_slew = 198f64.hypot(4f64.ln() * (2.0 * 8068.5 - 96.0 * 96.0f64).sqrt());
     let expected = (18.0 + 2.0 * ceff) + 91.677 + (8.0 + sink_slew / 5.0);
-    for delay in [timed(&folder, "--input-slew 50ps"), summed(&folder, 2, 50.0)] {
+    for delay in [timed(&folder, "--input-slew 50ps"), summed(&folder, 2, 50.0), simulated(&folder, "--delay inertial")]
+    {
+        assert!((delay - expected).abs() < 0.01, "{delay} against {expected}");
+    }
+}
+
+#[test]
+fn an_sdf_increment_adds_to_the_calculated_wire_delay_in_timing_and_sim() {
+    let folder = two_inverters();
+    let cell = "(CELL (CELLTYPE \"top\") (INSTANCE) (DELAY (INCREMENT (INTERCONNECT u0/Y u1/A (5)))))";
+    folder.write("a.sdf", format!("(DELAYFILE (DIVIDER /) (TIMESCALE 1ps) {cell})"));
+    let expected = timed(&folder, "--input-slew 900ps") + 5.0;
+    let options = "--input-slew 900ps --sdf a.sdf";
+    for delay in [timed(&folder, options), simulated(&folder, &format!("{options} --delay inertial"))] {
         assert!((delay - expected).abs() < 0.01, "{delay} against {expected}");
     }
 }
@@ -117,5 +137,9 @@ fn all_commands_agree_on_chains_with_random_rc_trees() {
         let expected = timed(&folder, &format!("--input-slew {slew}ps"));
         let by_wires = summed(&folder, GATES, slew);
         assert!((by_wires / expected - 1.0).abs() < 1e-6, "case {case}: {by_wires} against {expected}");
+        for model in ["inertial", "pure", "exp"] {
+            let by_sim = simulated(&folder, &format!("--delay {model} --input-slew {slew}ps"));
+            assert!((by_sim / expected - 1.0).abs() < 2e-3, "case {case}, {model}: {by_sim} against {expected}");
+        }
     }
 }

@@ -15,6 +15,7 @@ pub mod long_wires;
 mod model;
 mod negative_limits;
 mod per_gate;
+mod resistive_nets;
 mod sinks;
 mod wide_gates;
 
@@ -28,6 +29,7 @@ use involute_delay::cell::{Cell, Check, Node};
 use involute_delay::channel::involution::Shape;
 use involute_delay::channel::ramp::Strengths;
 use involute_delay::channel::slope::PURE_DELAY_PART;
+use involute_delay::delay_calc::sink_slew;
 use involute_delay::wire::charge_time::Neighbour;
 use involute_design::{InstanceId, NetId};
 use rustc_hash::FxHashMap;
@@ -40,6 +42,7 @@ use self::model::StateCounts;
 pub(crate) use self::model::resolve;
 pub use self::model::{InvolutionId, Model, RampId, SlopeId, StackId, TableId, WireGroupId};
 pub use self::per_gate::PerGate;
+use self::resistive_nets::ResistiveNets;
 
 typed_index!(
     /// An entry of [`Circuit::gates`].
@@ -86,6 +89,8 @@ pub struct Gate {
     pub in_feedback_loop: bool,
     /// Whether `scale` is its fall and rise delay in ps, from every input and for every load.
     pub(crate) has_fixed_delays: bool,
+    /// Whether it drives or ends a net on which delays are calculated for each event.
+    pub(crate) is_on_resistive_net: bool,
     input_count: u8,
     first_input: u32,
     pub(crate) node: Option<NodeId>,
@@ -115,11 +120,10 @@ impl Input {
         Self { source, wire_delay: [0.0; 2], wire_slew: 0.0 }
     }
 
-    /// The slew at the pin of an edge that leaves its driver with `slew`. Slews add in squares, as the variances of
-    /// convolved responses do (textbook).
+    /// The slew at the pin of an edge that leaves its driver with `slew`.
     #[inline]
     pub fn slew(&self, slew: f32) -> f32 {
-        if self.wire_slew == 0.0 { slew } else { (slew * slew + self.wire_slew * self.wire_slew).sqrt() }
+        sink_slew(slew, self.wire_slew)
     }
 }
 
@@ -198,6 +202,7 @@ pub struct Circuit {
     pub(crate) crosstalk: PerGate<Crosstalk>,
     /// Every coupled pair, in both directions, for energy.
     pub couplings: PerGate<Neighbour>,
+    pub(crate) resistive_nets: ResistiveNets,
     /// Empty unless [`Settings::keep_wires`].
     pub wires: DrivenWires,
     /// The nets that cells at transistor level read, sorted.

@@ -104,11 +104,6 @@ impl Moments {
     pub fn longest_elmore_delay(&self) -> f64 {
         self.nodes.iter().map(|node| node.mean).fold(0.0, f64::max)
     }
-
-    /// The effective capacitance over the total, for a ramp of this duration.
-    pub fn unshielded(&self, ramp: f64) -> f64 {
-        if ramp > 0.0 { charged_fraction(self.lag, ramp) } else { 1.0 }
-    }
 }
 
 /// The effective capacitance of an RC section over its total, when a ramp of this duration is half way: Puri's (2).

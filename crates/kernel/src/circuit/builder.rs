@@ -125,6 +125,7 @@ impl Gate {
             is_cell_output: false,
             in_feedback_loop: false,
             has_fixed_delays: false,
+            is_on_resistive_net: false,
             input_count: 0,
             first_input: 0,
             node: None,

@@ -1,9 +1,11 @@
 //! What each gate drives: pins and wires, their shielding, couplings and charge times.
 
 use std::f64::consts::LN_2;
+use std::sync::Arc;
 
 use involute_delay::cell::GENERIC_PIN_LOAD;
 use involute_delay::channel::{SLEW_PER_RAMP, SLEW_PER_TAU};
+use involute_delay::delay_calc::{DriverLoad, ReducedNet};
 use involute_delay::wire::charge_time::{Neighbour, charge_times};
 use involute_delay::wire::metrics::WireMetric;
 use involute_delay::wire::moments::Moments;
@@ -34,6 +36,8 @@ pub(super) struct Wires {
     pub(super) resistances: Vec<f64>,
     /// From the driver to each node that has a pin, for a typical edge.
     pub(super) delays: Vec<Vec<f32>>,
+    /// The wires whose delays are calculated for each event.
+    pub(super) resistive: FxHashMap<usize, Arc<ReducedNet>>,
 }
 
 impl Builder<'_> {
@@ -111,17 +115,24 @@ impl Builder<'_> {
         self.wires.moments = nets.iter().zip(ids).map(|(wire, &net)| Moments::of(wire, self.drive(net))).collect();
         self.set_charge_times();
         self.group_long_wires();
-        self.shield_loads();
+        self.find_resistive_nets();
+        self.set_typical_ceff();
         self.list_crosstalk();
         self.wires.delays =
             self.wires.nets.iter().zip(&self.wires.ids).map(|(wire, &net)| self.pin_delays(wire, net)).collect();
     }
 
-    fn pin_delays(&self, wire: &RcNet, net: NetId) -> Vec<f32> {
+    /// The nodes of a wire that have a pin, sorted.
+    pub(super) fn pin_nodes(&self, net: NetId) -> Vec<usize> {
         let terminals = self.design.parasitics.network(net).into_iter().flat_map(|network| &network.terminals);
         let mut nodes: Vec<_> = terminals.map(|&(_, node)| node as usize).chain([0]).collect();
         nodes.sort_unstable();
         nodes.dedup();
+        nodes
+    }
+
+    fn pin_delays(&self, wire: &RcNet, net: NetId) -> Vec<f32> {
+        let nodes = self.pin_nodes(net);
         let ramp = self.slew_of(&self.circuit.gates[net.index()]) / SLEW_PER_RAMP;
         let mut delays = vec![0.0; wire.capacitance.len()];
         for (node, delay) in nodes.iter().zip(self.settings.wire_metric.delays(wire, self.drive(net), ramp, &nodes)) {
@@ -178,13 +189,14 @@ impl Builder<'_> {
     }
 
     /// Resistance hides part of a short wire's capacitance from its driver until the threshold is reached.
-    fn shield_loads(&mut self) {
+    fn set_typical_ceff(&mut self) {
         for (net, moments) in self.wires.ids.iter().zip(&self.wires.moments) {
             let gate = &self.circuit.gates[net.index()];
             if gate.node.is_some() && gate.model != Model::WireDriver {
-                let seen = self.circuit.nominal(gate).map(|(_, slew)| moments.unshielded(slew / SLEW_PER_RAMP) as f32);
-                let load = &mut self.circuit.gates[net.index()].ceff;
-                *load = [0, 1].map(|side| load[side] * seen[side]);
+                let load = DriverLoad { capacitance: gate.capacitance.into(), time_constant: moments.lag };
+                let ratio = self.circuit.nominal(gate).map(|(_, slew)| load.ceff_ratio(slew) as f32);
+                let ceff = &mut self.circuit.gates[net.index()].ceff;
+                *ceff = [0, 1].map(|side| ceff[side] * ratio[side]);
             }
         }
     }

@@ -4,8 +4,8 @@ use std::f64::consts::LN_2;
 
 use involute_base::choices::DelayModel;
 use involute_base::logic::Logic;
-use involute_delay::channel::SLEW_PER_TAU;
 use involute_delay::channel::involution::{Shape, Waveform};
+use involute_delay::delay_calc::wire_slew;
 use involute_design::InstanceId;
 use involute_design::parasitics::Terminal;
 use involute_formats::sdf::{Delay, Transition};
@@ -34,7 +34,8 @@ impl Builder<'_> {
     pub(super) fn sink(&mut self, instance: InstanceId, pin: usize, takes_wire_delays: bool) -> Input {
         let Some(net) = self.design.netlist.connections(instance)[pin] else { return self.floating() };
         let model = self.settings.delay_of(&self.design.netlist, instance);
-        let (mut input, mut time_constant) = (Input::direct(net.into()), None);
+        let (mut input, mut time_constant, mut resistive) = (Input::direct(net.into()), None, None);
+        let sdf = self.sdf_wire(instance, pin);
         if let Some(&wire) = self.wires.index.get(&net) {
             let network = self.design.parasitics.network(net);
             let node =
@@ -44,11 +45,14 @@ impl Builder<'_> {
                 input.source = probe;
             } else {
                 input.wire_delay = [self.wires.delays[wire][node as usize]; 2];
-                input.wire_slew = (SLEW_PER_TAU * response.spread) as f32;
+                input.wire_slew = wire_slew(response) as f32;
                 time_constant = (model != DelayModel::Pure && self.is_long(wire)).then_some(response.spread);
+                if response.mean > NEGLIGIBLE_DELAY.into() && !takes_wire_delays {
+                    resistive = self.resistive_wire_end(wire, node as usize, sdf);
+                }
             }
         }
-        if let Some(delays) = self.sdf_wire(instance, pin) {
+        if let Some(delays) = sdf {
             for (delay, transition) in input.wire_delay.iter_mut().zip([Transition::Fall, Transition::Rise]) {
                 match delays.get(transition) {
                     Some(Delay::Absolute(given)) => *delay = given.max(0.0) as f32,
@@ -63,16 +67,20 @@ impl Builder<'_> {
             input.source = self.behind_keeper(input.source);
         }
         let delay = input.wire_delay[0].max(input.wire_delay[1]);
-        if delay <= NEGLIGIBLE_DELAY || (takes_wire_delays && time_constant.is_none()) {
+        if (delay <= NEGLIGIBLE_DELAY && resistive.is_none()) || (takes_wire_delays && time_constant.is_none()) {
             return input;
         }
         let wire = time_constant.map_or(Model::WireDelay, |time_constant| {
             // One pole, as in equation (50) of Uchino and Cong, "An Interconnect Energy Model Considering Coupling
             // Effects". Their time constant is the Elmore delay; ours is the spread, and the rest is pure delay.
             let shape = self.shape(Shape::new([Waveform::Exp; 2], 0.5));
-            Model::RcWire(self.add_channel([shape; 2], (f64::from(delay) - LN_2 * time_constant).max(0.0)))
+            let pure_delay = (f64::from(delay) - LN_2 * time_constant).max(0.0);
+            // No edge is faster than a step, and the pure delay must not hold that back.
+            let step_delay = resistive.as_ref().map_or(pure_delay, |end| end.delay(0, 0.0));
+            Model::RcWire(self.add_channel([shape; 2], pure_delay.min(step_delay)))
         });
-        let wire_end = self.add_hidden(Gate::new(wire));
+        let wire_end = self.add_hidden(Gate { is_on_resistive_net: resistive.is_some(), ..Gate::new(wire) });
+        self.circuit.resistive_nets.wire_ends.extend(resistive.map(|end| (wire_end, end)));
         self.set_inputs(wire_end, [input]);
         Input::direct(wire_end)
     }
@@ -102,6 +110,8 @@ impl Builder<'_> {
         let receiver_shape = self.shape(self.circuit.shapes[driver_shape].at_threshold(threshold));
         let model = Model::Involution(self.add_channel([driver_shape, receiver_shape], pure_delay));
         let copy = self.add_hidden(Gate { model, is_cell_output: false, instance: None, capacitance: 0.0, ..driver });
+        let loads = &mut self.circuit.resistive_nets.loads;
+        loads.extend(loads.get(&source).map(|&load| (copy, load)));
         self.circuit.threshold_copies.push((source, copy));
         copy
     }

@@ -1,7 +1,7 @@
 //! NLDM look-up for the models that evaluate a gate's function first and then delay the result.
 
 use involute_base::logic::Logic;
-use involute_delay::cell::arcs::Transition;
+use involute_delay::cell::arcs::{TimingArc, Transition};
 use involute_delay::channel::ramp::Cause;
 
 use crate::circuit::GateId;
@@ -42,7 +42,10 @@ pub(super) fn fastest_arc(gate: Context<'_>, changed: u16, from: Logic, to: Logi
         let (ceff, scale) = (f64::from(spec.ceff[transition.side()]), f64::from(gate.scale()[transition.side()]));
         let input_slew = pin.slew(gate.of(pin.source).slew());
         let arc = arcs.select(bit, inputs.levels(), transition);
-        let (delay, slew) = arcs.get(arc).timing(input_slew.into(), ceff);
+        let (delay, slew) = match spec.is_on_resistive_net {
+            true => on_resistive_net(gate, arcs.get(arc), input_slew.into(), transition),
+            false => arcs.get(arc).timing(input_slew.into(), ceff),
+        };
         let delay = scale * delay + f64::from(pin.wire_delay[usize::from(inputs.high >> bit & 1)]);
         if delay < best.delay {
             best =
@@ -57,6 +60,14 @@ pub(super) fn fastest_arc(gate: Context<'_>, changed: u16, from: Logic, to: Logi
         }
     }
     best
+}
+
+/// The delay and slew of an arc, with the Ceff that its own output slew gives.
+#[inline(never)]
+fn on_resistive_net(gate: Context<'_>, arc: &TimingArc, input_slew: f64, transition: Transition) -> (f64, f64) {
+    let load = gate.circuit().resistive_nets.loads[&gate.id()][transition.side()];
+    let result = load.gate_delay(|load| arc.delay.lookup(input_slew, load), |load| arc.slew.lookup(input_slew, load));
+    (result.delay, result.slew)
 }
 
 /// Makes `goal` the gate's goal. None if it was that already.

@@ -32,8 +32,13 @@ impl Arrival {
         let (pin, value) = (output.context().pins()[0], output.context().latched_inputs().get(0));
         let old = output.set_goal(value);
         output.set_cause(pin.source);
-        let (gate, delay) = (output.context(), f64::from(pin.wire_delay[Transition::between(old, value).side()]));
-        Self { old, change: Pending { time: gate.at(delay), value, slew: pin.slew(gate.of(pin.source).slew()) }, delay }
+        let (gate, side) = (output.context(), Transition::between(old, value).side());
+        let slew = gate.of(pin.source).slew();
+        let delay = match gate.spec().is_on_resistive_net {
+            true => gate.circuit().resistive_nets.wire_ends[&gate.id()].delay(side, slew),
+            false => pin.wire_delay[side].into(),
+        };
+        Self { old, change: Pending { time: gate.at(delay), value, slew: pin.slew(slew) }, delay }
     }
 }
 
