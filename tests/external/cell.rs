@@ -115,7 +115,7 @@ fn summarise(label: &str, errors: &mut [f64]) -> f64 {
 }
 
 #[test]
-fn delays_are_within_fifteen_percent_of_the_matched_library_at_the_median() {
+fn median_errors_against_the_matched_library_are_the_published_ones() {
     let (liberty, subcircuits) = (std::fs::read_to_string(shared("data/sky130/matched.lib")).unwrap(), subcircuits());
     let mut errors = BTreeMap::<String, Vec<f64>>::new();
     for (name, cell) in groups(&liberty, "cell") {
@@ -168,7 +168,7 @@ fn delays_are_within_fifteen_percent_of_the_matched_library_at_the_median() {
     }
     let medians: BTreeMap<_, _> =
         errors.iter_mut().map(|(label, errors)| (label.as_str(), summarise(label, errors))).collect();
-    assert!(medians["moments"] < 15.0 && medians["moments, slew"] < 15.0 && medians["pin capacitance"] < 15.0);
+    assert!(medians["moments"] < 5.7 && medians["moments, slew"] < 6.6 && medians["pin capacitance"] < 2.0);
 }
 
 /// Runs a deck with the sky130 transistors, and returns the results of its measurements `r0`, `r1` and so on.
@@ -257,6 +257,6 @@ fn the_examples_c_element_has_about_the_delays_that_ngspice_gives() {
     for (at, arc) in list(&report["arcs"]).iter().enumerate() {
         let (got, expected) = (number(&arc["max_delay_s"]), crossings[at] - 1e-9 * (3.04167 + 4.0 * at as f64));
         println!("{} {}: {:.1} ps, ngspice {:.1} ps", arc["from"], arc["from_edge"], 1e12 * got, 1e12 * expected);
-        assert!((got / expected - 1.0).abs() < 0.15);
+        assert!((got / expected - 1.0).abs() < 0.12);
     }
 }

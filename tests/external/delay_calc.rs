@@ -87,7 +87,7 @@ fn errors(slew: f64, input_rises: bool) -> Vec<[f64; 2]> {
 fn gates_on_resistive_lines_have_the_delays_and_slews_of_ngspice() {
     let errors =
         [(20.0, false), (20.0, true), (200.0, false), (200.0, true)].map(|(slew, rises)| errors(slew, rises)).concat();
-    for (index, (figure, limits)) in [("delay", [1.0, 1.0]), ("slew", [1.0, 1.0])].into_iter().enumerate() {
+    for (index, (figure, limits)) in [("delay", [0.02, 0.16]), ("slew", [0.043, 0.19])].into_iter().enumerate() {
         let all = || errors.iter().map(|pair| pair[index]);
         let (mean, worst) = (all().sum::<f64>() / errors.len() as f64, all().fold(0.0, f64::max));
         println!("{figure} at {} sinks: mean error {:.1} %, worst {:.1} %", errors.len(), 100.0 * mean, 100.0 * worst);

@@ -75,6 +75,7 @@ impl Design {
 
 #[track_caller]
 fn assert_within(got: f64, expected: f64, part: f64) {
+    println!("{got:.5e} against {expected:.5e}: {:+.2} %", 100.0 * (got / expected - 1.0));
     assert!((got / expected - 1.0).abs() < part, "{got} against {expected}");
 }
 
@@ -88,9 +89,9 @@ fn worst_paths_agree_with_opensta() {
             &[&format!("{stem}_Late.lib.gz"), &format!("{stem}.v"), &format!("{stem}.spef{zipped}")],
         )
     });
-    for design in tau.into_iter().chain([Design::gcd()]) {
+    for (design, limit) in tau.into_iter().chain([Design::gcd()]).zip([0.0021, 0.0015, 0.001, 0.0065]) {
         let ours = design.report("timing --spef a.spef")["worst_path_s"].as_f64().unwrap();
-        assert_within(ours, design.worst_path("a.v", "read_spef a.spef", ""), 0.01);
+        assert_within(ours, design.worst_path("a.v", "read_spef a.spef", ""), limit);
     }
 }
 
@@ -114,11 +115,11 @@ fn opensta_finds_the_same_slacks_from_the_sdc_and_from_our_sdf() {
 }
 
 #[test]
-fn sizing_makes_arithmetic_a_tenth_faster_and_keeps_its_function() {
+fn sizing_makes_arithmetic_a_fifth_faster_and_keeps_its_function() {
     for design in ["mult4", "adder8"].map(Design::case) {
         design.report("size --spef a.spef --out b.v");
         let [before, after] = ["a.v", "b.v"].map(|netlist| design.worst_path(netlist, "read_spef a.spef", ""));
-        assert!(after < 0.9 * before, "{}: {before} to {after}", design.top);
+        assert!(after < 0.8 * before, "{}: {before} to {after}", design.top);
         let script = format!(
             "read_liberty -ignore_miss_func a.lib; read_verilog a.v; rename {0} old; read_verilog b.v; \
              miter -equiv -flatten -make_assert old {0} both; hierarchy -top both; sat -verify -prove-asserts both",
@@ -134,12 +135,12 @@ fn simulation_confirms_the_sized_muller_ring() {
     design.folder.write("a.vcd", std::fs::read(shared("reference/cases/muller_ring/stimulus.vcd")).unwrap());
     let states = &design.report("size --spef a.spef --stimulus a.vcd --cycle s0 --out b.v")["simulations"];
     let cycle = |state: usize, side: &str| states[state][side]["cycle_time_s"].as_f64().unwrap();
-    assert!(cycle(1, "simulated") < 0.95 * cycle(0, "simulated"), "{states}");
-    assert_within(cycle(1, "predicted"), cycle(1, "simulated"), 0.1);
+    assert!(cycle(1, "simulated") < 0.9 * cycle(0, "simulated"), "{states}");
+    assert_within(cycle(1, "predicted"), cycle(1, "simulated"), 0.021);
 }
 
 /// The wires' part of a delay is what goes when they have next to no resistance and capacitance.
-fn check_timing_driven_placement(design: &Design, filter: &str) {
+fn check_timing_driven_placement(design: &Design, filter: &str, least_gain: f64) {
     let place = |options: &str| {
         let results = &design.report(&format!("place {options} --out b.spef"))["results"];
         let length = results.as_array().unwrap().last().unwrap()["wire_length_m"].as_f64().unwrap();
@@ -154,12 +155,16 @@ fn check_timing_driven_placement(design: &Design, filter: &str) {
     let bare = design.worst_path("a.v", "read_spef bare.spef", filter);
     let (timed, length) = place("");
     println!("{}: {bare} without wires, {plain} for {plain_length} m, {timed} for {length} m", design.top);
-    assert!(length <= 1.05 * plain_length && timed - bare <= 0.9 * (plain - bare));
+    assert!(length <= 1.04 * plain_length && timed - bare <= (1.0 - least_gain) * (plain - bare));
 }
 
 #[test]
 fn timing_driven_placement_speeds_up_gcd() {
-    check_timing_driven_placement(&Design::gcd(), "-from [all_registers -clock_pins] -to [all_registers -data_pins]");
+    check_timing_driven_placement(
+        &Design::gcd(),
+        "-from [all_registers -clock_pins] -to [all_registers -data_pins]",
+        0.33,
+    );
 }
 
 #[test]
@@ -167,5 +172,5 @@ fn timing_driven_placement_speeds_up_a_multiplier() {
     let design = Design::new("c6288", "", &[SKY130, "data/iscas/c6288.v"]);
     let script = "read_verilog a.v; synth -top c6288; abc -liberty a.lib; opt_clean -purge; write_verilog -noattr a.v";
     design.folder.run_program("yosys", ["-q", "-p", script]).succeeded();
-    check_timing_driven_placement(&design, "");
+    check_timing_driven_placement(&design, "", 0.12);
 }

@@ -81,37 +81,37 @@ const RANDOM_CASES: [(f64, f64, usize); 5] =
     [(0.02, 0.0, 0), (1.0, 0.0, 0), (0.1, 200.0, 0), (0.05, 0.0, 5), (0.3, 50.0, 40)];
 
 #[test]
-fn delays_of_random_trees_and_meshes_are_within_half_a_percent() {
+fn delays_of_random_trees_and_meshes_are_those_of_ngspice() {
     let case =
         |(&(driver, ramp, links), seed)| delays(&random_spef(seed, &[5, 20, 60, 150, 500, 500], links), driver, ramp);
-    assert_within("random delays", RANDOM_CASES.iter().zip(1..).flat_map(case).collect(), 0.005);
+    assert_within("random delays", RANDOM_CASES.iter().zip(1..).flat_map(case).collect(), 0.0005);
 }
 
 #[test]
-fn noise_on_random_trees_and_meshes_is_within_two_percent() {
+fn noise_on_random_trees_and_meshes_is_that_of_ngspice() {
     let case =
         |(&(driver, ramp, links), seed)| peaks(&random_spef(seed, &[8, 30, 500, 100, 15], links), driver, ramp, 5);
-    assert_within("random noise", RANDOM_CASES.iter().zip(11..).flat_map(case).collect(), 0.02);
+    assert_within("random noise", RANDOM_CASES.iter().zip(11..).flat_map(case).collect(), 0.0045);
 }
 
 #[test]
-fn delays_of_real_nets_are_within_half_a_percent() {
+fn delays_of_real_nets_are_those_of_ngspice() {
     for (design, driver) in
         [("gcd_sky130hd/gcd_sky130hd", 1.0), ("caravel_digital_pll/digital_pll", 0.1), ("tau_s1196/s1196", 1.0)]
     {
-        assert_within(design, delays(&real_spef(design), driver, 0.0), 0.005);
+        assert_within(design, delays(&real_spef(design), driver, 0.0), 0.0005);
     }
 }
 
 #[test]
-fn noise_on_real_nets_is_within_two_percent() {
+fn noise_on_real_nets_is_that_of_ngspice() {
     // Each victim is an ngspice run of its whole design.
     let designs = match std::env::var("INVOLUTE_VICTIMS").map(|count| count.parse().unwrap()) {
         Ok(count) => vec![("gcd_sky130hd/gcd_sky130hd", 0.0, count), ("caravel_digital_pll/digital_pll", 20.0, count)],
         Err(_) => vec![("gcd_sky130hd/gcd_sky130hd", 0.0, 2)],
     };
     for (design, ramp, victims) in designs {
-        assert_within(design, peaks(&real_spef(design), 1.0, ramp, victims), 0.02);
+        assert_within(design, peaks(&real_spef(design), 1.0, ramp, victims), 0.0032);
     }
 }
 
@@ -128,7 +128,7 @@ fn aggressors_at_their_own_times_move_the_delay_as_in_ngspice() {
     let run = Run { driver: 0.5, source: &source, coupled: true, until: 5.0 * longest_delay(&nets) };
     let expected = Wires::parse(&spef).measure(&run, "when v({})=0.5 cross=last", &pins(sinks(&nets[0])));
     let pair = |(sink, time): (&Value, f64)| (1e12 * number(&sink["coupled_delay_s"]), 1e9 * time - 10.0);
-    assert_within("coupled delays", sinks(&nets[0]).iter().zip(expected).map(pair).collect(), 0.005);
+    assert_within("coupled delays", sinks(&nets[0]).iter().zip(expected).map(pair).collect(), 0.00025);
 }
 
 #[test]
@@ -161,21 +161,29 @@ fn every_metric_gives_finite_figures_with_a_real_library() {
 }
 
 #[test]
-fn no_other_metric_is_far_off_at_the_median_sink_of_random_trees() {
+fn each_metric_has_its_published_median_error_on_random_trees() {
     let sizes: Vec<_> = (0..300).map(|net| 5 + net * 7 % 56).collect();
     let folder = Folder::with(&[("a.spef", &random_spef(41, &sizes, 0))]);
-    for ramp in ["0", "50ps"] {
+    for (index, ramp) in ["0", "50ps"].into_iter().enumerate() {
         let outcome = folder.run(&format!(
             "wires a.spef --driver-resistance 300ohm --ramp {ramp} --metric all --worst 0 --report a.json"
         ));
         println!("ramp {ramp}: {}", outcome.succeeded().stdout);
         for row in folder.json("a.json")["relative_errors"].as_array().unwrap() {
-            let limit = match row["metric"].as_str().unwrap() {
-                "kal" | "kal6" => 0.001,
-                "d2m" | "ma" | "pamunuwa" => 0.03,
-                _ => 0.5,
+            // In percent, for the step and for the ramp.
+            let published = match row["metric"].as_str().unwrap() {
+                "kal" => [0.01, 0.01],
+                "kal6" => [0.03, 0.01],
+                "ma" => [0.76, 1.7],
+                "d2m" => [1.2, 2.0],
+                "pamunuwa" => [2.3, 0.98],
+                "kahng" => [5.2, 4.5],
+                "ma-path" => [6.8, 4.6],
+                "wang" => [15.0, 11.0],
+                "puri" => [34.0, 25.0],
+                _ => [45.0, 33.0],
             };
-            assert!(number(&row["delay"]["median"]) < limit, "{row}");
+            assert!(100.0 * number(&row["delay"]["median"]) < 1.25 * published[index], "{row}");
         }
     }
 }

@@ -118,8 +118,19 @@ impl<'a> Timer<'a> {
 
     /// Takes effect on the instance's own nets at once, and on the others with [`Self::update`].
     pub(super) fn resize(&mut self, instance: usize, size: usize) {
-        if std::mem::replace(&mut self.sizes[instance], size) != size {
-            self.subject.graph.nets_of(instance).for_each(|net| self.reload(net));
+        let (graph, sizes) = (&self.subject.graph, &self.subject.family(instance).sizes);
+        let old = std::mem::replace(&mut self.sizes[instance], size);
+        if old == size {
+            return;
+        }
+        for net in graph.nets_of(instance) {
+            // Reducing a net is the costly part, and an output pin seldom has capacitance.
+            let pins = graph.pins[graph.pins_of_instance[instance].clone()].iter().filter(|pin| pin.net == net);
+            let mut positions = pins.filter_map(|pin| Some(pin.of_cell()?.1));
+            match positions.any(|pin| sizes[old].capacitance[pin] != sizes[size].capacitance[pin]) {
+                true => self.reload(net),
+                false => self.evaluate(net),
+            }
         }
     }
 
