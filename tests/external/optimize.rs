@@ -89,7 +89,7 @@ fn worst_paths_agree_with_opensta() {
             &[&format!("{stem}_Late.lib.gz"), &format!("{stem}.v"), &format!("{stem}.spef{zipped}")],
         )
     });
-    for (design, limit) in tau.into_iter().chain([Design::gcd()]).zip([0.0021, 0.0015, 0.001, 0.0065]) {
+    for (design, limit) in tau.into_iter().chain([Design::gcd()]).zip([0.002, 0.00137, 0.00087, 0.0065]) {
         let ours = design.report("timing --spef a.spef")["worst_path_s"].as_f64().unwrap();
         assert_within(ours, design.worst_path("a.v", "read_spef a.spef", ""), limit);
     }

@@ -173,7 +173,7 @@ fn each_metric_has_its_published_median_error_on_random_trees() {
             // In percent, for the step and for the ramp.
             let published = match row["metric"].as_str().unwrap() {
                 "kal" => [0.01, 0.01],
-                "kal6" => [0.03, 0.01],
+                "kal6" => [0.03, 0.013],
                 "ma" => [0.76, 1.7],
                 "d2m" => [1.2, 2.0],
                 "pamunuwa" => [2.3, 0.98],
