@@ -17,6 +17,10 @@ use super::{GateId, Model};
 /// understates the slew by less than about the same part.
 const RESISTIVE_DELAY: f64 = 0.005;
 
+/// Its wire delays follow the slew only above this part. Below it they are the Elmore delays, to within 2 % even for an
+/// edge that is twice as fast as the typical one.
+const SLEW_DEPENDENT_DELAY: f64 = 0.1;
+
 /// For the gates that have [`Gate::is_on_resistive_net`](super::Gate::is_on_resistive_net).
 #[derive(Debug, Default)]
 pub(crate) struct ResistiveNets {
@@ -51,7 +55,8 @@ impl Builder<'_> {
         for wire in 0..self.wires.nets.len() {
             let (net, moments) = (self.wires.ids[wire], &self.wires.moments[wire]);
             let gate = &self.circuit.gates[net.index()];
-            if moments.longest_elmore_delay() <= RESISTIVE_DELAY * self.slew_of(gate) {
+            let (elmore_delay, slew) = (moments.longest_elmore_delay(), self.slew_of(gate));
+            if elmore_delay <= RESISTIVE_DELAY * slew {
                 continue;
             }
             let drivers: Vec<GateId> = match gate.model {
@@ -67,7 +72,9 @@ impl Builder<'_> {
                 gate.is_on_resistive_net = true;
                 self.circuit.resistive_nets.loads.insert(driver, gate.ceff.map(|total| reduced.load(total.into())));
             }
-            self.wires.resistive.insert(wire, Arc::new(reduced));
+            if elmore_delay > SLEW_DEPENDENT_DELAY * slew {
+                self.wires.resistive.insert(wire, Arc::new(reduced));
+            }
         }
     }
 
