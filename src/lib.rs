@@ -32,7 +32,7 @@
 //! ```
 //!
 //! The same input gives the same results. Times are whole femtoseconds; at each, all gates that are due change first,
-//! and then their readers are evaluated. Bad input is a [`Diagnostic`], never a panic.
+//! and then the gates in their fanout are evaluated. Bad input is a [`Diagnostic`], never a panic.
 //!
 //! What this documentation shows keeps working in later releases. Structs and enums that may grow are marked
 //! `non_exhaustive`. The wording of messages and of the summary may change, as may the implementations of `clap`'s traits.
@@ -40,6 +40,7 @@
 #![warn(missing_docs)]
 
 mod environment;
+mod handshake;
 #[cfg(feature = "cli")]
 mod inspect;
 mod observe;
@@ -68,4 +69,4 @@ pub use involute_base::units::Time;
 
 pub use report::{Cycle, Energy, NetEnergy, Report, Violation};
 pub use setup::Setup;
-pub use simulation::{Net, Simulation};
+pub use simulation::{Bus, Direction, Net, Port, Simulation, Snapshot};

@@ -166,7 +166,7 @@ impl Violation {
 }
 
 /// The violations so far.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Violations {
     pub(crate) listed: Vec<Violation>,
     pub(crate) count: u64,
@@ -222,6 +222,44 @@ pub(crate) struct WaveformCoverage {
 }
 
 impl Report {
+    /// With nothing in it. This is no `Default`, since a report outside this crate always comes from a run.
+    pub(crate) fn empty() -> Self {
+        Self {
+            version: VERSION,
+            design: String::new(),
+            instances: 0,
+            delay_model: DelayModel::default(),
+            energy_model: EnergyModel::default(),
+            supply_v: 0.0,
+            seed: 0,
+            end_s: 0.0,
+            partial: false,
+            transitions: 0,
+            energy: Default::default(),
+            nets: Vec::new(),
+            model_choice: None,
+            breakdown: None,
+            noise: None,
+            cycles: Vec::new(),
+            violations: Vec::new(),
+            violation_count: 0,
+            waived_violations: 0,
+            failed_assertions: 0,
+            asynchronous: None,
+            undriven_inputs: Vec::new(),
+            unknown_nets: Vec::new(),
+            coverage: Coverage::default(),
+            warnings: Vec::new(),
+        }
+    }
+
+    pub(crate) fn set_violations(&mut self, violations: Violations) {
+        self.violations = violations.listed;
+        self.violations.sort_by(|a, b| a.time_s.total_cmp(&b.time_s));
+        (self.violation_count, self.waived_violations) = (violations.count, violations.waived);
+        self.failed_assertions = violations.failed_assertions;
+    }
+
     /// The JSON report.
     pub fn to_json(&self) -> String {
         // Nothing here has a key that is not text, which is all that could fail.

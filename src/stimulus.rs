@@ -36,6 +36,15 @@ pub(crate) struct Stimulus {
     /// Whether some generator never stops.
     pub(crate) endless: bool,
     latest: Fs,
+    /// From the first mark on, a waveform file cannot be read again, so the events that were taken are kept.
+    tape: Option<Tape>,
+}
+
+#[derive(Default)]
+struct Tape {
+    events: Vec<Event>,
+    /// The next event to take. It is at the end, unless the run has gone back.
+    position: usize,
 }
 
 impl Stimulus {
@@ -56,7 +65,8 @@ impl Stimulus {
         nets.sort_unstable();
         let (generators, endless) = (generated.generators, generated.endless);
         let heads = vec![None; generators.len() + 1];
-        let mut stimulus = Self { recorded, generators, heads, order: BinaryHeap::new(), nets, endless, latest: 0 };
+        let mut stimulus =
+            Self { recorded, generators, heads, order: BinaryHeap::new(), nets, endless, latest: 0, tape: None };
         (0..stimulus.heads.len()).try_for_each(|source| stimulus.refill(source))?;
         Ok(stimulus)
     }
@@ -72,15 +82,42 @@ impl Stimulus {
     }
 
     pub(crate) fn next_time(&self) -> Option<Fs> {
-        self.order.peek().map(|head| head.0.0)
+        self.next_on_tape().map(|event| event.time).or_else(|| self.order.peek().map(|head| head.0.0))
+    }
+
+    fn next_on_tape(&self) -> Option<Event> {
+        self.tape.as_ref().and_then(|tape| tape.events.get(tape.position).copied())
+    }
+
+    /// The present place, for [`return_to`](Self::return_to).
+    pub(crate) fn mark(&mut self) -> usize {
+        self.tape.get_or_insert_default().position
+    }
+
+    pub(crate) fn return_to(&mut self, mark: usize) {
+        self.tape.iter_mut().for_each(|tape| tape.position = mark);
+    }
+
+    /// Frees what was kept for the marks so far, once it has all been taken again.
+    pub(crate) fn forget_marks(&mut self) {
+        self.tape.take_if(|tape| tape.position == tape.events.len());
     }
 
     /// The next event, unless it is after `limit`.
     pub(crate) fn next_until(&mut self, limit: Fs) -> Result<Option<Event>> {
-        let Some(&Reverse((time, source))) = self.order.peek().filter(|head| head.0.0 <= limit) else {
+        if self.next_time().is_none_or(|time| time > limit) {
             return Ok(None);
-        };
-        self.order.pop();
+        }
+        let event = self.next_on_tape().map_or_else(|| self.read_next(), |event| Ok(Some(event)))?;
+        if let Some(tape) = &mut self.tape {
+            tape.events.extend(event.filter(|_| tape.position == tape.events.len()));
+            tape.position += 1;
+        }
+        Ok(event)
+    }
+
+    fn read_next(&mut self) -> Result<Option<Event>> {
+        let Some(Reverse((time, source))) = self.order.pop() else { return Ok(None) };
         self.latest = time;
         let event = self.heads[source];
         self.refill(source)?;
@@ -89,7 +126,7 @@ impl Stimulus {
 
     /// The last time stamp, once no event is left.
     pub(crate) fn end(&self) -> Option<Fs> {
-        self.order.is_empty().then(|| self.recorded.as_ref().map_or(0, Recorded::time).max(self.latest))
+        self.next_time().is_none().then(|| self.recorded.as_ref().map_or(0, Recorded::time).max(self.latest))
     }
 
     pub(crate) fn is_recorded(&self) -> bool {

@@ -10,13 +10,15 @@ use involute_kernel::circuit::{Circuit, GateId, PlacedCell};
 
 use super::Reaction;
 
-/// As parts of the delay of a grant, unless the run says otherwise.
+/// The metastability time constant and the noise on the requests' separation, as fractions of the delay of a grant,
+/// unless the run says otherwise. They are round figures for a cross-coupled pair, not those of any process.
 const TIME_CONSTANT: f64 = 0.25;
 const NOISE: f64 = 0.002;
 
 /// In ps: an exact tie without noise still ends.
 const LEAST_SEPARATION: f64 = 1e-9;
 
+#[derive(Clone)]
 struct Side {
     request: GateId,
     requesting: Logic,
@@ -34,7 +36,8 @@ struct Owner {
     open_since: Option<Fs>,
 }
 
-pub(crate) struct Arbiter {
+#[derive(Clone)]
+pub(super) struct Arbiter {
     sides: [Side; 2],
     granting: Logic,
     spec: ArbitrationSpec,
@@ -46,7 +49,7 @@ pub(crate) struct Arbiter {
 
 impl Arbiter {
     /// None unless the cell is an arbiter.
-    pub(crate) fn new(circuit: &Circuit, placed: &PlacedCell, spec: ArbitrationSpec, seed: u64) -> Option<Self> {
+    pub(super) fn new(circuit: &Circuit, placed: &PlacedCell, spec: ArbitrationSpec, seed: u64) -> Option<Self> {
         let cell::Arbiter { requesting, granting } = placed.cell.arbiter?;
         let (outputs, gate) = (placed.cell.nodes.len(), |terminal: usize| placed.terminals[terminal].source);
         let sides = [0, 1].map(|side: usize| {
@@ -59,12 +62,12 @@ impl Arbiter {
         Some(Self { sides, granting: granting.into(), spec, owner: None, free_at: 0, random })
     }
 
-    pub(crate) fn requests(&self) -> [GateId; 2] {
+    pub(super) fn requests(&self) -> [GateId; 2] {
         self.sides.each_ref().map(|side| side.request)
     }
 
     /// Takes over the state at time 0.
-    pub(crate) fn start(&mut self, reaction: &mut Reaction<'_>) {
+    pub(super) fn start(&mut self, reaction: &mut Reaction<'_>) {
         let shown = |side: usize| self.sides[side].grant.map(|gate| reaction.kernel.value(gate));
         let hidden_holds = || self.asks(0, reaction) == Some(true) && shown(1) != Some(self.granting);
         let owner = (0..2).find(|&side| shown(side).map_or_else(hidden_holds, |value| value == self.granting));
@@ -78,7 +81,7 @@ impl Arbiter {
     }
 
     /// Answers the requests as they are now.
-    pub(crate) fn react(&mut self, reaction: &mut Reaction<'_>) {
+    pub(super) fn react(&mut self, reaction: &mut Reaction<'_>) {
         let (now, asks) = (reaction.kernel.now(), [0, 1].map(|side| self.asks(side, reaction)));
         if let Some(Owner { side, granted_at, .. }) = self.owner.take_if(|owner| asks[owner.side] != Some(true)) {
             let time = if granted_at > now { granted_at } else { self.release_time(side, now) };

@@ -1,16 +1,18 @@
 //! How long each net had each value and how often it toggled, written as a backward SAIF file.
 
 use std::io::{self, Write};
-use std::path::Path;
+use std::sync::Arc;
 
 use involute_base::diagnostic::Result;
 use involute_base::logic::Logic;
 use involute_base::units::Fs;
 use involute_design::{InstanceId, Kind, NetId, Netlist, ScopeId};
 use involute_formats::output::OutputFile;
-use involute_kernel::kernel::log::Change;
 
-use super::dump::{Selection, timescale};
+use super::dump::timescale;
+use super::selection::Selection;
+use super::{Batch, Context, End, Needs, Observer, Scene, Start};
+use crate::report::Report;
 
 #[derive(Clone, Copy)]
 struct Tally {
@@ -41,25 +43,38 @@ impl Tally {
     }
 }
 
-pub(crate) struct Activity {
+pub(super) struct Activity {
+    selection: Arc<Selection>,
     file: OutputFile,
     nets: Vec<Tally>,
 }
 
 impl Activity {
-    pub(crate) fn create(path: &Path, netlist: &Netlist, values: &[Logic]) -> Result<Self> {
+    pub(super) fn start(start: &Start<'_>) -> Result<Option<Self>> {
+        let Some(path) = &start.scene.setup.run.saif else { return Ok(None) };
         let tally = |&value: &Logic| Tally { value, since: 0, before: Logic::X, durations: [0; 4], toggles: 0 };
-        Ok(Self { file: OutputFile::create(path)?, nets: values[..netlist.net_count()].iter().map(tally).collect() })
+        let nets = start.values[..start.scene.circuit.net_count].iter().map(tally).collect();
+        Ok(Some(Self { selection: start.selection.clone(), file: OutputFile::create(path)?, nets }))
+    }
+}
+
+impl Observer for Activity {
+    fn needs(&self, scene: Scene<'_>) -> Needs {
+        self.selection.needs(scene.netlist())
     }
 
-    pub(crate) fn change(&mut self, change: &Change, selection: &Selection) {
-        if let Some(net) = self.nets.get_mut(change.gate.index()) {
-            net.close(change.time, selection);
-            net.value = change.value;
+    fn observe(&mut self, batch: &Batch, _: &mut Context<'_>) -> Result<()> {
+        for change in &batch.log.changes {
+            if let Some(net) = self.nets.get_mut(change.gate.index()) {
+                net.close(change.time, &self.selection);
+                net.value = change.value;
+            }
         }
+        Ok(())
     }
 
-    pub(crate) fn finish(mut self, netlist: &Netlist, selection: &Selection, end: Fs) -> Result<()> {
+    fn finish(mut self: Box<Self>, end: &End, context: &mut Context<'_>, _: &mut Report) -> Result<()> {
+        let (netlist, selection, end) = (context.scene.netlist(), &*self.selection, end.time);
         for net in &mut self.nets {
             net.close(end, selection);
             net.book_toggle(selection);

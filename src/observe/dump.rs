@@ -1,11 +1,11 @@
 //! The waveform, streamed to a file.
 
 mod fst;
-mod selection;
 mod vcd;
 
 use std::io;
 use std::path::Path;
+use std::sync::Arc;
 
 use involute_base::diagnostic::Result;
 use involute_base::logic::Logic;
@@ -18,9 +18,11 @@ use involute_kernel::circuit::{GateId, PerGate};
 use involute_kernel::kernel::log::Change;
 
 pub(crate) use self::fst::Fst;
-pub(crate) use self::selection::Selection;
 pub(crate) use self::vcd::{Vcd, timescale};
+use super::selection::Selection;
 use super::traces::Sample;
+use super::{Batch, Context, End, Needs, Observer, Scene, Start};
+use crate::report::Report;
 
 /// The scope of the real-valued traces, below the top.
 pub(super) const TRACE_SCOPE: &str = "traces";
@@ -37,22 +39,22 @@ pub(crate) trait Declarations<Id> {
 }
 
 /// A format of waveforms. Failures to write changes show in `flush`.
-pub(crate) trait Format: Sized {
-    type Id: Copy;
+pub(crate) trait Format: Sized + Send {
+    type Id: Copy + Send;
 
     fn create(
         file: &mut OutputFile,
         unit: Fs,
         declare: impl FnOnce(&mut dyn Declarations<Self::Id>) -> io::Result<()>,
     ) -> io::Result<Self>;
-    /// Each is later than the one before.
+    /// Begins a time stamp, which is later than the one before.
     fn stamp(&mut self, stamp: u64);
     /// Called before and after the first value of all variables.
     fn first_values(&mut self, _begin: bool) {}
     fn bit(&mut self, id: Self::Id, value: Logic);
     fn bits(&mut self, id: Self::Id, values: impl Iterator<Item = Logic>);
     fn real(&mut self, id: Self::Id, value: f64);
-    /// Writes what has piled up, if that is enough.
+    /// Writes the buffer to the file, if it is full enough.
     fn flush(&mut self, file: &mut OutputFile) -> io::Result<()>;
     fn finish(self, file: &mut OutputFile) -> io::Result<()>;
 }
@@ -74,6 +76,7 @@ struct Variables<Id> {
 pub(crate) struct Dump<F: Format> {
     file: OutputFile,
     format: F,
+    selection: Arc<Selection>,
     variables: Variables<F::Id>,
     buses_of: PerGate<u32>,
     values: Vec<Logic>,
@@ -92,15 +95,32 @@ pub(super) fn trace_name(name: &str) -> String {
     name.replace(']', "").replace(|c: char| !c.is_ascii_alphanumeric(), "_")
 }
 
+impl<F: Format> Observer for Dump<F> {
+    fn needs(&self, scene: Scene<'_>) -> Needs {
+        self.selection.needs(scene.netlist())
+    }
+
+    fn observe(&mut self, batch: &Batch, _: &mut Context<'_>) -> Result<()> {
+        self.write(&batch.log.changes, if self.variables.traces.is_empty() { &[] } else { &batch.samples })
+    }
+
+    fn finish(mut self: Box<Self>, end: &End, _: &mut Context<'_>, _: &mut Report) -> Result<()> {
+        self.from.into_iter().for_each(|from| self.begin(from.min(end.time)));
+        self.write_stamp(end.time.min(self.until).div_ceil(self.unit));
+        let Self { mut file, format, .. } = *self;
+        format.finish(&mut file).map_err(|error| file.error(&error))?;
+        file.commit()
+    }
+}
+
 impl<F: Format> Dump<F> {
-    /// `values` has those of all nets at time 0.
-    pub(crate) fn create(
-        path: &Path,
-        netlist: &Netlist,
-        selection: &Selection,
-        traces: &[String],
-        values: &[Logic],
-    ) -> Result<Self> {
+    pub(super) fn start(start: &Start<'_>, path: Option<&Path>) -> Result<Option<Self>> {
+        path.map(|path| Self::create(start, path)).transpose()
+    }
+
+    fn create(start: &Start<'_>, path: &Path) -> Result<Self> {
+        let (netlist, selection, traces, values) =
+            (start.scene.netlist(), &start.selection, start.traces.dumped(), start.values);
         let mut file = OutputFile::create(path)?;
         let mut variables =
             Variables { scalars: vec![None; netlist.net_count()], buses: Vec::new(), traces: Vec::new() };
@@ -116,6 +136,7 @@ impl<F: Format> Dump<F> {
         Ok(Self {
             format: format.map_err(|error| file.error(&error))?,
             file,
+            selection: selection.clone(),
             variables,
             buses_of,
             values: values[..netlist.net_count()].to_vec(),
@@ -129,7 +150,7 @@ impl<F: Format> Dump<F> {
     }
 
     /// Both lists are in time order. Of several changes of a net at one time stamp, only the outcome is written.
-    pub(crate) fn write(&mut self, changes: &[Change], samples: &[Sample]) -> Result<()> {
+    fn write(&mut self, changes: &[Change], samples: &[Sample]) -> Result<()> {
         let mut changes = &changes[..changes.partition_point(|change| change.time <= self.until)];
         let mut samples = &samples[..samples.partition_point(|sample| sample.time <= self.until)];
         if let Some(from) = self.from {
@@ -162,13 +183,6 @@ impl<F: Format> Dump<F> {
         }
         samples.for_each(|sample| self.write_sample(stamp_of(sample.time), sample));
         self.format.flush(&mut self.file).map_err(|error| self.file.error(&error))
-    }
-
-    pub(crate) fn finish(mut self, end: Fs) -> Result<()> {
-        self.from.into_iter().for_each(|from| self.begin(from.min(end)));
-        self.write_stamp(end.min(self.until).div_ceil(self.unit));
-        self.format.finish(&mut self.file).map_err(|error| self.file.error(&error))?;
-        self.file.commit()
     }
 
     fn begin(&mut self, time: Fs) {

@@ -1,213 +1,187 @@
-//! Energy, accounted at each step of each driver. docs/energy.md defines the parts.
-//!
-//! Uchino and Cong, "An Interconnect Energy Model Considering Coupling Effects": EC is their (40), E0 their (49) and E1
-//! their (38). They charge the whole of a cell's internal energy (7) to each event; here a partial swing costs its
-//! share. The accounts of glitches and the heat of long wires are ours.
+//! The energy of a run: its totals, and on request its breakdown and its traces. docs/energy.md defines the parts.
 
-pub(super) mod levels;
+mod breakdown;
+mod cell_power;
+mod correlation;
+mod levels;
+mod meter;
 mod nets;
 mod refinement;
 
 use involute_base::choices::EnergyModel;
-use involute_base::logic::Logic;
-use involute_base::units::Fs;
-use involute_delay::wire::charge_time::Neighbour;
-use involute_design::InstanceId;
-use involute_kernel::circuit::{Circuit, GateId, Model};
-use involute_kernel::kernel::log::{Change, DriverSwitch, EnergyEvent, EnergySource};
+use involute_base::diagnostic::{Diagnostic, Result};
+use involute_base::units::{Dimension, Fs, to_fs};
+use involute_design::{InstanceId, NetId, Netlist};
+use involute_kernel::circuit::{Circuit, GateId};
+use involute_kernel::kernel::log::{EnergyEvent, Recording};
 
-pub(crate) use self::nets::NetAccount;
-pub(super) use self::nets::driven_net;
-use self::refinement::Refinement;
-use super::cell_power::CellPower;
-use super::correlation::{MutualMemory, OwnMemory};
-use crate::report::ModelChoice;
+use self::breakdown::BreakdownMeter;
+use self::meter::EnergyMeter;
+use self::nets::NetAccount;
+use super::pipeline::Entry;
+use super::traces::{Sample, Traces};
+use super::{Batch, Context, Delivery, End, Needs, Observer, Probe, Scene, Start};
+use crate::report::{Energy, NetEnergy, Report};
 
-/// A pulse that turns back before this part of the swing is a glitch, whatever caused it.
-const FULL_PULSE: f64 = 0.75;
+/// How many nets the report lists if it does not list all.
+const FEW_NETS: usize = 16;
 
-/// The energy of one gate, in fJ.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Account {
-    memory: OwnMemory,
-    /// Of its own capacitance, as if the neighbours were quiet.
-    pub(crate) own: f64,
-    /// Its half of what neighbours' switching adds or saves.
-    pub(crate) mutual: f64,
-    pub(crate) internal: f64,
-    pub(crate) glitch: f64,
-    /// The latest step's internal energy for a full swing, and all that it was charged.
-    last_internal: f32,
-    last_cost: f32,
-    launch: u32,
-    /// Steps that crossed the threshold.
-    pub(crate) transitions: u32,
-    pub(super) level: Option<bool>,
-    /// Whether the next step may end a glitch that the latest one began.
-    pub(super) open: bool,
-    /// Whether the latest step was counted.
-    counted: bool,
+/// The list of candidates for those is cut back when it reaches this length, which bounds its memory.
+const CANDIDATE_NETS: usize = 64 * FEW_NETS;
+
+#[derive(Clone)]
+pub(super) struct EnergyAccounts {
+    meter: EnergyMeter,
+    breakdown: Option<BreakdownMeter>,
+    traces: Traces,
+    /// What the cells at transistor level had drawn when energy began to count. None until then.
+    drawn_before: Option<Vec<(InstanceId, f64)>>,
 }
 
-impl Account {
-    /// All that its net took.
-    pub(crate) fn switching(&self) -> f64 {
-        self.own + self.mutual
+impl EnergyAccounts {
+    pub(super) fn start(start: &Start<'_>) -> Result<Option<Self>> {
+        let (Scene { setup, circuit, supply, .. }, run) = (start.scene, &start.scene.setup.run);
+        let (window, line) =
+            run.power_window.as_ref().map_or((None, 0), |given| (Some(to_fs(given.value.0)), given.line));
+        let is_off = run.energy_model == EnergyModel::Off;
+        if window == Some(0) {
+            return Err(setup.error(line, "the power window must be longer than 0"));
+        } else if is_off && (run.breakdown || run.energy_log.is_some() || window.is_some()) {
+            return Err(setup
+                .error(line, "energy cannot be broken down while the energy model is off")
+                .with_remedy("choose another --energy-model"));
+        } else if is_off {
+            return Ok(None);
+        }
+        let meter = EnergyMeter::new(circuit, run.energy_model, supply, to_fs(run.energy_from.0), start.values);
+        let breakdown = || BreakdownMeter::new(circuit, &meter, start.values, window, run.energy_log.is_some());
+        Ok(Some(Self {
+            breakdown: run.wants_breakdown().then(breakdown),
+            meter,
+            traces: start.traces.clone(),
+            drawn_before: (!circuit.has_devices()).then(Vec::new),
+        }))
+    }
+
+    fn follows_time(&self) -> bool {
+        self.breakdown.is_some() || self.traces.has_energies()
+    }
+
+    fn trace(&self, event: &EnergyEvent, samples: &mut Vec<Sample>) {
+        let (time, account) = (event.time, &self.meter.accounts[event.gate]);
+        let of_net = self.traces.energy_of(event.gate).map(|trace| (trace, account.switching() + account.internal));
+        let total = self.traces.total_energy().map(|trace| (trace, self.meter.dynamic()));
+        samples.extend(of_net.into_iter().chain(total).map(|(trace, value)| Sample { time, trace, value }));
     }
 }
 
-pub(crate) struct EnergyMeter {
-    pub(super) model: EnergyModel,
-    pub(super) from: Fs,
-    pub(super) supply_squared: f64,
-    pub(crate) accounts: Vec<Account>,
-    mutual: MutualMemory,
-    refinement: Option<Refinement>,
-    pub(crate) cells: CellPower,
-    /// For each long wire, how much of its `own` energy has been replaced by its heat.
-    replaced: rustc_hash::FxHashMap<GateId, f64>,
-    /// Of all accounts.
-    total: f64,
-}
-
-impl EnergyMeter {
-    /// `values` are those of all gates at time 0. Only what happens from `from` on counts.
-    pub(crate) fn new(circuit: &Circuit, model: EnergyModel, supply: f64, from: Fs, values: &[Logic]) -> Self {
-        let group = |gate| {
-            circuit.on_long_wire.get(&gate).map(|at| at.group).filter(|&group| circuit.wire_groups[group].knows_losses)
-        };
-        let share_heat = |a, b| group(a).is_some() && group(a) == group(b);
-        let is_modelled =
-            |&(gate, other): &(_, Neighbour)| model.has_mutual_terms() && !share_heat(gate, GateId::new(other.net));
-        let mut pairs = coupled_pairs(circuit).filter(is_modelled).collect();
-        Self {
-            refinement: Refinement::new(circuit, model, values, &mut pairs),
-            model,
-            from,
-            supply_squared: supply * supply,
-            accounts: values.iter().map(|value| Account { level: value.known(), ..Account::default() }).collect(),
-            mutual: MutualMemory::new(pairs.into_iter()),
-            cells: CellPower::new(circuit, from, values),
-            replaced: Default::default(),
-            total: 0.0,
-        }
-    }
-
-    /// Whether the steps of different gates must come in time order.
-    pub(crate) fn needs_order(&self) -> bool {
-        !self.mutual.is_empty()
-    }
-
-    /// What the automatic model has chosen, once it has.
-    pub(crate) fn choice(&self) -> Option<ModelChoice> {
-        if let Some(Refinement::Chosen(chooser)) = &self.refinement { chooser.choice } else { None }
-    }
-
-    /// All but leakage, so far.
-    pub(crate) fn dynamic(&self) -> f64 {
-        self.total + self.cells.pin_total
-    }
-
-    /// Accounts what cells at transistor level drew from the supply. All that their nets did not take is internal.
-    pub(crate) fn add_drawn(&mut self, circuit: &Circuit, drawn: impl Iterator<Item = (InstanceId, f64)>) {
-        let mut drawn: std::collections::BTreeMap<_, _> = drawn.collect();
-        for (gate, account) in
-            circuit.gates.iter().zip(&mut self.accounts).filter(|(gate, _)| gate.model == Model::DeviceOutput)
-        {
-            if let Some(left) = gate.instance.and_then(|instance| drawn.get_mut(&instance)) {
-                let internal = std::mem::take(left) - account.switching();
-                account.internal += internal;
-                // The supply does not tell which edge took how much.
-                account.glitch += if account.own > 0.0 { internal * account.glitch / account.own } else { 0.0 };
-            }
-        }
-        // Cells that drive no net of their own.
-        self.cells.pin_total += drawn.values().sum::<f64>();
-    }
-
-    /// What all cells took inside as they switched, the charge of their hidden nodes included.
-    pub(crate) fn internal(&self, circuit: &Circuit) -> f64 {
-        let hidden: f64 = self.accounts[circuit.net_count..].iter().map(|account| account.own).sum();
-        self.accounts.iter().map(|account| account.internal).sum::<f64>() + hidden + self.cells.pin_total
-    }
-
-    #[inline]
-    pub(crate) fn change(&mut self, circuit: &Circuit, change: &Change) {
-        self.cells.change(circuit, change);
-    }
-
-    #[inline(always)]
-    pub(crate) fn step(&mut self, circuit: &Circuit, event: &EnergyEvent) {
-        match event.source {
-            EnergySource::Switch(switch) => self.turn(circuit, event, switch),
-            EnergySource::WireLoss(heat) if self.model.has_mutual_terms() && event.time >= self.from => {
-                self.add_heat(event.gate, heat.into())
-            }
-            EnergySource::WireLoss(_) => {}
-        }
-    }
-
-    /// One pole is too coarse for long wires, so what their integration found replaces what the model had estimated.
-    #[cold]
-    fn add_heat(&mut self, gate: GateId, heat: f64) {
-        let account = &mut self.accounts[gate];
-        let estimated = account.own - self.replaced.insert(gate, account.own).unwrap_or(0.0);
-        account.mutual += heat * self.supply_squared - estimated;
-        self.total += heat * self.supply_squared - estimated;
-    }
-
-    #[inline(always)]
-    fn turn(&mut self, circuit: &Circuit, event: &EnergyEvent, switch: DriverSwitch) {
-        let (gate, account) = (&circuit.gates[event.gate], &mut self.accounts[event.gate]);
-        // Leaving X costs nothing, and neither does a return to the last known level.
-        if account.level.replace(switch.rising) != Some(!switch.rising) {
-            return;
-        }
-        let reached = account.memory.step(event.time, gate.charge_time.into());
-        let swing = match &mut self.refinement {
-            None if self.model == EnergyModel::Ec => f64::from(!switch.ends_runt),
-            None => reached,
-            Some(refined) => refined.swing(circuit, (event.gate, event.time, switch), reached, &mut self.mutual),
-        };
-        let (counts, follows_counted) = (event.time >= self.from, account.counted);
-        let table = circuit
-            .node_of(gate)
-            .filter(|_| gate.instance.is_some())
-            .and_then(|node| node.arcs.get(switch.cause.arc).energy.as_ref());
-        let full = table.map_or(0.0, |table| {
-            table.lookup(switch.cause.input_slew.into(), gate.ceff[usize::from(switch.rising)].into())
-        });
-        let is_glitch = account.open && (switch.ends_runt || reached < FULL_PULSE || switch.launch == account.launch);
-        let mut cost = 0.0;
-        if counts {
-            // The step before was charged in full; what it left undone is given back.
-            let undone = if follows_counted { 1.0 - swing } else { 0.0 };
-            let own = 0.5 * (swing - undone) * f64::from(gate.capacitance) * self.supply_squared;
-            let internal = swing * full - undone * f64::from(account.last_internal);
-            cost = own + internal;
-            account.own += own;
-            account.internal += internal;
-            account.glitch += if is_glitch { cost + f64::from(account.last_cost) } else { 0.0 };
-            account.transitions = if switch.ends_runt {
-                account.transitions.saturating_sub(follows_counted.into())
+impl Observer for EnergyAccounts {
+    fn needs(&self, scene: Scene<'_>) -> Needs {
+        Needs {
+            gates: self.meter.cells.needed_gates(scene.circuit).collect(),
+            recording: Recording { energy: true, ..Recording::default() },
+            delivery: if self.meter.needs_order() || self.follows_time() {
+                Delivery::Sorted
             } else {
-                account.transitions.saturating_add(1)
-            };
-            self.total += cost;
+                Delivery::Batched
+            },
         }
-        (account.last_internal, account.last_cost) = (full as f32, cost as f32);
-        (account.launch, account.open, account.counted) = (switch.launch, !is_glitch, counts);
-        let half = if counts { 0.5 * self.supply_squared } else { 0.0 };
-        self.mutual.step(event.gate, event.time, switch.rising, |other, energy| {
-            self.accounts[event.gate].mutual += half * energy;
-            self.accounts[other].mutual += half * energy;
-            self.total += 2.0 * half * energy;
-        });
+    }
+
+    fn observe(&mut self, batch: &Batch, context: &mut Context<'_>) -> Result<()> {
+        let circuit = context.scene.circuit;
+        if !self.follows_time() {
+            batch.log.energy.iter().for_each(|event| self.meter.event(circuit, event));
+            batch.log.changes.iter().for_each(|change| self.meter.change(circuit, change));
+            return Ok(());
+        }
+        for entry in batch.in_time_order() {
+            match (&entry, &mut self.breakdown) {
+                (Entry::Change(change), Some(details)) => {
+                    details.change(circuit, &mut self.meter, change, context.costs)
+                }
+                (Entry::Energy(event), Some(details)) => details.event(circuit, &mut self.meter, event, context.costs),
+                (Entry::Change(change), None) => self.meter.change(circuit, change),
+                (Entry::Energy(event), None) => self.meter.event(circuit, event),
+            }
+            if let Entry::Energy(event) = entry {
+                self.trace(event, context.samples);
+            }
+        }
+        Ok(())
+    }
+
+    fn next_probe(&self, _: &dyn Fn() -> Fs) -> Option<Fs> {
+        self.drawn_before.is_none().then_some(self.meter.from)
+    }
+
+    fn probe(&mut self, probe: &mut Probe<'_>, _: &mut Context<'_>) {
+        self.drawn_before = Some(probe.device_energies());
+    }
+
+    fn finish(mut self: Box<Self>, end: &End, context: &mut Context<'_>, report: &mut Report) -> Result<()> {
+        let (scene, before) = (context.scene, self.drawn_before.take().unwrap_or_default());
+        let drawn =
+            end.device_energies.iter().zip(before).map(|(&(instance, now), (_, before))| (instance, now - before));
+        self.meter.add_drawn(scene.circuit, drawn);
+        (report.energy, report.nets) = totals(scene, &self.meter, end.time);
+        report.model_choice = self.meter.choice();
+        let Some(details) = &mut self.breakdown else { return Ok(()) };
+        let total = report.energy.total_j / Dimension::Energy.to_si(1.0);
+        let breakdown = details.rank(scene.circuit, &scene.loaded.design, &self.meter, (end.time, total));
+        let width = breakdown.power.window_s / Dimension::Time.to_si(1.0);
+        // Windows only ever double.
+        if scene.setup.run.power_window.as_ref().is_some_and(|given| width > 1.5 * given.value.0) {
+            let warning = Diagnostic::new(format!("the power window was widened to {}", Dimension::Time.format(width)))
+                .with_remedy("a run has at most 1,048,576 windows; shorten it with --energy-from or --until");
+            report.warnings.push(warning.to_string());
+        }
+        report.breakdown = Some(breakdown);
+        Ok(())
     }
 }
 
-/// Each once, from the lower net.
-pub(super) fn coupled_pairs(circuit: &Circuit) -> impl Iterator<Item = (GateId, Neighbour)> {
-    let all = circuit.gate_ids().flat_map(|gate| circuit.couplings.of(gate).iter().map(move |&other| (gate, other)));
-    all.filter(|(gate, other)| gate.index() < other.net)
+/// From fJ. Adding zero turns a negative zero into zero.
+fn joules(energy: f64) -> f64 {
+    Dimension::Energy.to_si(energy) + 0.0
+}
+
+fn totals(scene: Scene<'_>, meter: &EnergyMeter, end: Fs) -> (Energy, Vec<NetEnergy>) {
+    let total = |account: &NetAccount| account.switching + account.internal;
+    let mut energy = Energy { from_s: Dimension::Time.to_si(scene.setup.run.energy_from.0), ..Energy::default() };
+    let mut nets = Vec::new();
+    let most_first =
+        |a: &(NetAccount, NetId), b: &(NetAccount, NetId)| total(&b.0).total_cmp(&total(&a.0)).then(a.1.cmp(&b.1));
+    for (account, net) in meter.nets(scene.circuit).zip(scene.netlist().nets()) {
+        energy.switching_j += joules(account.switching);
+        energy.coupling_j += joules(account.coupling);
+        energy.glitch_j += joules(account.glitch);
+        energy.input_nets_j += if account.is_input { joules(account.switching) } else { 0.0 };
+        nets.extend((total(&account) != 0.0).then_some((account, net)));
+        if !scene.setup.all_nets && nets.len() > CANDIDATE_NETS {
+            nets.sort_by(most_first);
+            nets.truncate(FEW_NETS);
+        }
+    }
+    nets.sort_by(most_first);
+    energy.internal_j = joules(meter.internal(scene.circuit));
+    energy.leakage_j = joules(meter.cells.leakages(end).sum());
+    energy.total_j = energy.switching_j + energy.internal_j + energy.leakage_j;
+    let entry = |(account, net): &(NetAccount, NetId)| NetEnergy {
+        name: scene.netlist().net_name(*net),
+        transitions: account.transitions,
+        total_j: joules(total(account)),
+        internal_j: joules(account.internal),
+        coupling_j: joules(account.coupling),
+        glitch_j: joules(account.glitch),
+    };
+    (energy, nets.iter().map(entry).collect())
+}
+
+/// The name of a gate's net, or for a gate inside a cell, of that instance.
+pub(super) fn gate_name(circuit: &Circuit, netlist: &Netlist, gate: GateId) -> String {
+    match circuit.net_of(gate) {
+        Some(net) => netlist.net_name(net),
+        None => circuit.gates[gate].instance.map(|instance| netlist.instance_name(instance)).unwrap_or_default(),
+    }
 }

@@ -2,17 +2,20 @@
 
 mod bump;
 
+use involute_base::diagnostic::Result;
 use involute_base::logic::Logic;
 use involute_base::units::{Dimension, END_OF_TIME, Fs, Time, to_fs, to_ps};
 use involute_delay::channel::SLEW_PER_RAMP;
 use involute_design::{NetId, Netlist};
-use involute_kernel::circuit::{Circuit, GateId, Model};
-use involute_kernel::kernel::log::{Change, EnergyEvent, EnergySource};
+use involute_kernel::circuit::{GateId, Model};
+use involute_kernel::kernel::log::{Change, EnergyEvent, EnergySource, Recording};
 
 use self::bump::{Edge, Holding, Peak};
-use crate::report::{Aggressor, Bump, MAX_LISTED_NETS, Noise, Violation, Violations};
+use super::pipeline::Entry;
+use super::{Batch, Context, Delivery, End, Needs, Observer, Scene, Start};
+use crate::report::{Aggressor, Bump, MAX_LISTED_NETS, Noise, Report, Violation};
 
-/// As parts of the supply: the least bump that is counted, and the one that a reader sees.
+/// As parts of the supply: the least bump that is counted, and the one that flips a receiver.
 const FLOOR: f64 = 0.1;
 const THRESHOLD: f64 = 0.5;
 
@@ -22,21 +25,22 @@ const LEAST_SHARE: f64 = 1e-3;
 /// A net is at rest this many time constants after an edge.
 const SETTLING: f64 = 3.0;
 
-/// A bump is judged when its neighbours are at rest, or after this many of their edges.
+/// A bump is closed when its aggressors are at rest, or after this many of their edges.
 const MOST_EDGES: usize = 256;
 
 const NAMED_AGGRESSORS: usize = 8;
 
+#[derive(Clone)]
 struct Victim {
     holding: Holding,
     /// Where its driver pulls, since when, and how long that takes.
     level: Option<bool>,
-    turned_at: Option<Fs>,
+    switched_at: Option<Fs>,
     settling: Fs,
     /// The neighbours' edges that overlap, and when their effect is over.
     edges: Vec<Edge>,
-    calm_at: Fs,
-    /// When these made a reader's node cross.
+    quiet_at: Fs,
+    /// When these made a receiver's node cross.
     crossed_at: Option<Fs>,
     bumps: u64,
     highest: Option<Found>,
@@ -49,15 +53,8 @@ struct Found {
     propagated: bool,
 }
 
-/// What it needs of the run, and where it reports.
-pub(crate) struct Context<'a> {
-    pub(crate) circuit: &'a Circuit,
-    pub(crate) netlist: &'a Netlist,
-    pub(crate) violations: &'a mut Violations,
-}
-
-/// It needs all steps and changes in time order.
-pub(crate) struct NoiseMeter {
+#[derive(Clone)]
+pub(super) struct NoiseMeter {
     supply: f64,
     /// For each net that its neighbours together could move beyond the floor.
     victims: Vec<Option<Box<Victim>>>,
@@ -67,8 +64,36 @@ pub(crate) struct NoiseMeter {
     near_misses: u64,
 }
 
+impl Observer for NoiseMeter {
+    fn needs(&self, Scene { circuit, .. }: Scene<'_>) -> Needs {
+        let probes = circuit.wire_groups.iter().flat_map(|group| &group.probes).map(|probe| probe.gate);
+        Needs {
+            gates: circuit.wires.drivers.iter().map(|driver| driver.gate).chain(probes).collect(),
+            recording: Recording { energy: true, ..Recording::default() },
+            delivery: Delivery::Sorted,
+        }
+    }
+
+    fn observe(&mut self, batch: &Batch, context: &mut Context<'_>) -> Result<()> {
+        batch.in_time_order().for_each(|entry| match entry {
+            Entry::Change(change) => self.change(change, context),
+            Entry::Energy(event) => self.driver_event(event, context),
+        });
+        Ok(())
+    }
+
+    fn finish(mut self: Box<Self>, end: &End, context: &mut Context<'_>, report: &mut Report) -> Result<()> {
+        report.noise = Some(self.results(end.time, context));
+        Ok(())
+    }
+}
+
 impl NoiseMeter {
-    pub(crate) fn new(circuit: &Circuit, supply: f64, values: &[Logic]) -> Self {
+    pub(super) fn start(start: &Start<'_>) -> Option<Self> {
+        let (Scene { setup, circuit, supply, .. }, values) = (start.scene, start.values);
+        if !setup.run.wants_noise() {
+            return None;
+        }
         let mut victims: Vec<_> = (0..circuit.net_count).map(|_| None).collect();
         for (net, driver) in circuit.wires.nets.iter().zip(&circuit.wires.drivers) {
             let (gate, holding) = (&circuit.gates[driver.gate], Holding::new(net, driver));
@@ -76,44 +101,45 @@ impl NoiseMeter {
             if coupled > FLOOR * driver.capacitance && !matches!(gate.model, Model::Constant(_)) {
                 victims[driver.gate] = Some(Box::new(Victim {
                     level: values[driver.gate].known(),
-                    turned_at: None,
+                    switched_at: None,
                     settling: to_fs(SETTLING * (f64::from(gate.charge_time) + holding.wire_delay)),
                     holding,
                     edges: Vec::new(),
-                    calm_at: 0,
+                    quiet_at: 0,
                     crossed_at: None,
                     bumps: 0,
                     highest: None,
                 }));
             }
         }
-        Self { supply, victims, values: values.iter().map(|&value| (value, 0)).collect(), glitches: 0, near_misses: 0 }
-    }
-
-    pub(crate) fn needed_gates(circuit: &Circuit) -> impl Iterator<Item = GateId> {
-        let probes = circuit.wire_groups.iter().flat_map(|group| &group.probes).map(|probe| probe.gate);
-        circuit.wires.drivers.iter().map(|driver| driver.gate).chain(probes)
+        Some(Self {
+            supply,
+            victims,
+            values: values.iter().map(|&value| (value, 0)).collect(),
+            glitches: 0,
+            near_misses: 0,
+        })
     }
 
     fn victim(&mut self, net: GateId) -> Option<&mut Victim> {
         self.victims.get_mut(net.index())?.as_deref_mut()
     }
 
-    pub(crate) fn step(&mut self, event: &EnergyEvent, context: &mut Context<'_>) {
+    fn driver_event(&mut self, event: &EnergyEvent, context: &mut Context<'_>) {
         let EnergySource::Switch(switch) = event.source else { return };
-        self.judge(event.gate, event.time, context);
+        self.close_bump(event.gate, event.time, context);
         if let Some(victim) = self.victim(event.gate) {
-            (victim.level, victim.turned_at) = (Some(switch.rising), Some(event.time));
+            (victim.level, victim.switched_at) = (Some(switch.rising), Some(event.time));
         }
     }
 
-    pub(crate) fn change(&mut self, change: &Change, context: &mut Context<'_>) {
-        let circuit = context.circuit;
+    fn change(&mut self, change: &Change, context: &mut Context<'_>) {
+        let circuit = context.scene.circuit;
         let (old, since) = std::mem::replace(&mut self.values[change.gate], (change.value, change.time));
         let Some(rising) = change.value.known().filter(|_| old.known().is_some()) else {
             // An unknown net has no bumps, and one that is known again has just moved.
             if let Some(victim) = self.victim(change.gate) {
-                (victim.level, victim.turned_at) = (change.value.known(), Some(change.time));
+                (victim.level, victim.switched_at) = (change.value.known(), Some(change.time));
                 victim.edges.clear();
             }
             return;
@@ -131,37 +157,37 @@ impl NoiseMeter {
             let share = other.capacitance / victim.holding.capacitance;
             if share < LEAST_SHARE {
                 continue;
-            } else if to_fs(start.max(0.0)) > victim.calm_at || victim.edges.len() == MOST_EDGES {
-                self.judge(net, END_OF_TIME, context);
+            } else if to_fs(start.max(0.0)) > victim.quiet_at || victim.edges.len() == MOST_EDGES {
+                self.close_bump(net, END_OF_TIME, context);
             }
             if let Some(victim) = self.victim(net) {
                 let share = if Some(rising) == victim.level { -share } else { share };
                 victim.edges.push(Edge { aggressor: change.gate, start, ramp, share });
-                victim.calm_at = victim.calm_at.max(to_fs(start + ramp + SETTLING * victim.holding.time_constant()));
+                victim.quiet_at = victim.quiet_at.max(to_fs(start + ramp + SETTLING * victim.holding.time_constant()));
             }
         }
     }
 
-    /// A node of a long wire that leaves its driver's level has a glitch, unless it is only late for the turn before.
+    /// A node of a long wire that leaves its driver's level has a glitch, unless it is only late for the driver's previous switch.
     fn note_crossing(&mut self, net: GateId, time: Fs, rising: bool, since: Fs, context: &mut Context<'_>) {
         let Some(victim) = self.victim(net).filter(|victim| victim.level == Some(!rising)) else { return };
-        if victim.turned_at.is_none_or(|turn| since > turn || time > turn + victim.settling) {
-            if time > victim.calm_at {
-                self.judge(net, END_OF_TIME, context);
+        if victim.switched_at.is_none_or(|switch| since > switch || time > switch + victim.settling) {
+            if time > victim.quiet_at {
+                self.close_bump(net, END_OF_TIME, context);
             }
             if let Some(victim) = self.victim(net) {
                 victim.crossed_at.get_or_insert(time);
-                victim.calm_at = victim.calm_at.max(time + victim.settling);
+                victim.quiet_at = victim.quiet_at.max(time + victim.settling);
             }
         }
     }
 
     /// Ends a victim's present bump. It is quiet only until `until`.
-    fn judge(&mut self, net: GateId, until: Fs, context: &mut Context<'_>) {
+    fn close_bump(&mut self, net: GateId, until: Fs, context: &mut Context<'_>) {
         let Some(victim) = self.victims.get_mut(net.index()).and_then(Option::as_deref_mut) else { return };
         let crossed_at = victim.crossed_at.take();
-        if let Some(switch) = victim.turned_at.filter(|_| crossed_at.is_none()) {
-            // Before that, they change its delay.
+        if let Some(switch) = victim.switched_at.filter(|_| crossed_at.is_none()) {
+            // Aggressor edges that come before the victim has settled change its delay instead.
             victim.edges.retain(|edge| edge.start + 0.5 * edge.ramp > to_ps(switch + victim.settling));
         }
         let least = if crossed_at.is_some() { 0.0 } else { FLOOR };
@@ -184,8 +210,9 @@ impl NoiseMeter {
             return;
         }
         self.glitches += 1;
+        let netlist = context.scene.netlist();
         context.violations.add(|| {
-            let bump = self.bump(context.netlist, net, &found);
+            let bump = self.bump(netlist, net, &found);
             let (aggressors, height) = (bump.aggressor_names(), Dimension::Voltage.format(bump.peak_v));
             let effect = if bump.propagated { "which makes a glitch" } else { "an estimate that was not propagated" };
             let message = format!("{aggressors} moved it by about {height}, {effect}");
@@ -208,12 +235,12 @@ impl NoiseMeter {
         }
     }
 
-    pub(crate) fn finish(&mut self, end: Fs, context: &mut Context<'_>) -> Noise {
-        (0..self.victims.len()).for_each(|net| self.judge(GateId::new(net), end, context));
+    fn results(&mut self, end: Fs, context: &mut Context<'_>) -> Noise {
+        (0..self.victims.len()).for_each(|net| self.close_bump(GateId::new(net), end, context));
         let highest = self
             .victims
             .iter()
-            .zip(context.circuit.gate_ids())
+            .zip(context.scene.circuit.gate_ids())
             .filter_map(|(each, net)| Some((net, each.as_ref()?.highest.as_ref()?)));
         let mut highest: Vec<_> = highest.collect();
         highest.sort_by(|a, b| b.1.peak.height.total_cmp(&a.1.peak.height));
@@ -222,7 +249,7 @@ impl NoiseMeter {
             floor_v: FLOOR * self.supply,
             glitches: self.glitches,
             near_misses: self.near_misses,
-            victims: highest.into_iter().map(|(net, found)| self.bump(context.netlist, net, found)).collect(),
+            victims: highest.into_iter().map(|(net, found)| self.bump(context.scene.netlist(), net, found)).collect(),
         }
     }
 }

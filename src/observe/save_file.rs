@@ -1,16 +1,22 @@
 //! A GTKWave save file that opens the waveform with the ports, the nets of a small design and the traces in view.
 
 use std::fmt::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
+use involute_base::diagnostic::Result;
 use involute_base::units::Fs;
 use involute_design::Netlist;
 use involute_design::netlist::Signal;
+use involute_formats::output::OutputFile;
 use involute_formats::waveform::escaped;
 
-use super::dump::{Selection, TRACE_SCOPE, trace_name};
+use super::dump::{TRACE_SCOPE, trace_name};
+use super::selection::Selection;
+use super::{Context, End, Observer, Start};
+use crate::report::Report;
 
-/// More rows than this help nobody.
+/// About as many rows as fit in the window.
 const MAX_SIGNALS: usize = 48;
 
 /// About the width of the wave pane, in pixels.
@@ -23,8 +29,33 @@ const ANALOG_STEPS: &str = "@88420";
 const ANALOG_LINES: &str = "@90420";
 const MORE_HEIGHT: &str = "@20000\n-";
 
+pub(super) struct SaveFile {
+    path: PathBuf,
+    waveform: PathBuf,
+    selection: Arc<Selection>,
+    traces: Vec<String>,
+}
+
+impl SaveFile {
+    pub(super) fn start(start: &Start<'_>) -> Result<Option<Self>> {
+        let (setup, run) = (start.scene.setup, &start.scene.setup.run);
+        let Some(path) = run.gtkw.clone() else { return Ok(None) };
+        let Some(waveform) = run.vcd.as_ref().or(run.fst.as_ref()).cloned() else {
+            return Err(setup.error(0, "a GTKWave save file needs a waveform").with_remedy("add --vcd or --fst"));
+        };
+        Ok(Some(Self { path, waveform, selection: start.selection.clone(), traces: start.traces.dumped().to_vec() }))
+    }
+}
+
+impl Observer for SaveFile {
+    fn finish(self: Box<Self>, end: &End, context: &mut Context<'_>, _: &mut Report) -> Result<()> {
+        let text = text(&self.waveform, context.scene.netlist(), &self.selection, &self.traces, end.time);
+        OutputFile::save(&self.path, text.as_bytes())
+    }
+}
+
 /// The waveform's path is absolute, or relative to the working folder.
-pub(crate) fn text(waveform: &Path, netlist: &Netlist, selection: &Selection, traces: &[String], end: Fs) -> String {
+fn text(waveform: &Path, netlist: &Netlist, selection: &Selection, traces: &[String], end: Fs) -> String {
     let (start, end) = (selection.from.min(end) / selection.unit, end.min(selection.until) / selection.unit);
     let top = escaped(netlist.top());
     // At zoom z, 200 pixels show 2^−z units of time.

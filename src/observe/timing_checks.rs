@@ -1,13 +1,15 @@
 //! Setup, hold, recovery, removal, width and period, measured at the cells' pins.
 
+use involute_base::diagnostic::Result;
 use involute_base::logic::Logic;
 use involute_base::units::{Dimension, Fs, Time, to_ps};
 use involute_delay::cell::{Check, CheckEvent, CheckKind};
 use involute_design::Netlist;
-use involute_kernel::circuit::{Circuit, GateId, PerGate, PlacedCell};
+use involute_kernel::circuit::{Circuit, PerGate, PlacedCell};
 use involute_kernel::kernel::log::Change;
 
-use super::{CellPin, condition, listeners};
+use super::cell_pins::{CellPin, condition, pins_by_gate};
+use super::{Batch, Context, Needs, Observer, Scene, Start};
 use crate::report::{Violation, Violations};
 
 /// An edge at a pin.
@@ -26,15 +28,16 @@ impl Edge {
     }
 }
 
-struct Watch {
+#[derive(Clone)]
+struct CheckState {
     /// The latest edge of the clock and of the data that met their conditions.
     latest: [Option<Edge>; 2],
-    /// No limit is longer while both slews are within the table. Most edges are far apart, and need no look-up.
-    longest: f32,
-    slowest: f32,
+    /// The limit is at most this while both slews are below `largest_slew`. So edges further apart need no look-up.
+    largest_limit: f32,
+    largest_slew: f32,
 }
 
-impl Watch {
+impl CheckState {
     fn of(check: &Check) -> Self {
         let axes = [check.limit.first_axis(), check.limit.second_axis()];
         let [firsts, seconds] = axes.map(|axis| axis.iter().copied().chain([0.0]));
@@ -42,47 +45,54 @@ impl Watch {
         let ends = axes.iter().filter_map(|axis| axis[1..].last().copied());
         Self {
             latest: [None; 2],
-            longest: (limits.fold(0.0, f64::max) as f32).next_up(),
-            slowest: ends.fold(f64::INFINITY, f64::min) as f32,
+            largest_limit: (limits.fold(0.0, f64::max) as f32).next_up(),
+            largest_slew: ends.fold(f64::INFINITY, f64::min) as f32,
         }
     }
 
     #[inline]
     fn is_near(&self, clock: Edge, data: Edge) -> bool {
-        data.after(clock).abs() < self.longest.into() || clock.slew.max(data.slew) >= self.slowest
+        data.after(clock).abs() < self.largest_limit.into() || clock.slew.max(data.slew) >= self.largest_slew
     }
 }
 
-pub(crate) struct TimingChecks {
+#[derive(Clone)]
+pub(super) struct TimingChecks {
     pins: PerGate<CellPin>,
     /// For each check of each cell.
-    watches: Vec<Vec<Watch>>,
+    states: Vec<Vec<CheckState>>,
     values: Vec<Logic>,
 }
 
+impl Observer for TimingChecks {
+    /// Conditions read all pins of a cell.
+    fn needs(&self, scene: Scene<'_>) -> Needs {
+        let checked = scene.circuit.cells.iter().filter(|cell| !cell.checks().is_empty());
+        Needs { gates: checked.flat_map(|cell| &cell.terminals).map(|pin| pin.source).collect(), ..Needs::default() }
+    }
+
+    fn observe(&mut self, batch: &Batch, context: &mut Context<'_>) -> Result<()> {
+        let (circuit, netlist) = (context.scene.circuit, context.scene.netlist());
+        batch.log.changes.iter().for_each(|change| self.change(circuit, netlist, change, context.violations));
+        Ok(())
+    }
+}
+
 impl TimingChecks {
-    pub(crate) fn new(circuit: &Circuit, values: &[Logic]) -> Self {
+    pub(super) fn start(start: &Start<'_>) -> Option<Self> {
+        let circuit = start.scene.circuit;
+        if !start.is_simulated || circuit.cells.iter().all(|cell| cell.checks().is_empty()) {
+            return None;
+        }
         let checked = |cell: usize, terminal| {
             circuit.cells[cell].checks().iter().any(|check| check.clock.pin == terminal || check.data.pin == terminal)
         };
-        let watches = circuit.cells.iter().map(|cell| cell.checks().iter().map(Watch::of).collect()).collect();
-        Self { pins: listeners(circuit, checked), watches, values: values.to_vec() }
-    }
-
-    /// The gates whose changes must be logged.
-    pub(crate) fn needed_gates(circuit: &Circuit) -> impl Iterator<Item = GateId> {
-        let checked = circuit.cells.iter().filter(|cell| !cell.checks().is_empty());
-        checked.flat_map(|cell| cell.terminals.iter().map(|input| input.source))
+        let states = circuit.cells.iter().map(|cell| cell.checks().iter().map(CheckState::of).collect()).collect();
+        Some(Self { pins: pins_by_gate(circuit, checked), states, values: start.values.to_vec() })
     }
 
     #[inline]
-    pub(crate) fn change(
-        &mut self,
-        circuit: &Circuit,
-        netlist: &Netlist,
-        change: &Change,
-        violations: &mut Violations,
-    ) {
+    fn change(&mut self, circuit: &Circuit, netlist: &Netlist, change: &Change, violations: &mut Violations) {
         let old = std::mem::replace(&mut self.values[change.gate], change.value);
         let (Some(_), Some(rising)) = (old.known(), change.value.known()) else { return };
         for pin in self.pins.of(change.gate) {
@@ -96,19 +106,19 @@ impl TimingChecks {
                     && event.rising.is_none_or(|level| level == rising)
                     && condition(event.when.as_ref(), cell, &self.values) != Logic::Low
             };
-            for (check, watch) in cell.checks().iter().zip(&mut self.watches[pin.cell as usize]) {
-                let [clock, data] = watch.latest;
+            for (check, state) in cell.checks().iter().zip(&mut self.states[pin.cell as usize]) {
+                let [clock, data] = state.latest;
                 let (is_clock, is_data) = (is_this(&check.clock), is_this(&check.data));
                 let edges = match (is_data, is_clock && check.kind.is_before().is_some()) {
                     (true, _) => clock.map(|clock| (clock, edge)),
                     (_, true) => data.map(|data| (edge, data)),
                     _ => None,
                 };
-                let edges = edges.filter(|&(clock, data)| watch.is_near(clock, data));
+                let edges = edges.filter(|&(clock, data)| state.is_near(clock, data));
                 if let Some((measured, limit)) = edges.and_then(|(clock, data)| shortfall(cell, check, clock, data)) {
                     violations.add(|| violation(circuit, netlist, cell, check, change.time, measured, limit));
                 }
-                watch.latest = [if is_clock { Some(edge) } else { clock }, if is_data { Some(edge) } else { data }];
+                state.latest = [if is_clock { Some(edge) } else { clock }, if is_data { Some(edge) } else { data }];
             }
         }
     }

@@ -10,7 +10,7 @@ use super::summary::{joules, row, seconds};
 /// The summary shows the end of a longer chain of events.
 const SHOWN_CAUSES: usize = 6;
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Default, Serialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 pub(crate) struct Asynchronous {
     /// The nets whose given state their gates contradict.

@@ -16,7 +16,9 @@ use involute_kernel::circuit::{self, Devices, Model};
 
 use self::follower::Follower;
 use self::links::Links;
-use super::observers::Observers;
+use super::results::empty_report;
+use super::start::supply;
+use crate::observe::{End, Pipeline, Scene};
 use crate::report::{Report, WaveformCoverage};
 use crate::setup::Setup;
 
@@ -67,12 +69,13 @@ pub(crate) fn replay(
     let start = Time(to_ps(start));
     setup.run.energy_from = if start > setup.run.energy_from { start } else { setup.run.energy_from };
     setup.run.dump_from = if start > setup.run.dump_from { start } else { setup.run.dump_from };
-    let mut observers = Observers::new(&setup, &loaded, circuit, &follower.values(), false)?;
+    let scene = Scene { setup: &setup, loaded: &loaded, circuit, supply: supply(&setup, &loaded, circuit)? };
+    let (mut observers, _) = Pipeline::start(scene, &follower.values(), false)?;
     let mut broken_off = None;
     while let Some(time) = reader.next_time(&mut changes)? {
         follower.advance(time, &changes);
         if follower.log.changes.len() >= CHUNK {
-            observers.read(circuit, netlist, &mut follower.log, time)?;
+            observers.read(scene, &mut follower.log, &mut Vec::new(), time)?;
             if progress(units::Time(time), Some(reader.fraction_read())).is_break() {
                 broken_off = Some(time);
                 break;
@@ -80,12 +83,10 @@ pub(crate) fn replay(
         }
     }
     let end = broken_off.unwrap_or(reader.end());
-    observers.read(circuit, netlist, &mut follower.log, end)?;
-    observers.finish(&setup, circuit, netlist, end)?;
-    let mut report = observers.report(&setup, &loaded, circuit, end);
-    (report.transitions, report.partial) = (follower.transitions, broken_off.is_some());
+    observers.read(scene, &mut follower.log, &mut Vec::new(), end)?;
+    let mut report =
+        Report { partial: broken_off.is_some(), transitions: follower.transitions, ..empty_report(scene, end) };
     report.coverage.waveform = Some(coverage);
-    report.warnings.splice(..0, warnings.iter().map(ToString::to_string));
-    observers.save(&setup, netlist, &report, end)?;
-    Ok(report)
+    report.warnings.extend(warnings.iter().map(ToString::to_string));
+    observers.finish(scene, &End { time: end, ..End::default() }, report)
 }

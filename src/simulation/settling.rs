@@ -9,7 +9,6 @@ use involute_design::NetId;
 use involute_device::{Engine, Layout};
 use involute_kernel::circuit::{Circuit, GateId};
 use involute_kernel::kernel::Kernel;
-use involute_kernel::kernel::log::Recording;
 
 use crate::setup::{Loaded, Setup};
 use crate::stimulus::parse_value;
@@ -30,23 +29,22 @@ pub(super) fn initial_state(setup: &Setup, loaded: &Loaded) -> Result<Vec<(GateI
     Ok(given.into_iter().map(|(net, value)| (GateId::from(net), value)).collect())
 }
 
-/// A kernel at rest with the `given` values, and the gates that start excited.
+/// A kernel at rest with the `given` values.
 pub(super) fn settled_kernel(
     setup: &Setup,
     circuit: &Arc<Circuit>,
     layout: Option<&Layout<'_>>,
-    recording: Recording,
     given: &[(GateId, Logic)],
-) -> Result<(Kernel, Vec<GateId>)> {
+) -> Result<Kernel> {
     let mut random = fastrand::Rng::with_seed(!setup.run.seed);
     let (seed, scale) = (random.u64(..), variation(setup, circuit, random.u64(..))?);
     let settle = |values: &[(GateId, Logic)]| {
-        let mut kernel = Kernel::new(circuit.clone(), recording, seed, &scale);
-        let excited = kernel.settle(values);
-        (kernel, excited)
+        let mut kernel = Kernel::new(circuit.clone(), seed, &scale);
+        kernel.settle(values);
+        kernel
     };
-    let (mut kernel, mut excited) = settle(given);
-    let Some(layout) = layout else { return Ok((kernel, excited)) };
+    let mut kernel = settle(given);
+    let Some(layout) = layout else { return Ok(kernel) };
     let gate = |net: &NetId| GateId::from(*net);
     let inputs = |kernel: &Kernel| {
         layout.source_nets().iter().map(|net| kernel.value(gate(net)) == Logic::High).collect::<Vec<_>>()
@@ -61,13 +59,13 @@ pub(super) fn settled_kernel(
         let engine = Engine::new(layout, start);
         let outputs =
             layout.driven_nets().iter().map(|net| (gate(net), engine.level(*net).map_or(Logic::X, Logic::from)));
-        (kernel, excited) = settle(&given.iter().copied().chain(outputs).collect::<Vec<_>>());
+        kernel = settle(&given.iter().copied().chain(outputs).collect::<Vec<_>>());
         if inputs(&kernel) == before || turn == MAX_TURNS {
             kernel.attach_devices(engine);
             break;
         }
     }
-    Ok((kernel, excited))
+    Ok(kernel)
 }
 
 /// A log-normal factor on the delays of each instance.

@@ -36,27 +36,3 @@ fn links_lead_to_files_and_headings_that_exist() {
         }
     }
 }
-
-#[test]
-fn modules_use_only_those_that_the_architecture_names_before_them() {
-    fn sources(path: &Path) -> String {
-        match path.read_dir() {
-            Ok(entries) => entries.map(|entry| sources(&entry.unwrap().path())).collect(),
-            Err(_) if path.extension().is_some_and(|end| end == "rs") => std::fs::read_to_string(path).unwrap(),
-            Err(_) => String::new(),
-        }
-    }
-    let table = include_str!("../../docs/architecture.md").split("## Modules").nth(1).unwrap().split("\n## ").next();
-    let first_cells = table.unwrap().lines().filter_map(|row| row.split('|').nth(1));
-    let order: Vec<_> = first_cells.flat_map(|cell| cell.split('`').skip(1).step_by(2)).collect();
-    for line in include_str!("../../src/lib.rs").lines() {
-        let Some(module) = line.trim_start_matches("pub ").strip_prefix("mod ") else { continue };
-        let module = module.trim_end_matches(';');
-        let place = order.iter().position(|name| *name == module).unwrap_or_else(|| panic!("`{module}` is not named"));
-        let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("src").join(module);
-        let text = sources(&folder.with_extension("rs")) + &sources(&folder);
-        for later in &order[place + 1..] {
-            assert!(!text.contains(&format!("crate::{later}::")), "`{module}` uses `{later}`");
-        }
-    }
-}

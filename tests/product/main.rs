@@ -21,6 +21,8 @@ mod gates;
 mod input;
 mod inspect;
 mod interface;
+mod kernel;
+mod layering;
 mod liberty_cells;
 mod library;
 mod limits;

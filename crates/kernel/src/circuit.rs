@@ -191,6 +191,8 @@ pub struct Circuit {
     nodes: Vec<Arc<Node>>,
     truth_tables: Vec<Logic>,
     pub cells: Vec<PlacedCell>,
+    /// The gate through which the stimulus drives each net that it can.
+    pub sources: FxHashMap<NetId, GateId>,
     pub(crate) counts: StateCounts,
     pub(crate) shapes: Vec<Shape>,
     pub(crate) involutions: Vec<InvolutionChannel>,
@@ -258,6 +260,11 @@ impl Circuit {
             (model, _) if model.is_wire_end() => inputs.get(0),
             _ => Logic::X,
         }
+    }
+
+    /// Whether any cell is simulated at transistor level.
+    pub fn has_devices(&self) -> bool {
+        self.device_timer.is_some()
     }
 
     /// Whether the gate has an aggressor or a victim, or transistors read it.

@@ -21,7 +21,7 @@ use involute_device::Engine;
 use rustc_hash::FxHashMap;
 
 use self::force::Underlying;
-use self::log::{Log, Recording};
+use self::log::Log;
 use self::models::Models;
 pub use self::scheduler::ZeroDelayLoop;
 use self::scheduler::{Pending, Scheduler};
@@ -34,15 +34,19 @@ pub struct Kernel {
     scheduler: Scheduler,
     models: Models,
     forced: FxHashMap<GateId, Underlying>,
+    /// Between settling and the start: the gates whose values or states were given.
+    given: Vec<GateId>,
 }
 
 impl Kernel {
-    /// `derating` gives a factor on each gate's delays. Call [`settle`](Self::settle) next.
-    pub fn new(circuit: Arc<Circuit>, recording: Recording, seed: u64, derating: impl Fn(GateId) -> f32) -> Self {
+    /// `derating` gives a factor on each gate's delays. Call [`settle`](Self::settle) next, and then
+    /// [`start`](Self::start).
+    pub fn new(circuit: Arc<Circuit>, seed: u64, derating: impl Fn(GateId) -> f32) -> Self {
         Self {
-            scheduler: Scheduler::new(&circuit, recording, derating),
+            scheduler: Scheduler::new(&circuit, derating),
             models: Models::new(&circuit, seed),
             forced: FxHashMap::default(),
+            given: Vec::new(),
             circuit,
         }
     }

@@ -4,8 +4,9 @@ use involute_base::logic::Logic;
 use involute_base::units::Fs;
 use involute_kernel::circuit::{Circuit, GateId};
 
-/// For how long each net, and each pair of coupled nets, has been high. Steps must come in time order.
-pub(crate) struct Levels {
+/// For how long each net, and each pair of coupled nets, has been high. Switches must come in time order.
+#[derive(Clone)]
+pub(super) struct Levels {
     high_since: Vec<Option<Fs>>,
     high: Vec<Fs>,
     /// For each of [`Circuit::couplings`], the times together that its own net ended.
@@ -13,7 +14,7 @@ pub(crate) struct Levels {
 }
 
 impl Levels {
-    pub(crate) fn new(circuit: &Circuit, values: &[Logic]) -> Self {
+    pub(super) fn new(circuit: &Circuit, values: &[Logic]) -> Self {
         Self {
             high_since: values[..circuit.net_count].iter().map(|&value| (value == Logic::High).then_some(0)).collect(),
             high: vec![0; circuit.net_count],
@@ -21,7 +22,7 @@ impl Levels {
         }
     }
 
-    pub(crate) fn step(&mut self, circuit: &Circuit, net: GateId, time: Fs, rising: bool) {
+    pub(super) fn switch(&mut self, circuit: &Circuit, net: GateId, time: Fs, rising: bool) {
         let Some(since) = std::mem::replace(&mut self.high_since[net], rising.then_some(time)) else { return };
         self.high[net] += time.saturating_sub(since);
         for (other, together) in circuit.couplings.of(net).iter().zip(&mut self.together[circuit.couplings.range(net)])
@@ -32,7 +33,7 @@ impl Levels {
 
     /// The coefficient of section IX in Uchino and Cong, "An Interconnect Energy Model Considering Coupling Effects":
     /// 0 for independent nets, and 1 for equal or opposite ones.
-    pub(crate) fn correlation(&self, circuit: &Circuit, a: GateId, b: GateId, now: Fs) -> f64 {
+    pub(super) fn correlation(&self, circuit: &Circuit, a: GateId, b: GateId, now: Fs) -> f64 {
         let part = |ended: Fs, since: Option<Fs>| {
             (ended + since.map_or(0, |since| now.saturating_sub(since))) as f64 / now.max(1) as f64
         };
@@ -46,7 +47,7 @@ impl Levels {
 }
 
 /// The place of a pair among the items of [`Circuit::couplings`].
-pub(crate) fn coupling_index(circuit: &Circuit, own: GateId, other: GateId) -> Option<usize> {
+pub(super) fn coupling_index(circuit: &Circuit, own: GateId, other: GateId) -> Option<usize> {
     let found = circuit.couplings.of(own).binary_search_by_key(&other.index(), |each| each.net).ok()?;
     Some(circuit.couplings.range(own).start + found)
 }

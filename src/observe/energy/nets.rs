@@ -3,11 +3,11 @@
 use involute_kernel::circuit::{Circuit, GateId, Model, PlacedCell};
 use rustc_hash::FxHashMap;
 
-use super::EnergyMeter;
+use super::meter::EnergyMeter;
 
 impl EnergyMeter {
     /// The energy of each net's wire and of the cell that drives it, in the order of the nets.
-    pub(crate) fn nets(&self, circuit: &Circuit) -> impl Iterator<Item = NetAccount> {
+    pub(super) fn nets(&self, circuit: &Circuit) -> impl Iterator<Item = NetAccount> {
         // Hidden gates and input pins are charged to the first net that their cell drives.
         let mut inside: FxHashMap<GateId, (f64, f64)> = FxHashMap::default();
         let first_net = |cell: &PlacedCell| {
@@ -47,7 +47,7 @@ impl EnergyMeter {
 }
 
 /// The net that a cell's gate drives, alone or with others.
-pub(in crate::observe) fn driven_net(circuit: &Circuit, gate: GateId) -> Option<GateId> {
+pub(super) fn driven_net(circuit: &Circuit, gate: GateId) -> Option<GateId> {
     if gate.index() < circuit.net_count {
         return Some(gate);
     }
@@ -58,11 +58,11 @@ pub(in crate::observe) fn driven_net(circuit: &Circuit, gate: GateId) -> Option<
 
 /// In fJ.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct NetAccount {
-    pub(crate) is_input: bool,
-    pub(crate) transitions: u64,
-    pub(crate) switching: f64,
-    pub(crate) coupling: f64,
-    pub(crate) internal: f64,
-    pub(crate) glitch: f64,
+pub(super) struct NetAccount {
+    pub(super) is_input: bool,
+    pub(super) transitions: u64,
+    pub(super) switching: f64,
+    pub(super) coupling: f64,
+    pub(super) internal: f64,
+    pub(super) glitch: f64,
 }

@@ -10,15 +10,15 @@ use involute_delay::wire::two_poles::two_poles;
 use involute_kernel::circuit::{Circuit, GateId};
 use involute_kernel::kernel::log::DriverSwitch;
 
+use super::correlation::{MutualMemory, OwnMemory, decay};
 use super::levels::Levels;
-use crate::observe::correlation::{MutualMemory, OwnMemory, decay};
 use crate::report::ModelChoice;
 
-/// The automatic choice is made after this many steps for each net, on average.
-const LEARNING_STEPS: usize = 64;
+/// The automatic choice is made after this many switches for each net, on average.
+const LEARNING_SWITCHES: usize = 64;
 
-/// A net with fewer steps than this has not shown how it behaves.
-const TELLING_STEPS: u32 = 16;
+/// A net with fewer switches than this has not shown how it behaves.
+const TELLING_SWITCHES: u32 = 16;
 
 /// Above this correlation coefficient, a pair keeps its mutual term.
 const CORRELATED: f64 = 0.2;
@@ -26,6 +26,7 @@ const CORRELATED: f64 = 0.2;
 /// A net whose every pulse reached this part of the swing is short.
 const COMPLETE: f64 = 0.99;
 
+#[derive(Clone)]
 pub(super) enum Refinement {
     /// For each net, the part of its capacitance, the time constant and the memory of each pole (section III-E).
     TwoPoles(Vec<Option<[(f64, f64, OwnMemory); 2]>>),
@@ -55,8 +56,8 @@ impl Refinement {
             }
             EnergyModel::Auto => Some(Self::Chosen(Chooser {
                 levels: Levels::new(circuit, values),
-                nets: vec![Habit::default(); circuit.net_count],
-                steps_left: LEARNING_STEPS * circuit.net_count,
+                nets: vec![NetActivity::default(); circuit.net_count],
+                switches_left: LEARNING_SWITCHES * circuit.net_count,
                 choice: None,
             })),
             _ => None,
@@ -97,9 +98,9 @@ impl Refinement {
         let net = gate.index();
         match self {
             Self::TwoPoles(nets) => nets.get_mut(net).and_then(Option::as_mut).map_or(reached, |poles| {
-                poles.iter_mut().map(|(part, tau, memory)| *part * memory.step(time, *tau)).sum()
+                poles.iter_mut().map(|(part, tau, memory)| *part * memory.switch(time, *tau)).sum()
             }),
-            Self::Shielded(nets) => nets.get_mut(net).and_then(Option::as_mut).map_or(reached, |net| net.step(time)),
+            Self::Shielded(nets) => nets.get_mut(net).and_then(Option::as_mut).map_or(reached, |net| net.switch(time)),
             Self::Chosen(chooser) if net < circuit.net_count => {
                 if chooser.choice.is_none() {
                     chooser.learn(circuit, (gate, time, switch), reached, mutual);
@@ -123,7 +124,7 @@ pub(super) struct ShieldedNet {
 impl ShieldedNet {
     /// Section X-C: a pulse costs no less than on the part of the wire whose charge time is the pulse's width. Without
     /// a driver's resistance, that is the paper's E0′, with the length of (57). The driver's part is ours.
-    fn step(&mut self, time: Fs) -> f64 {
+    fn switch(&mut self, time: Fs) -> f64 {
         let (elapsed, Self { of_driver, of_wire, .. }) = (time.saturating_sub(self.time), *self);
         let width = to_ps(elapsed);
         let part = 2.0 * width / (of_driver + (of_driver * of_driver + 4.0 * of_wire * width).sqrt()).max(1e-12);
@@ -134,18 +135,19 @@ impl ShieldedNet {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Habit {
-    steps: u32,
+struct NetActivity {
+    switches: u32,
     has_short_pulses: bool,
     is_conventional: bool,
 }
 
 /// Section IX: EC for short nets, E0 for long ones, and mutual terms between correlated ones. It uses E1 until it has
 /// seen enough of the run to tell which is which. The paper gives no thresholds, so those are ours.
+#[derive(Clone)]
 pub(super) struct Chooser {
     levels: Levels,
-    nets: Vec<Habit>,
-    steps_left: usize,
+    nets: Vec<NetActivity>,
+    switches_left: usize,
     pub(super) choice: Option<ModelChoice>,
 }
 
@@ -157,25 +159,25 @@ impl Chooser {
         swing: f64,
         mutual: &mut MutualMemory,
     ) {
-        self.levels.step(circuit, gate, time, switch.rising);
-        let habit = &mut self.nets[gate];
-        habit.steps += 1;
-        habit.has_short_pulses |= swing < COMPLETE || switch.ends_runt;
-        self.steps_left -= 1;
-        if self.steps_left > 0 {
+        self.levels.switch(circuit, gate, time, switch.rising);
+        let activity = &mut self.nets[gate];
+        activity.switches += 1;
+        activity.has_short_pulses |= swing < COMPLETE || switch.ends_runt;
+        self.switches_left -= 1;
+        if self.switches_left > 0 {
             return;
         }
-        let is_known = |net: GateId| self.nets[net].steps >= TELLING_STEPS;
+        let is_known = |net: GateId| self.nets[net].switches >= TELLING_SWITCHES;
         mutual.retain(|a, b| !is_known(a) || !is_known(b) || self.levels.correlation(circuit, a, b, time) > CORRELATED);
         let mut choice = ModelChoice { chosen_at_s: Time(time).as_seconds(), ec_nets: 0, e0_nets: 0, e1_nets: 0 };
-        for (habit, net) in self.nets.iter_mut().zip(circuit.gate_ids()) {
+        for (activity, net) in self.nets.iter_mut().zip(circuit.gate_ids()) {
             if mutual.has(net) || circuit.on_long_wire.contains_key(&net) {
                 choice.e1_nets += 1;
-            } else if habit.has_short_pulses || habit.steps < TELLING_STEPS {
+            } else if activity.has_short_pulses || activity.switches < TELLING_SWITCHES {
                 choice.e0_nets += 1;
             } else {
                 choice.ec_nets += 1;
-                habit.is_conventional = true;
+                activity.is_conventional = true;
             }
         }
         self.choice = Some(choice);

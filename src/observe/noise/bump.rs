@@ -49,6 +49,7 @@ impl Peak {
 }
 
 /// What keeps a net at its level.
+#[derive(Clone)]
 pub(super) struct Holding {
     pub(super) capacitance: f64,
     /// The Elmore delay of the wire alone, to its far end.

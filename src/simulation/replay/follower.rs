@@ -72,7 +72,7 @@ impl<'a> Follower<'a> {
         let mut seen = rustc_hash::FxHashSet::default();
         changed.retain(|&(net, _)| seen.insert(net));
         // A waveform without delays has causes and effects at one time, so all inputs are set before any is blamed.
-        changed.iter().for_each(|&(net, _)| self.tell_readers(net));
+        changed.iter().for_each(|&(net, _)| self.propagate(net));
         let mut hidden = Vec::new();
         for _ in 0..MOST_ROUNDS {
             let before = hidden.len();
@@ -82,7 +82,7 @@ impl<'a> Follower<'a> {
             if hidden.len() == before {
                 break;
             }
-            hidden[before..].iter().for_each(|&(gate, _)| self.tell_readers(gate));
+            hidden[before..].iter().for_each(|&(gate, _)| self.propagate(gate));
         }
         hidden.retain(|&(gate, old)| seen.insert(gate) && self.gates[gate].value != old);
         changed.extend(hidden);
@@ -90,11 +90,11 @@ impl<'a> Follower<'a> {
         changed.into_iter().for_each(|(gate, _)| self.log_change(time, gate));
     }
 
-    fn tell_readers(&mut self, gate: GateId) {
+    fn propagate(&mut self, gate: GateId) {
         let value = self.gates[gate].value;
-        for reader in self.circuit.fanout.of(gate) {
-            self.gates[reader.gate].inputs.set(reader.mask, value);
-            self.dirty.push(reader.gate);
+        for sink in self.circuit.fanout.of(gate) {
+            self.gates[sink.gate].inputs.set(sink.mask, value);
+            self.dirty.push(sink.gate);
         }
     }
 
@@ -153,7 +153,13 @@ impl<'a> Follower<'a> {
             self.log.energy.push(EnergyEvent {
                 time,
                 gate: id,
-                source: EnergySource::Switch(DriverSwitch { launch, cause, rising, ends_runt: false }),
+                source: EnergySource::Switch(DriverSwitch {
+                    launch,
+                    cause,
+                    rising,
+                    ends_runt: false,
+                    is_forced: false,
+                }),
             });
         }
     }

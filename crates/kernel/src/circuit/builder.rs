@@ -49,12 +49,10 @@ impl Settings {
     }
 }
 
-/// A circuit and how to drive it.
+/// A circuit, and the transistor-level part of it.
 pub struct Built<'a> {
     pub layout: Option<Layout<'a>>,
     pub circuit: Circuit,
-    /// The gate through which the stimulus drives each net that it can.
-    pub sources: FxHashMap<NetId, GateId>,
     pub warnings: Vec<Diagnostic>,
 }
 
@@ -106,7 +104,7 @@ pub fn build<'a>(design: &'a Design, settings: &'a Settings, devices: &'a Device
     builder.load_models()?;
     builder.gather_loads();
     let layout = builder.lay_out_devices()?;
-    let sources = builder.add_drivers(layout.as_ref());
+    builder.circuit.sources = builder.add_drivers(layout.as_ref());
     builder.analyse_wires();
     builder.connect_instances();
     builder.add_timers(layout.is_some());
@@ -115,7 +113,7 @@ pub fn build<'a>(design: &'a Design, settings: &'a Settings, devices: &'a Device
     if settings.keep_wires {
         builder.circuit.wires = builder.take_driven_wires();
     }
-    Ok(Built { layout, circuit: builder.circuit, sources, warnings: builder.warnings })
+    Ok(Built { layout, circuit: builder.circuit, warnings: builder.warnings })
 }
 
 impl Gate {

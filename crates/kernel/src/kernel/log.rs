@@ -51,6 +51,8 @@ pub struct DriverSwitch {
     pub rising: bool,
     /// The output has not reached the threshold since the previous switch.
     pub ends_runt: bool,
+    /// A test bench forces the edge, so the cell that drives the net spends nothing on it.
+    pub is_forced: bool,
 }
 
 /// A pending edge that does not happen.

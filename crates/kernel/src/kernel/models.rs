@@ -143,10 +143,15 @@ impl Models {
     pub(super) fn drive(&mut self, output: &mut Output<'_>, change: Pending) {
         let before = output.context().projected();
         output.cancel_from(change.time);
-        if output.context().projected() != change.value {
+        let kept = output.context().projected();
+        if kept != change.value {
             output.append(change);
         }
         self.deliver_notices(output);
+        if kept != before {
+            // The solver has heard of the cancelled edges, and must be turned back first.
+            self.devices.on_drive(output, Pending { value: kept, ..change });
+        }
         self.devices.on_drive(output, change);
         self.long_wires.on_drive(output, before, change.value);
     }

@@ -85,16 +85,14 @@ pub(super) struct Scheduler {
 }
 
 impl Scheduler {
-    pub(super) fn new(circuit: &Circuit, recording: Recording, derating: impl Fn(GateId) -> f32) -> Self {
+    pub(super) fn new(circuit: &Circuit, derating: impl Fn(GateId) -> f32) -> Self {
         let (mut gates, mut histories) =
             (Vec::with_capacity(circuit.gates.len() + 1), Vec::with_capacity(circuit.gates.len()));
         let mut first_fanout = 0;
         for id in circuit.gate_ids() {
-            let mut gate = Gate::new(circuit, id, first_fanout);
-            let history = History::new(circuit, id, derating(id), gate.inputs);
-            gate.choose_inertial_path(&history, recording);
+            let gate = Gate::new(circuit, id, first_fanout);
+            histories.push(History::new(circuit, id, derating(id), gate.inputs));
             gates.push(gate);
-            histories.push(history);
             first_fanout += circuit.fanout.of(id).len() as u32;
         }
         gates.push(Gate::end_marker(first_fanout));
@@ -108,11 +106,20 @@ impl Scheduler {
             runts: FxHashMap::default(),
             notices: Vec::new(),
             launches: Launches::default(),
-            recording,
+            recording: Recording::default(),
             log: Log::default(),
             transitions: 0,
             watched_changed: false,
         }
+    }
+
+    /// Fixes what is logged, and with that which gates take the inertial fast path.
+    pub(super) fn start(&mut self, recording: Recording) {
+        self.recording = recording;
+        self.gates
+            .iter_mut()
+            .zip(&self.histories)
+            .for_each(|(gate, history)| gate.choose_inertial_path(history, recording));
     }
 
     #[inline(always)]

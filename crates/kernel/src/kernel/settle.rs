@@ -7,13 +7,13 @@ use involute_delay::cell::truth::Word;
 use rustc_hash::FxHashSet;
 
 use super::Kernel;
+use super::log::Recording;
 use super::scheduler::{InputChange, Pending};
 use crate::circuit::{GateId, Model};
 
 impl Kernel {
     /// Brings the circuit to rest at time 0, from the first values of the inputs and the nets whose state is given.
-    /// Returns the gates that this leaves excited: they switch after their delay.
-    pub fn settle(&mut self, given: &[(GateId, Logic)]) -> Vec<GateId> {
+    pub fn settle(&mut self, given: &[(GateId, Logic)]) {
         let with_given_state = self.set_given_states(given);
         self.propagate_first_values(given, &with_given_state);
         for id in self.circuit.gate_ids() {
@@ -22,8 +22,14 @@ impl Kernel {
             self.models.reset(output, output.context().inputs());
         }
         let mut seen = FxHashSet::default();
-        let candidates = given.iter().map(|&(id, _)| id).chain(with_given_state);
-        let mut excited: Vec<_> = candidates.filter(|&id| seen.insert(id) && self.excite(id)).collect();
+        self.given = given.iter().map(|&(id, _)| id).chain(with_given_state).filter(|&id| seen.insert(id)).collect();
+    }
+
+    /// Begins the run. Returns the gates whose inputs contradict their given values: they switch after their delay.
+    pub fn start(&mut self, recording: Recording) -> Vec<GateId> {
+        self.scheduler.start(recording);
+        let mut excited = std::mem::take(&mut self.given);
+        excited.retain(|&id| self.excite(id));
         excited.sort_unstable();
         excited
     }

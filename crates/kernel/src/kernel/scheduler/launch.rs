@@ -41,6 +41,9 @@ impl Output<'_> {
         self.scheduler.histories[id].launch = launch;
         if model.is_driven_from_outside() {
             self.log_switch(-LN_2 * slew / SLEW_PER_TAU, self.context().value(), Default::default());
+            if model == Model::Forced && self.context().value().known().is_some() {
+                self.latest_switch().into_iter().for_each(|switch| switch.is_forced = true);
+            }
         }
     }
 

@@ -300,8 +300,17 @@ impl<'a> Output<'a> {
             let time = self.context().at(offset).max(self.context().switched_at());
             let history = &mut self.scheduler.histories[self.id];
             history.switched_at = time;
-            let switch = DriverSwitch { launch: history.launch, cause, rising, ends_runt: false };
+            let switch = DriverSwitch { launch: history.launch, cause, rising, ends_runt: false, is_forced: false };
             self.scheduler.log.energy.push(EnergyEvent { time, gate: self.id, source: EnergySource::Switch(switch) });
+        }
+    }
+
+    /// The last energy event in the log, if it is a switch of this gate.
+    #[inline(always)]
+    pub(super) fn latest_switch(&mut self) -> Option<&mut DriverSwitch> {
+        match self.scheduler.log.energy.last_mut() {
+            Some(EnergyEvent { gate, source: EnergySource::Switch(switch), .. }) if *gate == self.id => Some(switch),
+            _ => None,
         }
     }
 
@@ -317,12 +326,8 @@ impl<'a> Output<'a> {
     /// tells how far the output got, and is called only if the log wants that.
     #[inline(always)]
     pub(in crate::kernel) fn log_cancelled_edge(&mut self, peak: impl FnOnce() -> Option<f32>) {
+        self.latest_switch().into_iter().for_each(|switch| switch.ends_runt = true);
         let Scheduler { log, histories, recording, now, .. } = self.scheduler;
-        if let Some(EnergyEvent { source: EnergySource::Switch(switch), .. }) =
-            log.energy.last_mut().filter(|event| event.gate == self.id)
-        {
-            switch.ends_runt = true;
-        }
         if recording.causes {
             let cause = histories[self.id].cause;
             log.cancelled.push(CancelledEdge { time: *now, gate: self.id, cause, peak: peak() });

@@ -10,14 +10,15 @@ use involute_kernel::circuit::{Circuit, GateId, PerGate};
 use involute_kernel::kernel::log::Change;
 use rustc_hash::FxHashMap;
 
-use super::{CellPin, condition, listeners};
+use crate::observe::cell_pins::{CellPin, condition, pins_by_gate};
 
 /// A cell's leakage power for each combination of the terminals that it depends on.
+#[derive(Clone)]
 struct LeakageTable {
     /// For each terminal its bit, or 0.
     masks: Vec<u16>,
     powers: Vec<f64>,
-    /// While one of them is unknown.
+    /// The power while one of those terminals is unknown.
     average: f64,
 }
 
@@ -48,6 +49,7 @@ impl LeakageTable {
     }
 }
 
+#[derive(Clone)]
 struct Placed {
     table: u32,
     pins: Word,
@@ -58,13 +60,14 @@ struct Placed {
     pin_energy: f64,
 }
 
-pub(crate) struct CellPower {
+#[derive(Clone)]
+pub(super) struct CellPower {
     from: Fs,
     tables: Vec<LeakageTable>,
     placed: Vec<Placed>,
     leaking: PerGate<CellPin>,
     switching: PerGate<CellPin>,
-    /// For each of `switching` and each edge, the latest slew and its energy, if no condition matters. A clock's repeat.
+    /// For each of `switching` and each edge, the latest slew and its energy, if no condition matters. A clock repeats its slew.
     latest: Vec<[(f32, f64); 2]>,
     values: Vec<Logic>,
     pub(super) pin_total: f64,
@@ -90,8 +93,8 @@ impl CellPower {
                 pin_energy: 0.0,
             });
         }
-        let leaking = listeners(circuit, |cell, terminal| tables[placed[cell].table as usize].masks[terminal] != 0);
-        let switching = listeners(circuit, |cell, terminal| {
+        let leaking = pins_by_gate(circuit, |cell, terminal| tables[placed[cell].table as usize].masks[terminal] != 0);
+        let switching = pins_by_gate(circuit, |cell, terminal| {
             circuit.cells[cell].cell.pin_energies.iter().any(|each| each.pin == terminal)
         });
         let latest = vec![[(f32::NAN, 0.0); 2]; switching.items().len()];
@@ -99,7 +102,7 @@ impl CellPower {
     }
 
     /// The gates whose changes must be logged. Conditions read all pins of a cell.
-    pub(crate) fn needed_gates<'a>(&self, circuit: &'a Circuit) -> impl Iterator<Item = GateId> + use<'a> {
+    pub(super) fn needed_gates<'a>(&self, circuit: &'a Circuit) -> impl Iterator<Item = GateId> + use<'a> {
         let needs = |cell: &&involute_kernel::circuit::PlacedCell| {
             !cell.cell.pin_energies.is_empty() || !cell.cell.conditional_leakage.is_empty()
         };
@@ -140,12 +143,12 @@ impl CellPower {
     }
 
     /// For each of the circuit's cells.
-    pub(crate) fn pin_energies(&self) -> impl Iterator<Item = f64> {
+    pub(super) fn pin_energies(&self) -> impl Iterator<Item = f64> {
         self.placed.iter().map(|placed| placed.pin_energy)
     }
 
     /// For each of the circuit's cells, up to `end`.
-    pub(crate) fn leakages(&self, end: Fs) -> impl Iterator<Item = f64> {
+    pub(super) fn leakages(&self, end: Fs) -> impl Iterator<Item = f64> {
         self.placed.iter().map(move |placed| placed.leakage + placed.power * to_ps(end.saturating_sub(placed.since)))
     }
 }

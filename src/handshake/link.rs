@@ -1,4 +1,4 @@
-//! From the run file's `sources`, `sinks` and `monitors` to parties.
+//! From the run file's `sources`, `sinks` and `monitors` to channels.
 
 use std::ops::RangeInclusive;
 
@@ -10,12 +10,11 @@ use involute_formats::run::ChannelSpec;
 use involute_formats::yaml::{At, Time};
 use involute_kernel::circuit::GateId;
 
-use super::party::{Party, Role, Tally};
-use crate::observe::handshake::{Handshake, Phase, Wire};
+use super::{Channel, Phase, Role, Wire};
 use crate::setup::Setup;
 use crate::stimulus::parse_value;
 
-/// In ps.
+/// In ps: how long the environment takes to answer, about as a few gates would.
 const DEFAULT_RESPONSE: f64 = 100.0;
 
 /// In ps: how long a source's bundled data comes before its request.
@@ -24,20 +23,19 @@ const DEFAULT_LEAD: f64 = 10.0;
 const MAX_WIDTH: usize = u64::BITS as usize;
 
 /// The sources come first.
-pub(crate) fn parties(setup: &Setup, netlist: &Netlist) -> Result<Vec<Party>> {
+pub(crate) fn channels(setup: &Setup, netlist: &Netlist) -> Result<Vec<Channel>> {
     let run = &setup.run;
-    let mut seeds = fastrand::Rng::with_seed(run.seed.rotate_left(32) ^ 1);
-    let mut parties: Vec<Party> = Vec::new();
+    let mut channels: Vec<Channel> = Vec::new();
     for (role, entries) in [(Role::Source, &run.sources), (Role::Sink, &run.sinks), (Role::Monitor, &run.monitors)] {
         for (name, spec) in &entries.0 {
             let linker = Linker { setup, netlist, name, spec, role };
-            if parties.iter().any(|party| party.handshake.name == name.value) {
+            if channels.iter().any(|channel| channel.name == name.value) {
                 return Err(linker.error("has the name of another"));
             }
-            parties.push(linker.party(seeds.fork())?);
+            channels.push(linker.channel()?);
         }
     }
-    Ok(parties)
+    Ok(channels)
 }
 
 struct Linker<'a> {
@@ -53,21 +51,32 @@ impl Linker<'_> {
         self.setup.error(self.name.line, format!("the channel `{}` {complaint}", self.name.value))
     }
 
-    fn party(&self, random: fastrand::Rng) -> Result<Party> {
+    fn channel(&self) -> Result<Channel> {
         self.refuse_keys_of_other_roles()?;
-        let (spec, handshake) = (self.spec, self.handshake()?);
+        let (spec, (groups, acknowledge, data)) = (self.spec, self.wires()?);
+        let value_count: u128 = match data.len() {
+            0 => groups.iter().map(|group| group.len() as u128).product(),
+            width => 1 << width,
+        };
         let expects_sent = spec.expect.0 == ["sent"];
         let listed = spec.send.0.iter().chain(spec.expect.0.iter().filter(|_| !expects_sent));
-        let values: Vec<_> = listed.map(|text| self.value(text, &handshake)).collect::<Result<_>>()?;
+        let values: Vec<_> = listed.map(|text| self.value(text, value_count)).collect::<Result<_>>()?;
         let from = self.source()?;
         if expects_sent && from.is_none() {
             return Err(self.error("expects what was sent, and needs `from` to name the source"));
         } else if spec.during_reset.is_some_and(|level| level > 1) {
             return Err(self.error("can only be 0 or 1 `during_reset`"));
         }
-        Ok(Party {
+        let default_setup = if self.role == Role::Source { DEFAULT_LEAD } else { 0.0 };
+        Ok(Channel {
+            name: self.name.value.clone(),
             role: self.role,
-            handshake,
+            groups,
+            acknowledge,
+            data,
+            two_phase: spec.phases == Some(2),
+            setup: to_fs(spec.setup.map_or(default_setup, f64::from)).max(1),
+            broad: spec.broad,
             tokens: spec.tokens.or((!values.is_empty() && !spec.repeat).then_some(values.len() as u64)),
             values,
             expects_sent,
@@ -76,8 +85,10 @@ impl Linker<'_> {
             start: spec.start.map_or(0, |time| to_fs(time.0)),
             timeout: spec.timeout.map(|time| to_fs(time.0)),
             during_reset: spec.during_reset.map(|level| Logic::from(level == 1)),
-            random,
-            tally: Tally::default(),
+            phase: Phase::Starting,
+            phase_began: 0,
+            token_count: 0,
+            latest_token_at: 0,
         })
     }
 
@@ -107,7 +118,8 @@ impl Linker<'_> {
         Ok(listed.iter().map(find).collect::<Result<Vec<_>>>()?.concat().iter().map(|&net| GateId::from(net)).collect())
     }
 
-    fn handshake(&self) -> Result<Handshake> {
+    /// The groups of request wires, the acknowledge and the data.
+    fn wires(&self) -> Result<(Vec<Vec<Wire>>, Wire, Vec<GateId>)> {
         let spec = self.spec;
         let wire = |&gate: &GateId| Wire { gate, idle: spec.inverted.into() };
         let (requests, data) = (self.nets(&spec.request.0, Role::Source)?, self.nets(&spec.data.0, Role::Source)?);
@@ -136,27 +148,11 @@ impl Linker<'_> {
         if all.windows(2).any(|pair| pair[0] == pair[1]) {
             return Err(self.error("uses a net twice"));
         }
-        let is_source = self.role == Role::Source;
-        Ok(Handshake {
-            name: self.name.value.clone(),
-            groups,
-            acknowledge: Wire { gate, idle: spec.enable.is_some().into() },
-            data,
-            two_phase: spec.phases == Some(2),
-            setup: to_fs(spec.setup.map_or(if is_source { DEFAULT_LEAD } else { 0.0 }, f64::from)).max(1),
-            broad: spec.broad,
-            phase: Phase::Starting,
-            since: 0,
-            latest_data: None,
-        })
+        Ok((groups, Wire { gate, idle: spec.enable.is_some().into() }, data))
     }
 
-    fn value(&self, text: &str, handshake: &Handshake) -> Result<u64> {
+    fn value(&self, text: &str, limit: u128) -> Result<u64> {
         let bits = parse_value(text, MAX_WIDTH).map_err(|cause| self.setup.error(self.name.line, cause))?;
-        let limit: u128 = match handshake.data.len() {
-            0 => handshake.groups.iter().map(|group| group.len() as u128).product(),
-            width => 1 << width,
-        };
         let value = bits.iter().try_fold(0, |high, bit| Some(high << 1 | u64::from(bit.known()?)));
         let complaint = || self.error(&format!("carries the values from 0 to {}, and not `{text}`", limit - 1));
         value.filter(|&value| u128::from(value) < limit).ok_or_else(complaint)

@@ -10,6 +10,7 @@ const LEAST_WIDTH: Fs = 100_000;
 /// The windows double in width when there would be more than this many: of a width not given, and of a given one.
 const MOST_WINDOWS: [u64; 2] = [1 << 10, 1 << 20];
 
+#[derive(Clone)]
 pub(super) struct Windows {
     from: Fs,
     width: Fs,

@@ -10,15 +10,13 @@ use involute_design::{InstanceId, Kind, NetId, Netlist, ScopeId};
 use involute_kernel::circuit::{Circuit, Design, GateId};
 use rayon::prelude::*;
 
+use super::BreakdownMeter;
 use super::glitches::Source;
-use super::{Ledger, gate_name};
 use crate::observe::energy::levels::coupling_index;
-use crate::observe::energy::{Account, EnergyMeter, coupled_pairs, driven_net};
+use crate::observe::energy::meter::{Account, EnergyMeter, coupled_pairs};
+use crate::observe::energy::nets::driven_net;
+use crate::observe::energy::{gate_name, joules};
 use crate::report::{Breakdown, GlitchSource, MAX_LISTED_NETS, PairEnergy, Part, ResistorEnergy, WireEnergy};
-
-fn joules(energy: f64) -> f64 {
-    Dimension::Energy.to_si(energy) + 0.0
-}
 
 /// The `limit` entries that are not zero and have the most, the most first.
 fn ranked<T>(entries: impl IntoIterator<Item = (f64, T)>, limit: usize) -> impl Iterator<Item = (f64, T)> {
@@ -51,9 +49,9 @@ impl Sum {
     }
 }
 
-impl Ledger {
+impl BreakdownMeter {
     /// `total` is the energy of the run, which ended at `end`.
-    pub(crate) fn breakdown(
+    pub(in crate::observe::energy) fn rank(
         &mut self,
         circuit: &Circuit,
         design: &Design,

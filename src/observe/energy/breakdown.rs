@@ -1,97 +1,105 @@
 //! Energy in more detail than the meter keeps: over time, by coupled pair, by the origin of glitches, and by event.
 
-mod breakdown;
-mod event_log;
 mod glitches;
+mod ranking;
 mod windows;
 
-use std::path::Path;
-
-use involute_base::diagnostic::Result;
 use involute_base::logic::Logic;
 use involute_base::units::Fs;
-use involute_design::Netlist;
-use involute_kernel::circuit::{Circuit, GateId};
+use involute_kernel::circuit::Circuit;
 use involute_kernel::kernel::log::{Change, EnergyEvent, EnergySource};
 
-use self::event_log::EventLog;
 use self::glitches::Glitches;
 use self::windows::Windows;
 use super::correlation::MutualMemory;
-use super::energy::levels::{Levels, coupling_index};
-use super::energy::{EnergyMeter, coupled_pairs};
+use super::levels::{Levels, coupling_index};
+use super::meter::{EnergyMeter, coupled_pairs};
+use crate::observe::energy_log::EventCost;
 
 /// Hands each entry of the log to the meter, and notes what that cost. Entries must come in time order.
-pub(crate) struct Ledger {
+#[derive(Clone)]
+pub(super) struct BreakdownMeter {
     windows: Windows,
     glitches: Glitches,
     levels: Levels,
-    /// Of all pairs by one pole, since the meter knows only the sum for long wires.
+    /// The one-pole terms of all pairs, since the meter knows only the sum for long wires.
     mutual: MutualMemory,
-    /// For each of [`Circuit::couplings`], what its own net's steps added or saved.
+    /// For each of [`Circuit::couplings`], what its own net's switches added or saved.
     pair_energies: Vec<f64>,
-    /// For each group of long wires, its latest step. Their heat is known only later, but belongs to that time.
-    group_steps: Vec<Fs>,
-    log: Option<EventLog>,
+    /// For each group of long wires, its latest switch. Their loss is known only later, but belongs to that time.
+    group_switched_at: Vec<Fs>,
+    /// Whether the cost of each event is wanted.
+    lists_events: bool,
 }
 
-impl Ledger {
-    pub(crate) fn new(
+impl BreakdownMeter {
+    pub(super) fn new(
         circuit: &Circuit,
         meter: &EnergyMeter,
         values: &[Logic],
         window: Option<Fs>,
-        log: Option<&Path>,
-    ) -> Result<Self> {
-        Ok(Self {
+        lists_events: bool,
+    ) -> Self {
+        Self {
             windows: Windows::new(meter.from, window),
             glitches: Glitches::new(circuit),
             levels: Levels::new(circuit, values),
             mutual: MutualMemory::new(coupled_pairs(circuit).filter(|_| meter.model.has_mutual_terms())),
             pair_energies: vec![0.0; circuit.couplings.items().len()],
-            group_steps: vec![0; circuit.wire_groups.len()],
-            log: log.map(EventLog::create).transpose()?,
-        })
+            group_switched_at: vec![0; circuit.wire_groups.len()],
+            lists_events,
+        }
     }
 
-    pub(crate) fn change(&mut self, circuit: &Circuit, netlist: &Netlist, meter: &mut EnergyMeter, change: &Change) {
+    pub(super) fn change(
+        &mut self,
+        circuit: &Circuit,
+        meter: &mut EnergyMeter,
+        change: &Change,
+        costs: &mut Vec<EventCost>,
+    ) {
         let before = meter.cells.pin_total;
         meter.change(circuit, change);
         let internal = meter.cells.pin_total - before;
         if internal != 0.0 {
             self.windows.add(change.time, internal);
-            if let Some(log) = &mut self.log {
-                log.write(change.time, &gate_name(circuit, netlist, change.gate), "pins", None, [0.0, 0.0, internal]);
-            }
+            let (Change { time, gate, .. }, parts) = (*change, [0.0, 0.0, internal]);
+            costs.extend(self.lists_events.then_some(EventCost { time, gate, kind: "pins", ends_glitch: None, parts }));
         }
     }
 
-    pub(crate) fn step(&mut self, circuit: &Circuit, netlist: &Netlist, meter: &mut EnergyMeter, event: &EnergyEvent) {
+    pub(super) fn event(
+        &mut self,
+        circuit: &Circuit,
+        meter: &mut EnergyMeter,
+        event: &EnergyEvent,
+        costs: &mut Vec<EventCost>,
+    ) {
         let (before, total_before) = (meter.accounts[event.gate], meter.dynamic());
-        meter.step(circuit, event);
+        meter.event(circuit, event);
         let (after, cost) = (meter.accounts[event.gate], meter.dynamic() - total_before);
         let (counts, is_net) = (event.time >= meter.from, event.gate.index() < circuit.net_count);
-        let group_step = circuit.on_long_wire.get(&event.gate).map(|at| &mut self.group_steps[at.group]);
-        let time = match (event.source, group_step) {
+        let group_switch = circuit.on_long_wire.get(&event.gate).map(|at| &mut self.group_switched_at[at.group]);
+        let time = match (event.source, group_switch) {
             (EnergySource::WireLoss(_), Some(latest)) => (*latest).max(meter.from),
             (_, latest) => {
                 latest.into_iter().for_each(|latest| *latest = event.time);
                 event.time
             }
         };
-        let what = match event.source {
+        let kind = match event.source {
             EnergySource::WireLoss(_) if cost == 0.0 => return,
             EnergySource::WireLoss(_) => "heat",
             EnergySource::Switch(switch) => {
                 if is_net {
-                    self.levels.step(circuit, event.gate, event.time, switch.rising);
+                    self.levels.switch(circuit, event.gate, event.time, switch.rising);
                 }
                 if before.level != Some(!switch.rising) {
                     return;
                 }
-                let glitch = (!after.open).then_some(after.glitch - before.glitch);
-                self.glitches.step(circuit, event.gate, event.time, switch, glitch, counts);
-                self.mutual.step(event.gate, event.time, switch.rising, |other, energy| {
+                let glitch = (!after.may_end_glitch).then_some(after.glitch - before.glitch);
+                self.glitches.switch(circuit, event.gate, event.time, switch, glitch, counts);
+                self.mutual.switch(event.gate, event.time, switch.rising, |other, energy| {
                     if let Some(index) = coupling_index(circuit, event.gate, other).filter(|_| counts) {
                         self.pair_energies[index] += energy * meter.supply_squared;
                     }
@@ -102,25 +110,12 @@ impl Ledger {
         if counts {
             self.windows.add(time, cost);
         }
-        if let Some(log) = self.log.as_mut().filter(|_| counts) {
+        if self.lists_events && counts {
             let (own, internal) = (after.own - before.own, after.internal - before.internal);
             let mutual = if after.mutual == before.mutual { 0.0 } else { cost - own - internal };
             let parts = if is_net { [own, mutual, internal] } else { [0.0, 0.0, cost] };
-            let ends_glitch = matches!(event.source, EnergySource::Switch(_)).then_some(!after.open);
-            log.write(event.time, &gate_name(circuit, netlist, event.gate), what, ends_glitch, parts);
+            let ends_glitch = matches!(event.source, EnergySource::Switch(_)).then_some(!after.may_end_glitch);
+            costs.push(EventCost { time: event.time, gate: event.gate, kind, ends_glitch, parts });
         }
-    }
-
-    /// Puts the log of events in place.
-    pub(crate) fn finish(&mut self) -> Result<()> {
-        self.log.take().map_or(Ok(()), EventLog::finish)
-    }
-}
-
-/// A gate's net, or for one inside a cell, that instance.
-fn gate_name(circuit: &Circuit, netlist: &Netlist, gate: GateId) -> String {
-    match circuit.net_of(gate) {
-        Some(net) => netlist.net_name(net),
-        None => circuit.gates[gate].instance.map(|instance| netlist.instance_name(instance)).unwrap_or_default(),
     }
 }

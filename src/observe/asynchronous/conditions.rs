@@ -1,4 +1,4 @@
-//! Conditions on the values of nets: assertions, exclusion, and when to stop.
+//! Conditions on the values of nets: assertions and mutual exclusion.
 
 use involute_base::diagnostic::Result;
 use involute_base::logic::{Expr, Logic};
@@ -8,18 +8,19 @@ use involute_formats::run::AssertionSpec;
 use involute_formats::yaml::At;
 use involute_kernel::circuit::{GateId, PerGate};
 
-use super::witness::{Finding, Witness};
+use super::history::{CausalHistory, Finding};
 use crate::report::ASSERTION;
 use crate::setup::names::Names;
 use crate::setup::{Loaded, Setup};
 
+#[derive(Clone)]
 enum Test {
     Holds(Expr<GateId>),
     /// At most one of the nets is at this level.
     Exclusive(Logic),
-    Stop(Expr<GateId>),
 }
 
+#[derive(Clone)]
 struct Condition {
     test: Test,
     nets: Vec<GateId>,
@@ -27,20 +28,19 @@ struct Condition {
     broken: bool,
 }
 
-#[derive(Default)]
-pub(crate) struct Conditions {
+#[derive(Clone, Default)]
+pub(super) struct Conditions {
     all: Vec<Condition>,
-    /// For each net, those that must hold all the time.
+    /// For each net, its conditions that must always hold.
     listeners: PerGate<usize>,
-    /// The others with their times, the latest first.
+    /// The conditions that must hold at one time, the latest first.
     timed: Vec<(Fs, usize)>,
-    /// Those to test at the end of the present time, each with a net that has changed.
+    /// The conditions to test at the end of the present time, each with a net that has changed.
     touched: Vec<(usize, GateId)>,
-    pub(crate) stop: bool,
 }
 
 impl Conditions {
-    pub(crate) fn new(setup: &Setup, loaded: &Loaded) -> Result<Self> {
+    pub(super) fn new(setup: &Setup, loaded: &Loaded) -> Result<Self> {
         let (run, netlist) = (&setup.run, &loaded.design.netlist);
         let (mut new, names) = (Self::default(), setup.names(netlist));
         for At { value: spec, line } in &run.assertions {
@@ -61,7 +61,8 @@ impl Conditions {
                     ));
                 }
             };
-            let (function, nets) = link(setup, names, text, *line)?;
+            let function = link_condition(setup, names, text, *line)?;
+            let nets = function.variables().into_iter().copied().collect();
             let test = Test::Holds(if negated { function.negated() } else { function });
             new.add(test, nets, format!("`{text}` {complaint}"), time);
         }
@@ -90,10 +91,6 @@ impl Conditions {
                 None,
             );
         }
-        if let Some(text) = &run.stop.value.when {
-            let (function, nets) = link(setup, names, text, run.stop.line)?;
-            new.add(Test::Stop(function), nets, String::new(), None);
-        }
         new.timed.sort_unstable_by(|a, b| b.cmp(a));
         let lasting = || new.touched.iter().map(|&(index, _)| index);
         new.listeners =
@@ -109,44 +106,34 @@ impl Conditions {
         self.all.push(Condition { test, nets, complaint, broken: false });
     }
 
-    pub(crate) fn is_empty(&self) -> bool {
+    pub(super) fn is_empty(&self) -> bool {
         self.all.is_empty()
     }
 
-    /// The nets at whose changes the run may have to stop.
-    pub(crate) fn stopping_nets(&self) -> impl Iterator<Item = GateId> {
-        self.all.iter().filter(|each| matches!(each.test, Test::Stop(_))).flat_map(|each| each.nets.iter().copied())
-    }
-
-    /// When the next assertion with a time is due.
-    pub(crate) fn next_time(&self) -> Option<Fs> {
-        self.timed.last().map(|&(time, _)| time).filter(|&time| time != END_OF_TIME)
-    }
-
-    pub(crate) fn change(&mut self, gate: GateId) {
+    pub(super) fn change(&mut self, gate: GateId) {
         self.touched.extend(self.listeners.of(gate).iter().map(|&index| (index, gate)));
     }
 
     /// Tests what the changes of one time may have broken.
-    pub(crate) fn conclude_time(&mut self, time: Fs, witness: &mut Witness) {
+    pub(super) fn conclude_time(&mut self, time: Fs, history: &mut CausalHistory) {
         while let Some((index, gate)) = self.touched.pop() {
-            self.test(index, gate, time, witness);
+            self.test(index, gate, time, history);
         }
     }
 
     /// Tests the assertions that are due now.
-    pub(crate) fn test_due(&mut self, now: Fs, witness: &mut Witness) {
+    pub(super) fn test_due(&mut self, now: Fs, history: &mut CausalHistory) {
         while let Some((_, index)) = self.timed.pop_if(|(time, _)| *time <= now) {
-            self.test(index, self.all[index].nets[0], now, witness);
+            self.test(index, self.all[index].nets[0], now, history);
         }
     }
 
-    pub(crate) fn finish(&mut self, now: Fs, witness: &mut Witness) {
+    pub(super) fn finish(&mut self, now: Fs, history: &mut CausalHistory) {
         while let Some((time, index)) = self.timed.pop() {
             let gate = self.all[index].nets[0];
             match time {
-                END_OF_TIME => self.test(index, gate, now, witness),
-                _ => witness.report(
+                END_OF_TIME => self.test(index, gate, now, history),
+                _ => history.report(
                     ASSERTION,
                     gate,
                     now,
@@ -156,26 +143,28 @@ impl Conditions {
         }
     }
 
-    fn test(&mut self, index: usize, gate: GateId, time: Fs, witness: &mut Witness) {
+    fn test(&mut self, index: usize, gate: GateId, time: Fs, history: &mut CausalHistory) {
         let Condition { test, nets, complaint, broken } = &mut self.all[index];
-        let holds = |function: &Expr<GateId>| function.eval(&|&net| witness.value(net)) == Logic::High;
+        let holds = |function: &Expr<GateId>| function.eval(&|&net| history.value(net)) == Logic::High;
         let (kind, fails) = match test {
             Test::Holds(function) => (ASSERTION, !holds(function)),
             Test::Exclusive(level) => {
-                ("exclusion", nets.iter().filter(|&&net| witness.value(net) == *level).count() > 1)
+                ("exclusion", nets.iter().filter(|&&net| history.value(net) == *level).count() > 1)
             }
-            Test::Stop(function) => return self.stop |= holds(function),
         };
         if !std::mem::replace(broken, fails) && fails {
-            witness.findings.push(Finding { kind, gate, after: gate, time, message: complaint.clone() });
+            history.findings.push(Finding { kind, gate, after: gate, time, message: complaint.clone() });
         }
     }
 }
 
-/// A function of nets, and those nets.
-fn link(setup: &Setup, names: Names<'_>, text: &str, line: u32) -> Result<(Expr<GateId>, Vec<GateId>)> {
+/// Reads a Boolean function of nets.
+pub(crate) fn link_condition(setup: &Setup, names: Names<'_>, text: &str, line: u32) -> Result<Expr<GateId>> {
     let function = function::parse(text).map_err(|cause| setup.error(line, cause))?;
     let function = function.substitute(&mut |name| names.net(name, line).map(|net| Expr::Var(GateId::from(net))))?;
-    let nets: Vec<_> = function.variables().into_iter().copied().collect();
-    if nets.is_empty() { Err(setup.error(line, format!("`{text}` names no net"))) } else { Ok((function, nets)) }
+    if function.variables().is_empty() {
+        Err(setup.error(line, format!("`{text}` names no net")))
+    } else {
+        Ok(function)
+    }
 }

@@ -11,7 +11,7 @@ use involute_kernel::circuit::{GateId, PerGate};
 /// What is left after this many charge times, 1e-11, is dropped. The paper keeps it.
 const FORGOTTEN: f64 = 25.0;
 
-/// The part of a step that is still remembered, if any.
+/// The part of a switch that is still remembered, if any.
 #[inline(always)]
 fn remembered(elapsed: Fs, charge_time: f64) -> Option<f64> {
     let elapsed = to_ps(elapsed);
@@ -23,18 +23,18 @@ pub(super) fn decay(elapsed: Fs, charge_time: f64) -> f64 {
     remembered(elapsed, charge_time).unwrap_or(0.0)
 }
 
-/// What a net remembers of its own steps, which alternate in direction.
+/// What a net remembers of its own switches, which alternate in direction.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct OwnMemory {
+pub(super) struct OwnMemory {
     time: Fs,
     swing: f64,
 }
 
 impl OwnMemory {
-    /// How far the net is from the rail that a step at `time` turns it to: the magnitude of X in (48). By (46) that
-    /// step costs C·(swing − ½).
+    /// How far the net is from the rail that a switch at `time` turns it to: the magnitude of X in (48). By (46) that
+    /// switch costs C·(swing − ½).
     #[inline]
-    pub(crate) fn step(&mut self, time: Fs, charge_time: f64) -> f64 {
+    pub(super) fn switch(&mut self, time: Fs, charge_time: f64) -> f64 {
         self.swing = 1.0 - self.swing * decay(time.saturating_sub(self.time), charge_time);
         self.time = self.time.max(time);
         self.swing
@@ -51,20 +51,20 @@ struct Side {
     charge_time: f32,
 }
 
-/// What coupled nets remember of each other. A step touches only its own net's entries, which lie together, and those
+/// What coupled nets remember of each other. A switch touches only its own net's entries, which lie together, and those
 /// of the neighbours that have just switched.
-#[derive(Debug, Default)]
-pub(crate) struct MutualMemory {
+#[derive(Clone, Debug, Default)]
+pub(super) struct MutualMemory {
     sides: PerGate<Side>,
-    /// For each side, the decayed sum of its net's steps at the time of the latest: X of (47).
+    /// For each side, the decayed sum of its net's switches at the time of the latest: X of (47).
     sums: Vec<f64>,
-    /// For each net, the time of its latest step.
+    /// For each net, the time of its latest switch.
     times: Vec<Fs>,
 }
 
 impl MutualMemory {
     /// Each term of each pair once. One with no positive charge time is left out, as section X-A prescribes.
-    pub(crate) fn new(couplings: impl Iterator<Item = (GateId, Neighbour)>) -> Self {
+    pub(super) fn new(couplings: impl Iterator<Item = (GateId, Neighbour)>) -> Self {
         let couplings: Vec<_> = couplings.filter(|(_, other)| other.charge_time > 0.0).collect();
         let ends = |&(own, other): &(GateId, Neighbour)| [own, GateId::new(other.net)];
         let order = PerGate::collect(|| couplings.iter().flat_map(ends).zip(0..));
@@ -82,16 +82,16 @@ impl MutualMemory {
         }
     }
 
-    pub(crate) fn is_empty(&self) -> bool {
+    pub(super) fn is_empty(&self) -> bool {
         self.sums.is_empty()
     }
 
-    pub(crate) fn has(&self, net: GateId) -> bool {
+    pub(super) fn has(&self, net: GateId) -> bool {
         !self.sides.range(net).is_empty()
     }
 
     /// Drops the other pairs.
-    pub(crate) fn retain(&mut self, keep: impl Fn(GateId, GateId) -> bool) {
+    pub(super) fn retain(&mut self, keep: impl Fn(GateId, GateId) -> bool) {
         let all =
             (0..self.times.len()).map(GateId::new).flat_map(|net| self.sides.range(net).map(move |index| (net, index)));
         let side = |index: usize| self.sides.items()[index];
@@ -104,10 +104,10 @@ impl MutualMemory {
         self.sides = PerGate::collect(|| kept.iter().map(moved));
     }
 
-    /// Calls `add` with each neighbour and the energy that this step and that neighbour's earlier ones share: its term
-    /// of (46). Steps must come in time order.
+    /// Calls `add` with each neighbour and the energy that this switch and that neighbour's earlier ones share: its term
+    /// of (46). Switches must come in time order.
     #[inline]
-    pub(crate) fn step(&mut self, net: GateId, time: Fs, rising: bool, mut add: impl FnMut(GateId, f64)) {
+    pub(super) fn switch(&mut self, net: GateId, time: Fs, rising: bool, mut add: impl FnMut(GateId, f64)) {
         let Some(latest) = self.times.get_mut(net.index()) else { return };
         let (rested, direction) = (time.saturating_sub(*latest), if rising { 1.0 } else { -1.0 });
         *latest = time.max(*latest);
@@ -150,8 +150,8 @@ mod tests {
                 time += [0, 5_000, 100_000, 9_000_000][random.usize(0..4)] * random.u64(0..1000) / 1000;
                 levels[net] ^= true;
                 events.push((net, to_ps(time), if levels[net] { 1.0 } else { -1.0 }));
-                sum += capacitance[net][net] * (own[net].step(time, charge_time[net][net]) - 0.5);
-                mutual.step(GateId::new(net), time, levels[net], |_, energy| sum += energy);
+                sum += capacitance[net][net] * (own[net].switch(time, charge_time[net][net]) - 0.5);
+                mutual.switch(GateId::new(net), time, levels[net], |_, energy| sum += energy);
             }
             let term = |(&(m, t, dv), &(n, u, dw)): (&(usize, f64, f64), &(usize, f64, f64))| {
                 0.5 * capacitance[m][n] * (-(t - u).abs() / charge_time[m][n]).exp() * dv * dw

@@ -1,25 +1,34 @@
-//! As much of the waveform as a web page can hold.
+//! Writes the web page, with as much of the waveform as it can hold.
 
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use involute_base::diagnostic::Result;
 use involute_base::logic::Logic;
 use involute_base::units::{Fs, to_ps};
+use involute_design::names::Spelling;
 use involute_design::{NetId, Netlist};
+use involute_formats::output::OutputFile;
 use involute_kernel::kernel::log::Change;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::dump::Selection;
+use super::selection::Selection;
 use super::traces::Sample;
-use crate::report::{NetWave, Trace, Waves};
+use super::{Batch, Context, End, Needs, Observer, Scene, Start};
+use crate::report::{NetWave, Report, Trace, Waves};
 
 /// Which nets matter is known only at the end, so up to this many changes of all are kept until then.
 const KEPT_CHANGES: usize = 1 << 21;
 
-/// What the page gets, at most.
-const NETS: usize = 400;
-const CHANGES: usize = 200_000;
-const SAMPLES: usize = 100_000;
+/// The most that the page holds, so that a browser still draws it at once.
+const MAX_NETS: usize = 400;
+const MAX_CHANGES: usize = 200_000;
+pub(super) const MAX_SAMPLES: usize = 100_000;
 
-pub(crate) struct Excerpt {
-    /// Of the nets and the traces, when it begins.
+pub(super) struct Page {
+    path: PathBuf,
+    selection: Arc<Selection>,
+    /// The values of the nets and of the traces when the dump begins.
     first_values: Vec<Logic>,
     traces: Vec<(String, f64)>,
     changes: Vec<(Fs, NetId, Logic)>,
@@ -27,24 +36,41 @@ pub(crate) struct Excerpt {
     full_at: Option<Fs>,
 }
 
-impl Excerpt {
-    pub(crate) fn new(netlist: &Netlist, traces: &[String], values: &[Logic]) -> Self {
-        Self {
-            first_values: values[..netlist.net_count()].to_vec(),
-            traces: traces.iter().map(|name| (name.clone(), 0.0)).collect(),
+impl Observer for Page {
+    fn needs(&self, scene: Scene<'_>) -> Needs {
+        self.selection.needs(scene.netlist())
+    }
+
+    fn observe(&mut self, batch: &Batch, _: &mut Context<'_>) -> Result<()> {
+        self.keep(&batch.log.changes, &batch.samples);
+        Ok(())
+    }
+
+    fn finish(self: Box<Self>, end: &End, context: &mut Context<'_>, report: &mut Report) -> Result<()> {
+        let netlist = context.scene.netlist();
+        let notable: Vec<_> =
+            report.notable_nets().filter_map(|name| netlist.find_net(name, Spelling::Verilog).found()).collect();
+        OutputFile::save(&self.path, report.to_html(&self.waves(netlist, &notable, end.time)).as_bytes())
+    }
+}
+
+impl Page {
+    pub(super) fn start(start: &Start<'_>) -> Option<Self> {
+        Some(Self {
+            path: start.scene.setup.run.html.clone()?,
+            selection: start.selection.clone(),
+            first_values: start.values[..start.scene.circuit.net_count].to_vec(),
+            traces: start.traces.names.iter().map(|name| (name.clone(), 0.0)).collect(),
             changes: Vec::new(),
             samples: Vec::new(),
             full_at: None,
-        }
-    }
-
-    pub(crate) fn is_full(&self) -> bool {
-        self.full_at.is_some()
+        })
     }
 
     /// Both lists are in time order.
-    pub(crate) fn write(&mut self, changes: &[Change], samples: &[Sample], selection: &Selection) {
-        if self.is_full() {
+    fn keep(&mut self, changes: &[Change], samples: &[Sample]) {
+        let selection = &self.selection;
+        if self.full_at.is_some() {
             return;
         }
         let net_count = self.first_values.len();
@@ -59,18 +85,20 @@ impl Excerpt {
         let (early, samples) = samples.split_at(samples.partition_point(|sample| sample.time <= selection.from));
         early.iter().for_each(|sample| self.traces[sample.trace].1 = sample.value);
         self.samples.extend(samples);
-        let beyond = [self.changes.get(KEPT_CHANGES).map(|change| change.0), self.samples.get(SAMPLES).map(|s| s.time)];
+        let beyond =
+            [self.changes.get(KEPT_CHANGES).map(|change| change.0), self.samples.get(MAX_SAMPLES).map(|s| s.time)];
         self.full_at = beyond.into_iter().flatten().min();
     }
 
     /// The ports come first. If not all nets fit, the `notable` ones come before them.
-    pub(crate) fn waves(&self, netlist: &Netlist, selection: &Selection, notable: &[NetId], end: Fs) -> Waves {
+    fn waves(&self, netlist: &Netlist, notable: &[NetId], end: Fs) -> Waves {
+        let selection = &self.selection;
         let ports = || netlist.ports().flat_map(|port| port.signal.nets).copied();
         let is_candidate = |net: &NetId| selection.has(*net) && netlist.constant(*net).is_none();
         let mut shown = FxHashSet::default();
         let by_rank = notable.iter().copied().chain(ports()).chain(netlist.nets()).filter(is_candidate);
-        let mut nets: Vec<_> = by_rank.filter(|&net| shown.insert(net)).take(NETS).collect();
-        if shown.len() < NETS {
+        let mut nets: Vec<_> = by_rank.filter(|&net| shown.insert(net)).take(MAX_NETS).collect();
+        if shown.len() < MAX_NETS {
             let mut placed = FxHashSet::default();
             nets = ports().chain(netlist.nets()).filter(|net| shown.contains(net) && placed.insert(*net)).collect();
             // Synthesis makes up names such as `_07_`.
@@ -78,7 +106,8 @@ impl Excerpt {
         }
         let changes = || self.changes.iter().filter(|change| shown.contains(&change.1));
         let wanted = end.min(selection.until);
-        let until = changes().nth(CHANGES).map(|change| change.0).into_iter().chain(self.full_at).fold(wanted, Fs::min);
+        let until =
+            changes().nth(MAX_CHANGES).map(|change| change.0).into_iter().chain(self.full_at).fold(wanted, Fs::min);
         let from = to_ps(selection.from.min(until));
         let symbol = |value: Logic| char::from(value.symbol());
         let first = |net: &NetId| NetWave {

@@ -8,7 +8,7 @@ use involute_kernel::kernel::log::Change;
 
 use crate::report::{Event, Violation};
 
-/// So many of the latest changes are remembered.
+/// How many of the latest changes are remembered: 8 MB, and many cycles of a large circuit.
 const MEMORY: u64 = 1 << 18;
 
 /// The most events in the chain of a violation.
@@ -26,37 +26,42 @@ struct Remembered {
 }
 
 /// A failed check, before it has names.
-pub(crate) struct Finding {
-    pub(crate) kind: &'static str,
-    pub(crate) gate: GateId,
+#[derive(Clone)]
+pub(super) struct Finding {
+    pub(super) kind: &'static str,
+    pub(super) gate: GateId,
     /// The chain of events ends with this gate's latest change.
-    pub(crate) after: GateId,
-    pub(crate) time: Fs,
-    pub(crate) message: String,
+    pub(super) after: GateId,
+    pub(super) time: Fs,
+    pub(super) message: String,
 }
 
-#[derive(Default)]
-pub(crate) struct Witness {
+#[derive(Clone, Default)]
+pub(super) struct CausalHistory {
     values: Vec<Logic>,
     memory: Vec<Remembered>,
     count: Serial,
     latest: Vec<Option<Serial>>,
     /// For a gate that is driven from outside the kernel, the change that its driver answers.
     answered: Vec<Option<Serial>>,
-    pub(crate) findings: Vec<Finding>,
+    pub(super) findings: Vec<Finding>,
 }
 
-impl Witness {
-    pub(crate) fn new(values: Vec<Logic>) -> Self {
+impl CausalHistory {
+    pub(super) fn new(values: Vec<Logic>) -> Self {
         Self { latest: vec![None; values.len()], answered: vec![None; values.len()], values, ..Self::default() }
     }
 
-    pub(crate) fn value(&self, gate: GateId) -> Logic {
+    pub(super) fn value(&self, gate: GateId) -> Logic {
         self.values[gate]
     }
 
-    /// Returns the gate's old value.
-    pub(crate) fn change(&mut self, &Change { time, gate, cause, value, .. }: &Change) -> Logic {
+    pub(super) fn values(&self) -> &[Logic] {
+        &self.values
+    }
+
+    /// Takes in a change, and returns the gate's old value.
+    pub(super) fn change(&mut self, &Change { time, gate, cause, value, .. }: &Change) -> Logic {
         let parent = self.answered[gate].or_else(|| self.latest[cause?]);
         let new = Remembered { time, gate, value, parent };
         match self.memory.get_mut((self.count % MEMORY) as usize) {
@@ -69,19 +74,17 @@ impl Witness {
     }
 
     /// Notes that the next change of `driven` answers the latest of `cause`.
-    pub(crate) fn attribute(&mut self, driven: GateId, cause: GateId) {
-        if let Some(answered) = self.answered.get_mut(driven.index()) {
-            *answered = self.latest[cause];
-        }
+    pub(super) fn set_cause(&mut self, driven: GateId, cause: GateId) {
+        self.answered[driven] = self.latest[cause];
     }
 
     /// The gate and the time of the last change of all.
-    pub(crate) fn last_change(&self) -> Option<(GateId, Fs)> {
+    pub(super) fn last_change(&self) -> Option<(GateId, Fs)> {
         self.recall(self.count.checked_sub(1)).map(|last| (last.gate, last.time))
     }
 
     /// Reports a fault that the gate's own latest change shows.
-    pub(crate) fn report(&mut self, kind: &'static str, gate: GateId, time: Fs, message: String) {
+    pub(super) fn report(&mut self, kind: &'static str, gate: GateId, time: Fs, message: String) {
         self.findings.push(Finding { kind, gate, after: gate, time, message });
     }
 
@@ -95,14 +98,14 @@ impl Witness {
             .filter(move |change| change.gate.index() < net_count)
     }
 
-    pub(crate) fn violation(&self, finding: Finding, circuit: &Circuit, netlist: &Netlist) -> Violation {
+    pub(super) fn violation(&self, finding: Finding, circuit: &Circuit, netlist: &Netlist) -> Violation {
         let Finding { kind, gate, after, time, message } = finding;
         let causes = events(self.ancestry(after, circuit.net_count).take(CHAIN), netlist);
         Violation { causes, ..Violation::new(kind, net_name(circuit, netlist, gate), Time(time), message) }
     }
 
     /// The latest loop among the causes of a gate's last change: from an edge to the same edge one cycle later.
-    pub(crate) fn critical_cycle(&self, gate: GateId, netlist: &Netlist) -> Vec<Event> {
+    pub(super) fn critical_cycle(&self, gate: GateId, netlist: &Netlist) -> Vec<Event> {
         let chain = || self.ancestry(gate, netlist.net_count());
         let mut seen = rustc_hash::FxHashMap::default();
         let repeat = chain().enumerate().find_map(|(at, each)| Some((seen.insert((each.gate, each.value), at)?, at)));
@@ -110,7 +113,7 @@ impl Witness {
     }
 }
 
-/// Turns a chain round, into time order.
+/// Reverses a chain into time order.
 fn events<'a>(chain: impl Iterator<Item = &'a Remembered>, netlist: &Netlist) -> Vec<Event> {
     let event = |change: &Remembered| Event {
         net: netlist.net_name(NetId::new(change.gate.index())),
@@ -122,7 +125,7 @@ fn events<'a>(chain: impl Iterator<Item = &'a Remembered>, netlist: &Netlist) ->
     events
 }
 
-/// A gate inside a cell goes by that cell's first output.
+/// A gate inside a cell is named by that cell's first output.
 fn net_name(circuit: &Circuit, netlist: &Netlist, gate: GateId) -> String {
     let of_instance = || {
         let instance = circuit.gates[gate].instance?;

@@ -9,11 +9,12 @@ use involute_formats::yaml::At;
 use involute_kernel::circuit::{Circuit, GateId};
 use involute_kernel::kernel::log::Change;
 
-use super::witness::Witness;
+use super::history::CausalHistory;
 use crate::report::ForkMargin;
 use crate::setup::Setup;
 
 /// An edge of a net, at its driver or at a reader.
+#[derive(Clone)]
 struct Edge {
     gate: GateId,
     value: Logic,
@@ -47,7 +48,8 @@ impl Edge {
     }
 }
 
-pub(crate) struct Fork {
+#[derive(Clone)]
+pub(super) struct Fork {
     spec: ForkSpec,
     edges: [Edge; 3],
     /// While a race is on, when `first` and `then` arrived.
@@ -57,17 +59,17 @@ pub(crate) struct Fork {
 }
 
 impl Fork {
-    pub(crate) fn new(setup: &Setup, netlist: &Netlist, circuit: &Circuit, spec: &At<ForkSpec>) -> Result<Self> {
+    pub(super) fn new(setup: &Setup, netlist: &Netlist, circuit: &Circuit, spec: &At<ForkSpec>) -> Result<Self> {
         let link = |text| Edge::link(setup, netlist, circuit, text, spec.line);
         let edges = [link(&spec.value.from)?, link(&spec.value.first)?, link(&spec.value.then)?];
         Ok(Self { spec: spec.value.clone(), edges, race: None, races: 0, least_margin: None })
     }
 
     /// Takes a change between the two levels.
-    pub(crate) fn change(&mut self, change: &Change, witness: &mut Witness) {
+    pub(super) fn change(&mut self, change: &Change, history: &mut CausalHistory) {
         let [from, first, then] = self.edges.each_ref().map(|edge| edge.time_of(change));
         if from.is_some() {
-            self.abandon_race(witness);
+            self.abandon_race(history);
             self.race = Some([None; 2]);
         }
         let Some(race) = &mut self.race else { return };
@@ -81,25 +83,25 @@ impl Fork {
             self.report(
                 then,
                 &format!("comes {side} {}, by {}", self.spec.then, Dimension::Time.format(margin.abs())),
-                witness,
+                history,
             );
         }
     }
 
     /// A race that only the wrong edge has finished is lost.
-    pub(crate) fn abandon_race(&mut self, witness: &mut Witness) {
+    pub(super) fn abandon_race(&mut self, history: &mut CausalHistory) {
         if let Some([None, Some(then)]) = self.race.take() {
             self.races += 1;
-            self.report(then, &format!("does not come, though {} does", self.spec.then), witness);
+            self.report(then, &format!("does not come, though {} does", self.spec.then), history);
         }
     }
 
-    fn report(&self, time: Fs, complaint: &str, witness: &mut Witness) {
+    fn report(&self, time: Fs, complaint: &str, history: &mut CausalHistory) {
         let message = format!("after {}, {} {complaint}", self.spec.from, self.spec.first);
-        witness.report("fork", self.edges[2].gate, time, message);
+        history.report("fork", self.edges[2].gate, time, message);
     }
 
-    pub(crate) fn margin(&self) -> ForkMargin {
+    pub(super) fn margin(&self) -> ForkMargin {
         let ForkSpec { from, first, then, .. } = self.spec.clone();
         let least_margin_s = self.least_margin.map(|margin| Dimension::Time.to_si(margin));
         ForkMargin { from, first, then, races: self.races, least_margin_s }

@@ -1,4 +1,4 @@
-//! Where glitches are born, and what they cost there and wherever they travel.
+//! Where glitches are generated, and what they cost there and in the gates that propagate them.
 
 use involute_base::units::{Fs, to_fs};
 use involute_kernel::circuit::{Circuit, GateId};
@@ -17,12 +17,13 @@ struct Pulse {
     start: Fs,
     end: Fs,
     launch: u32,
-    /// Where it was born, if it is a glitch that crossed the threshold.
+    /// Where it was generated, if it is a glitch that crossed the threshold.
     origin: Option<GateId>,
 }
 
+#[derive(Clone)]
 pub(super) struct Glitches {
-    /// Each gate's latest step, and its latest glitch.
+    /// Each gate's latest switch, and its latest glitch.
     latest: Vec<(Fs, Pulse)>,
     pub(super) sources: Vec<Source>,
 }
@@ -33,8 +34,8 @@ impl Glitches {
         Self { latest: vec![(0, none); circuit.gates.len()], sources: vec![Source::default(); circuit.gates.len()] }
     }
 
-    /// `glitch` is the cost of the one that this step ends, if any.
-    pub(super) fn step(
+    /// `glitch` is the cost of the one that this switch ends, if any.
+    pub(super) fn switch(
         &mut self,
         circuit: &Circuit,
         id: GateId,
@@ -45,7 +46,8 @@ impl Glitches {
     ) {
         let start = std::mem::replace(&mut self.latest[id].0, time);
         let Some(cost) = glitch else { return };
-        // A glitch is passed on if an input's began before it and ended during it. A slow gate's step may precede its cause's.
+        // The glitch was passed on if an input had one of the same launch, and the delays of its two edges are within a
+        // factor of two of each other. A slow gate's switch can come up to a charge time before that of its cause.
         let gate = &circuit.gates[id];
         let slack = to_fs(gate.charge_time.into());
         let inputs =

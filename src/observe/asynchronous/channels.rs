@@ -1,0 +1,192 @@
+//! Follows the handshake channels: it counts and checks their tokens, and finds their deadlocks.
+
+mod protocol;
+
+use std::collections::VecDeque;
+
+use involute_base::diagnostic::Result;
+use involute_base::units::{Fs, Time};
+use involute_design::Netlist;
+use involute_kernel::circuit::{GateId, PerGate};
+use involute_kernel::kernel::log::Change;
+
+use self::protocol::ProtocolCheck;
+use super::history::{CausalHistory, Finding};
+use crate::handshake::{self, Channel, Phase, Role};
+use crate::report::{self, ASSERTION};
+use crate::setup::Setup;
+
+/// The report lists the values of this many tokens.
+const LISTED_TOKENS: usize = 1000;
+
+/// If more tokens than this are under way, the source does not feed the channel one for one, and no more are kept.
+const MAX_UNDER_WAY: usize = 1 << 20;
+
+#[derive(Clone)]
+pub(super) struct Channels {
+    monitors: Vec<Monitor>,
+    /// For each gate, the monitors of the channels that it belongs to.
+    monitors_of: PerGate<usize>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Token {
+    time: Fs,
+    value: Option<u64>,
+}
+
+#[derive(Clone)]
+struct Monitor {
+    channel: Channel,
+    protocol: ProtocolCheck,
+    first_token_at: Fs,
+    values: Vec<Option<u64>>,
+    /// The tokens that the channel's source has sent and that have yet to arrive.
+    under_way: VecDeque<Token>,
+    latency_sum: u128,
+    latency_count: u64,
+}
+
+impl Channels {
+    pub(super) fn new(setup: &Setup, netlist: &Netlist) -> Result<Self> {
+        let channels = handshake::channels(setup, netlist)?;
+        let monitors_of = PerGate::collect(|| {
+            channels.iter().zip(0..).flat_map(|(each, index)| each.nets().map(move |net| (net, index)))
+        });
+        Ok(Self { monitors: channels.into_iter().map(Monitor::new).collect(), monitors_of })
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.monitors.is_empty()
+    }
+
+    /// Starts to follow the channels, at the end of the reset.
+    pub(super) fn begin(&mut self, time: Fs, history: &mut CausalHistory) {
+        for index in 0..self.monitors.len() {
+            self.monitors[index].channel.phase_began = time;
+            self.follow(index, time, None, history);
+        }
+    }
+
+    pub(super) fn change(&mut self, change: &Change, history: &mut CausalHistory) {
+        for position in self.monitors_of.range(change.gate) {
+            let index = self.monitors_of.items()[position];
+            let Monitor { channel, protocol, .. } = &mut self.monitors[index];
+            protocol.check_change(channel, change, history);
+            self.follow(index, change.time, Some(change.gate), history);
+        }
+    }
+
+    /// Follows one channel, and tells the channels downstream of a token that it carries.
+    fn follow(&mut self, index: usize, time: Fs, changed: Option<GateId>, history: &mut CausalHistory) {
+        let Some(token) = self.monitors[index].follow(time, changed, history) else { return };
+        let downstream = self.monitors.iter_mut().filter(|other| other.channel.from == Some(index));
+        downstream
+            .filter(|other| other.under_way.len() < MAX_UNDER_WAY)
+            .for_each(|other| other.under_way.push_back(token));
+    }
+
+    /// Reports missing tokens and open handshakes at the end of a run. Returns whether any channel is deadlocked.
+    pub(super) fn report_unfinished(&self, now: Fs, is_at_rest: bool, history: &mut CausalHistory) -> bool {
+        self.monitors.iter().filter(|monitor| monitor.report_unfinished(now, is_at_rest, history)).count() > 0
+    }
+
+    /// `energy` is that of the whole run, in J.
+    pub(super) fn measures(&self, energy: Option<f64>) -> Vec<report::Channel> {
+        self.monitors.iter().map(|monitor| monitor.measures(energy)).collect()
+    }
+}
+
+impl Monitor {
+    fn new(channel: Channel) -> Self {
+        let (protocol, values, under_way) = Default::default();
+        Self { channel, protocol, first_token_at: 0, values, under_way, latency_sum: 0, latency_count: 0 }
+    }
+
+    /// Goes through the phases that the wires call for. Returns the token that has just been offered, if any.
+    fn follow(&mut self, time: Fs, changed: Option<GateId>, history: &mut CausalHistory) -> Option<Token> {
+        let mut offered = None;
+        loop {
+            let channel = &mut self.channel;
+            let (was_open, began) = (channel.phase != Phase::Idle, channel.phase_began);
+            let Some(phase) = channel.advance(time, history.values()) else { return offered };
+            if phase == Phase::Offered {
+                self.protocol.check_setup(channel, time, history);
+            }
+            if let Some(timeout) = channel.timeout.filter(|timeout| was_open && time - began > *timeout) {
+                let message = format!("{} waited longer than {}", channel.name, Time(timeout));
+                history.report("deadlock", changed.unwrap_or(channel.acknowledge.gate), time, message);
+            }
+            if phase == Phase::Offered {
+                offered = Some(self.take_token(time, changed, history));
+            }
+        }
+    }
+
+    /// Checks and records the token that the channel has just counted.
+    fn take_token(&mut self, time: Fs, changed: Option<GateId>, history: &mut CausalHistory) -> Token {
+        let (channel, number) = (&self.channel, self.channel.token_count);
+        let (value, sent) = (channel.value(history.values()), self.under_way.pop_front());
+        let expected =
+            if channel.expects_sent { sent.and_then(|token| token.value) } else { channel.listed_value(number - 1) };
+        let is_surplus = channel.tokens.is_some_and(|all| number > all) || (channel.expects_sent && sent.is_none());
+        let complaint = match expected {
+            _ if channel.role == Role::Source => None,
+            _ if is_surplus => Some("is one too many".to_owned()),
+            Some(expected) if value != Some(expected) => Some(format!(
+                "is {}, and {expected} was expected",
+                value.map_or("unknown".into(), |value| value.to_string())
+            )),
+            _ => None,
+        };
+        if let Some(complaint) = complaint {
+            let message = format!("on {}, token {number} {complaint}", channel.name);
+            history.report(ASSERTION, changed.unwrap_or(channel.groups[0][0].gate), time, message);
+        }
+        self.first_token_at = if number == 1 { time } else { self.first_token_at };
+        self.values.extend((self.values.len() < LISTED_TOKENS).then_some(value));
+        self.latency_sum += sent.map_or(0, |sent| u128::from(time - sent.time));
+        self.latency_count += u64::from(sent.is_some());
+        Token { time, value }
+    }
+
+    /// Returns whether the channel is deadlocked.
+    fn report_unfinished(&self, now: Fs, is_at_rest: bool, history: &mut CausalHistory) -> bool {
+        let channel @ Channel { name, phase_began, token_count, .. } = &self.channel;
+        let lost = if channel.expects_sent && is_at_rest { self.under_way.len() as u64 } else { 0 };
+        let expected = channel.tokens.filter(|_| channel.role != Role::Source);
+        let (missing, request) =
+            (expected.map_or(lost, |all| all.saturating_sub(*token_count)), channel.groups[0][0].gate);
+        if missing > 0 {
+            history.report(
+                ASSERTION,
+                request,
+                now,
+                format!("{name} got {token_count} of {} tokens", token_count + missing),
+            );
+        }
+        let awaited =
+            protocol::awaited(channel, history.values()).or((missing > 0).then_some((request, "for a token")));
+        let is_overdue = channel.timeout.is_some_and(|timeout| now - phase_began > timeout);
+        let Some((gate, what)) = awaited.filter(|_| is_at_rest || is_overdue) else { return false };
+        let (after, time) = history.last_change().filter(|_| is_at_rest).unwrap_or((gate, now));
+        let message = format!("{name} waits {what} since {}", Time(*phase_began));
+        history.findings.push(Finding { kind: "deadlock", gate, after, time, message });
+        true
+    }
+
+    fn measures(&self, energy: Option<f64>) -> report::Channel {
+        let (count, span) = (self.channel.token_count, self.channel.latest_token_at - self.first_token_at);
+        report::Channel {
+            name: self.channel.name.clone(),
+            tokens: count,
+            values: self.values.clone(),
+            throughput_hz: (span > 0).then(|| (count - 1) as f64 / Time(span).as_seconds()),
+            latency_s: self
+                .latency_sum
+                .checked_div(self.latency_count.into())
+                .map(|mean| Time(mean as Fs).as_seconds()),
+            energy_per_token_j: energy.filter(|_| count > 0).map(|energy| energy / count as f64),
+        }
+    }
+}

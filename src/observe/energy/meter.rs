@@ -1,0 +1,210 @@
+//! The energy of each gate, booked at each switch of its driver.
+//!
+//! Uchino and Cong, "An Interconnect Energy Model Considering Coupling Effects": EC is their (40), E0 their (49) and E1
+//! their (38). They charge the whole of a cell's internal energy (7) to each event; here a partial swing costs its
+//! share. The accounts of glitches and the losses of long wires are ours.
+
+use involute_base::choices::EnergyModel;
+use involute_base::logic::Logic;
+use involute_base::units::Fs;
+use involute_delay::wire::charge_time::Neighbour;
+use involute_design::InstanceId;
+use involute_kernel::circuit::{Circuit, GateId, Model};
+use involute_kernel::kernel::log::{Change, DriverSwitch, EnergyEvent, EnergySource};
+
+use super::cell_power::CellPower;
+use super::correlation::{MutualMemory, OwnMemory};
+use super::refinement::Refinement;
+use crate::report::ModelChoice;
+
+/// A pulse that turns back before this fraction of the swing is a glitch, whatever caused it: it never reaches a valid
+/// logic level.
+const FULL_PULSE: f64 = 0.75;
+
+/// The energy of one gate, in fJ.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Account {
+    memory: OwnMemory,
+    /// The energy of its own capacitance, as if the neighbours were quiet.
+    pub(super) own: f64,
+    /// Its half of what the coupled nets' switching adds or saves.
+    pub(super) mutual: f64,
+    pub(super) internal: f64,
+    pub(super) glitch: f64,
+    /// The latest switch's internal energy for a full swing, and all that it was charged.
+    last_internal: f32,
+    last_cost: f32,
+    launch: u32,
+    /// Switches that crossed the threshold.
+    pub(super) transitions: u32,
+    pub(super) level: Option<bool>,
+    /// Whether the next switch may end a glitch that the latest one began.
+    pub(super) may_end_glitch: bool,
+    /// Whether the latest switch was counted.
+    counted: bool,
+}
+
+impl Account {
+    /// The energy that charged its net.
+    pub(super) fn switching(&self) -> f64 {
+        self.own + self.mutual
+    }
+}
+
+#[derive(Clone)]
+pub(super) struct EnergyMeter {
+    pub(super) model: EnergyModel,
+    pub(super) from: Fs,
+    pub(super) supply_squared: f64,
+    pub(super) accounts: Vec<Account>,
+    mutual: MutualMemory,
+    refinement: Option<Refinement>,
+    pub(super) cells: CellPower,
+    /// For each long wire, how much of its `own` energy has been replaced by its integrated loss.
+    replaced: rustc_hash::FxHashMap<GateId, f64>,
+    /// The sum of all accounts.
+    total: f64,
+}
+
+impl EnergyMeter {
+    /// `values` are those of all gates at time 0. Only what happens from `from` on counts.
+    pub(super) fn new(circuit: &Circuit, model: EnergyModel, supply: f64, from: Fs, values: &[Logic]) -> Self {
+        let group = |gate| {
+            circuit.on_long_wire.get(&gate).map(|at| at.group).filter(|&group| circuit.wire_groups[group].knows_losses)
+        };
+        let share_losses = |a, b| group(a).is_some() && group(a) == group(b);
+        let is_modelled =
+            |&(gate, other): &(_, Neighbour)| model.has_mutual_terms() && !share_losses(gate, GateId::new(other.net));
+        let mut pairs = coupled_pairs(circuit).filter(is_modelled).collect();
+        Self {
+            refinement: Refinement::new(circuit, model, values, &mut pairs),
+            model,
+            from,
+            supply_squared: supply * supply,
+            accounts: values.iter().map(|value| Account { level: value.known(), ..Account::default() }).collect(),
+            mutual: MutualMemory::new(pairs.into_iter()),
+            cells: CellPower::new(circuit, from, values),
+            replaced: Default::default(),
+            total: 0.0,
+        }
+    }
+
+    /// Whether the switches of different gates must come in time order.
+    pub(super) fn needs_order(&self) -> bool {
+        !self.mutual.is_empty()
+    }
+
+    /// What the automatic model has chosen, once it has.
+    pub(super) fn choice(&self) -> Option<ModelChoice> {
+        if let Some(Refinement::Chosen(chooser)) = &self.refinement { chooser.choice } else { None }
+    }
+
+    /// The energy so far, without leakage.
+    pub(super) fn dynamic(&self) -> f64 {
+        self.total + self.cells.pin_total
+    }
+
+    /// Books what cells at transistor level drew from the supply. The part that did not charge their nets is internal.
+    pub(super) fn add_drawn(&mut self, circuit: &Circuit, drawn: impl Iterator<Item = (InstanceId, f64)>) {
+        let mut drawn: std::collections::BTreeMap<_, _> = drawn.collect();
+        for (gate, account) in
+            circuit.gates.iter().zip(&mut self.accounts).filter(|(gate, _)| gate.model == Model::DeviceOutput)
+        {
+            if let Some(left) = gate.instance.and_then(|instance| drawn.get_mut(&instance)) {
+                let internal = std::mem::take(left) - account.switching();
+                account.internal += internal;
+                // The supply does not tell which edge took how much.
+                account.glitch += if account.own > 0.0 { internal * account.glitch / account.own } else { 0.0 };
+            }
+        }
+        // Cells that drive no net of their own.
+        self.cells.pin_total += drawn.values().sum::<f64>();
+    }
+
+    /// What all cells took inside as they switched, the charge of their hidden nodes included.
+    pub(super) fn internal(&self, circuit: &Circuit) -> f64 {
+        let hidden: f64 = self.accounts[circuit.net_count..].iter().map(|account| account.own).sum();
+        self.accounts.iter().map(|account| account.internal).sum::<f64>() + hidden + self.cells.pin_total
+    }
+
+    #[inline]
+    pub(super) fn change(&mut self, circuit: &Circuit, change: &Change) {
+        self.cells.change(circuit, change);
+    }
+
+    #[inline(always)]
+    pub(super) fn event(&mut self, circuit: &Circuit, event: &EnergyEvent) {
+        match event.source {
+            EnergySource::Switch(switch) => self.switch(circuit, event, switch),
+            EnergySource::WireLoss(loss) if self.model.has_mutual_terms() && event.time >= self.from => {
+                self.add_wire_loss(event.gate, loss.into())
+            }
+            EnergySource::WireLoss(_) => {}
+        }
+    }
+
+    /// One pole is too coarse for long wires, so what their integration found replaces what the model had estimated.
+    #[cold]
+    fn add_wire_loss(&mut self, gate: GateId, loss: f64) {
+        let account = &mut self.accounts[gate];
+        let estimated = account.own - self.replaced.insert(gate, account.own).unwrap_or(0.0);
+        account.mutual += loss * self.supply_squared - estimated;
+        self.total += loss * self.supply_squared - estimated;
+    }
+
+    #[inline(always)]
+    fn switch(&mut self, circuit: &Circuit, event: &EnergyEvent, switch: DriverSwitch) {
+        let (gate, account) = (&circuit.gates[event.gate], &mut self.accounts[event.gate]);
+        // Leaving X costs nothing, and neither does a return to the last known level.
+        if account.level.replace(switch.rising) != Some(!switch.rising) {
+            return;
+        }
+        let reached = account.memory.switch(event.time, gate.charge_time.into());
+        let swing = match &mut self.refinement {
+            None if self.model == EnergyModel::Ec => f64::from(!switch.ends_runt),
+            None => reached,
+            Some(refined) => refined.swing(circuit, (event.gate, event.time, switch), reached, &mut self.mutual),
+        };
+        let (counts, follows_counted) = (event.time >= self.from, account.counted);
+        let table = circuit
+            .node_of(gate)
+            .filter(|_| gate.instance.is_some() && !switch.is_forced)
+            .and_then(|node| node.arcs.get(switch.cause.arc).energy.as_ref());
+        let full = table.map_or(0.0, |table| {
+            table.lookup(switch.cause.input_slew.into(), gate.ceff[usize::from(switch.rising)].into())
+        });
+        let is_glitch =
+            account.may_end_glitch && (switch.ends_runt || reached < FULL_PULSE || switch.launch == account.launch);
+        let mut cost = 0.0;
+        if counts {
+            // The switch before was charged in full; what it left undone is given back.
+            let undone = if follows_counted { 1.0 - swing } else { 0.0 };
+            let own = 0.5 * (swing - undone) * f64::from(gate.capacitance) * self.supply_squared;
+            let internal = swing * full - undone * f64::from(account.last_internal);
+            cost = own + internal;
+            account.own += own;
+            account.internal += internal;
+            account.glitch += if is_glitch { cost + f64::from(account.last_cost) } else { 0.0 };
+            account.transitions = if switch.ends_runt {
+                account.transitions.saturating_sub(follows_counted.into())
+            } else {
+                account.transitions.saturating_add(1)
+            };
+            self.total += cost;
+        }
+        (account.last_internal, account.last_cost) = (full as f32, cost as f32);
+        (account.launch, account.may_end_glitch, account.counted) = (switch.launch, !is_glitch, counts);
+        let half = if counts { 0.5 * self.supply_squared } else { 0.0 };
+        self.mutual.switch(event.gate, event.time, switch.rising, |other, energy| {
+            self.accounts[event.gate].mutual += half * energy;
+            self.accounts[other].mutual += half * energy;
+            self.total += 2.0 * half * energy;
+        });
+    }
+}
+
+/// Each coupled pair once, from the net with the lower number.
+pub(super) fn coupled_pairs(circuit: &Circuit) -> impl Iterator<Item = (GateId, Neighbour)> {
+    let all = circuit.gate_ids().flat_map(|gate| circuit.couplings.of(gate).iter().map(move |&other| (gate, other)));
+    all.filter(|(gate, other)| gate.index() < other.net)
+}

@@ -1,0 +1,92 @@
+//! From a loaded design to a simulation at time 0.
+
+use std::sync::Arc;
+
+use involute_base::diagnostic::Result;
+use involute_base::units::{Fs, to_fs};
+use involute_delay::channel::SLEW_PER_RAMP;
+use involute_formats::output::check_outputs;
+use involute_formats::yaml::{At, Voltage};
+use involute_kernel::circuit::{self, Built, Circuit, Devices};
+
+use super::inputs::Inputs;
+use super::{Plan, Simulation, State, settling};
+use crate::environment::Environment;
+use crate::observe::{Pipeline, Scene};
+use crate::setup::{Loaded, Setup};
+use crate::stimulus::Stimulus;
+
+/// In ps: more than the transistor-level solver runs ahead of the kernel.
+const LEAST_LOOKAHEAD: f64 = 100.0;
+
+impl Setup {
+    /// Reads the files and settles the circuit at time 0.
+    pub fn start(&self) -> Result<Simulation> {
+        self.load()
+            .and_then(|loaded| Simulation::start(self, Arc::new(loaded)))
+            .map_err(|error| self.with_role_hint(error))
+    }
+}
+
+impl Simulation {
+    pub(crate) fn start(setup: &Setup, loaded: Arc<Loaded>) -> Result<Self> {
+        check_outputs(&setup.run.outputs(), &setup.input_files())?;
+        let (design, mut warnings) = (&loaded.design, loaded.warnings.clone());
+        let mut environment = Environment::new(setup, &design.netlist)?;
+        let taken: Vec<_> = environment.first_values().map(|(net, _)| net).collect();
+        let mut stimulus = Stimulus::open(setup, &design.netlist, &taken, &mut warnings)?;
+        let settings = circuit::Settings { stimulated: stimulus.nets.clone(), ..setup.settings(&loaded)? };
+        let devices = Devices::load(design, &settings, &mut warnings)?;
+        let Built { layout, circuit, warnings: notes } = circuit::build(design, &settings, &devices)?;
+        warnings.extend(notes);
+        let (supply, circuit) = (supply(setup, &loaded, &circuit)?, Arc::new(circuit));
+
+        let mut given = settling::initial_state(setup, &loaded)?;
+        given.extend(environment.first_values().map(|(net, value)| (circuit.sources[&net], value)));
+        while let Some(event) = stimulus.next_until(0)? {
+            given.push((circuit.sources[&event.net], event.value));
+        }
+        let mut kernel = settling::settled_kernel(setup, &circuit, layout.as_ref(), &given)?;
+        let values: Vec<_> = circuit.gate_ids().map(|gate| kernel.value(gate)).collect();
+        let (observers, needs) =
+            Pipeline::start(Scene { setup, loaded: &loaded, circuit: &circuit, supply }, &values, true)?;
+        needs.gates.into_iter().for_each(|gate| kernel.record(gate));
+        let excited_at_start = kernel.start(needs.recording);
+        let mut inputs = Inputs::default();
+        environment.reset_edges().for_each(|edge| inputs.hand_over(&circuit, &mut kernel, edge));
+        environment.start(setup, &circuit, &mut kernel);
+
+        let lookahead = lookahead(&circuit);
+        let mut simulation = Self {
+            plan: Plan { setup: setup.clone(), loaded: loaded.clone(), circuit, supply, lookahead, excited_at_start },
+            state: State { kernel, inputs, environment, watched: Default::default(), unreported: Vec::new() },
+            stimulus,
+            observers,
+            answers: Vec::new(),
+            snapshots: Arc::default(),
+            warnings,
+        };
+        simulation.read_log()?;
+        Ok(simulation)
+    }
+}
+
+/// The run's supply, in V.
+pub(super) fn supply(setup: &Setup, loaded: &Loaded, circuit: &Circuit) -> Result<f64> {
+    let of_cells = loaded.design.catalog.supply();
+    match &setup.run.supply {
+        None => Ok(of_cells),
+        Some(At { value: Voltage(0.0), line }) => Err(setup.error(*line, "the supply must be above zero")),
+        Some(At { value, line }) if !circuit.device_inputs.is_empty() && value.0 != of_cells => Err(setup
+            .error(*line, "device models hold only at the supply that they were made for")
+            .with_remedy("remove `supply`")),
+        Some(given) => Ok(given.value.0),
+    }
+}
+
+/// An input's edge acts no earlier before its crossing than its ramp lasts, or than a gate that reads it delays.
+fn lookahead(circuit: &Circuit) -> Fs {
+    let fanout = circuit.sources.values().flat_map(|&source| circuit.fanout.of(source));
+    let delays = fanout.flat_map(|sink| circuit.nominal(&circuit.gates[sink.gate])).map(|(delay, _)| delay);
+    to_fs(delays.fold(circuit.input_slew / SLEW_PER_RAMP, f64::max).max(LEAST_LOOKAHEAD))
+}
