@@ -53,7 +53,10 @@ impl Builder<'_> {
         for instance in design.netlist.instances().filter(|&instance| !self.devices.has(instance)) {
             has_gates[self.template_index(instance)] = true;
         }
-        let variants = design.netlist.kinds().iter().flat_map(|kind| [(kind, false), (kind, true)]);
+        // Where an SDF times most of a design, the few other instances take their loads and delays from the same source.
+        let annotated = design.netlist.instances().filter(|&instance| !self.sdf_arcs(instance).is_empty()).count();
+        let is_mostly_annotated = 2 * annotated > design.netlist.instance_count();
+        let variants = design.netlist.kinds().iter().flat_map(|kind| [(kind, is_mostly_annotated), (kind, true)]);
         for ((kind, is_annotated), has_gates) in variants.zip(has_gates) {
             let template = match kind {
                 _ if !has_gates => Template::Device,
