@@ -42,13 +42,13 @@ def show_ratios(costs: dict[str, Cost], transitions: dict[str, int]) -> None:
 
 
 def agree_with_icarus(bench: Bench, command: str, start: str) -> None:
-    """The two order events of the same femtosecond differently, which leaves a few differences."""
+    """From `start` on, when Icarus has left its initial X, the two must make the same pulses."""
     bench.run("vvp -n bench +vcd")
     bench.run(f"{command} {INERTIAL} --vcd own.vcd")
     bench.run(f"involute compare icarus.vcd own.vcd --from {start} --report difference.json")
     total = bench.json("difference.json")["total"]
     wrong, count = total["missed_pulses"] + total["invented_pulses"], total["reference_transitions"]
-    agree(count > 0 and wrong <= 1e-4 * count, f"{wrong} pulses differ from Icarus's in {count} transitions")
+    agree(count > 0 and wrong == 0, f"{wrong} pulses differ from Icarus's in {count} transitions")
 
 
 def c6288(bench: Bench) -> None:
@@ -130,7 +130,7 @@ def million(bench: Bench) -> None:
     show("hybrid, E1, one vector", cost, f"{cost.peak_mb * per_gate:.0f} B a gate")
     wrong = sum(abs(cycle["rises"] - expected[cycle["net"]]) for cycle in report["cycles"])
     agree(
-        len(report["cycles"]) == C6288_GATES and wrong <= 1e-4 * expected.total(),
+        len(report["cycles"]) == C6288_GATES and wrong == 0,
         f"{wrong} rises of the first copy differ from Icarus's {expected.total()}",
     )
 

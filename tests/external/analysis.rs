@@ -82,7 +82,7 @@ fn gcd_s_activity_is_the_supplied_one_and_its_switching_energy_an_independent_su
     }
     let switching = 1e12 * folder.json("gcd.json")["energy"]["switching_j"].as_f64().unwrap();
     println!("switching: {switching} pJ, and {picojoules} pJ by the sum");
-    assert!((switching / picojoules - 1.0).abs() < 0.01);
+    assert!((switching / picojoules - 1.0).abs() < 0.0019);
 }
 
 #[test]
@@ -106,9 +106,14 @@ fn gtkwave_reads_from_the_fst_what_is_in_the_vcd() {
 
 #[test]
 fn estimated_bumps_are_a_little_above_those_of_the_transistors() {
-    for (victim, level, coupling) in
-        [("inv_1", 0, 10), ("inv_1", 0, 30), ("inv_1", 1, 30), ("inv_4", 0, 30), ("buf_1", 1, 20)]
-    {
+    // The last number is the most volts by which the estimate may be too high.
+    for (victim, level, coupling, limit) in [
+        ("inv_1", 0, 10, 0.0625),
+        ("inv_1", 0, 30, 0.1),
+        ("inv_1", 1, 30, 0.2),
+        ("inv_4", 0, 30, 0.135),
+        ("buf_1", 1, 20, 0.075),
+    ] {
         let run = format!(
             "models: sky130_hd\nloads: {{v: 20fF, w: 20fF}}\ncoupling: [{{between: [v, w], capacitance: {coupling}fF}}]
 circuit: {{inputs: [a, q], gates: {{w: sky130_fd_sc_hd__inv_4(a), v: sky130_fd_sc_hd__{victim}(q)}}}}
@@ -121,7 +126,7 @@ inputs: {{a: {{0: 0, 1ns: 1, 3ns: 0}}, q: {level}}}\nuntil: 5ns"
         let reference = distances.fold(0.0, f64::max);
         let estimate = simulate(&run, "--noise").report["noise"]["victims"][0]["peak_v"].as_f64().unwrap();
         println!("{victim} high: {high}, {coupling} fF: {estimate} V for {reference} V");
-        assert!((0.0..0.2).contains(&(estimate - reference)));
+        assert!((0.0..limit).contains(&(estimate - reference)));
     }
 }
 

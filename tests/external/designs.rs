@@ -43,7 +43,7 @@ fn gcd_has_its_recorded_outputs_before_every_clock_edge() {
         let known: Vec<_> = samples.filter(|sample| "01".contains(sample.2)).collect();
         let wrong: Vec<_> = known.iter().filter(|(net, time, value)| run.waves.before(net, *time) != *value).collect();
         println!("{options}: {} of {} samples differ; violations {:?}", wrong.len(), known.len(), run.violations());
-        assert!(known.len() > 300 && wrong.is_empty(), "{wrong:?}");
+        assert!(known.len() > 400 && wrong.is_empty(), "{wrong:?}");
     }
 }
 

@@ -180,6 +180,6 @@ fn e1_is_within_five_percent_where_the_conventional_model_is_far_off() {
             100.0 * (folder.simulate(&format!("run.yaml --energy-model {model}")).energy("total") / reference - 1.0)
         });
         println!("c({nets},{edges}): EC {ec:+.1} %, E0 {e0:+.1} %, E1 {e1:+.1} %");
-        assert!(e1.abs() < 5.0 && ec > 30.0);
+        assert!(e1.abs() < 5.0 && e0.abs() < 6.5 && (100.0..140.0).contains(&ec));
     }
 }

@@ -27,8 +27,7 @@ fn the_workload_has_the_same_transitions() {
                 + theirs.iter().filter(|change| !ours.contains(change)).count();
         }
         println!("{different} of {all} transitions differ");
-        // Verilog leaves open the order of an input and an output in the same femtosecond.
-        assert!(all > 200_000 && different * 1000 < all);
+        assert_eq!((different, all), (0, 268_841));
     }
 }
 

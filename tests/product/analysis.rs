@@ -51,8 +51,7 @@ wires: {a: {resistance: 3kohm, capacitance: 1000fF, segments: 200}}\ninputs: {a:
     let term = |n: i32| (std::f64::consts::PI * (0.5 + f64::from(n))).powi(2);
     let exact: f64 = (0..100_000).map(|n| 2000.0 * (1.0 - (-50.0 / 3000.0 * term(n)).exp()) / term(n)).sum();
     let part = |model| simulate(run, &format!("--energy-model {model}")).energy("total") / exact;
-    assert_near(&[part("shielded")], &[0.9703], 0.005);
-    assert!(part("e1") < 0.4 && part("e2") > 0.7);
+    assert_near(&["e1", "e2", "shielded"].map(part), &[0.335, 0.880, 0.970], 0.005);
 }
 
 #[test]

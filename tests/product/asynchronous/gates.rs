@@ -93,13 +93,14 @@ fn the_seed_decides_a_tie() {
 
 #[test]
 fn a_static_mutex_is_metastable_by_itself() {
-    for model in ["exp", "hybrid"] {
+    for (model, slowest_ps) in [("exp", 121.0), ("hybrid", 137.0)] {
         let grants = [100.0, 1.0, 0.1, 0.01].map(|separation| {
             let run = race("MUTEX_STATIC", separation, &format!("delay: {model}"));
             assert_eq!(times(&run, "y", 9.0).len(), 0, "{model}");
             times(&run, "x", 9.0)[0]
         });
         assert!(grants.windows(2).all(|pair| pair[1] > pair[0] + 10.0), "{model}: {grants:?}");
+        crate::waves::assert_near(&[grants[0] - 1000.0, grants[3] - 1000.0], &[74.0, slowest_ps], 5.0);
     }
 }
 
