@@ -38,7 +38,7 @@ pub(crate) fn summary(
     }
 }
 
-/// What the commands mean shows only with a design.
+/// Only lists the commands, because interpreting them needs a design.
 fn constraints_summary(path: &Path) -> Result<Vec<(&'static str, String)>> {
     let commands = sdc::read(&Source::read(path)?)?;
     let names: BTreeSet<_> = commands.iter().map(|command| &command.name).collect();

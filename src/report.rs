@@ -28,7 +28,7 @@ pub(crate) const ASSERTION: &str = "assertion";
 /// Violations beyond this many are only counted.
 const MAX_VIOLATIONS: usize = 10_000;
 
-/// The longest list of nets in some state.
+/// The most nets that the report lists as unknown, excited or the like.
 pub(crate) const MAX_LISTED_NETS: usize = 1000;
 
 /// What a run found. `Display` gives the summary table.
@@ -57,7 +57,7 @@ pub struct Report {
     pub transitions: u64,
     /// All zero if the model is off.
     pub energy: Energy,
-    /// The nets that took energy, the most first.
+    /// The nets that took energy, in descending order of energy.
     pub nets: Vec<NetEnergy>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) model_choice: Option<ModelChoice>,
@@ -67,11 +67,11 @@ pub struct Report {
     pub(crate) noise: Option<Noise>,
     /// One for each net whose cycle was asked for.
     pub cycles: Vec<Cycle>,
-    /// The first ten thousand, in time order.
+    /// The first ten thousand violations, in time order.
     pub violations: Vec<Violation>,
     /// All violations, listed or not.
     pub violation_count: u64,
-    /// Those that the run file waives, which are neither listed nor counted above.
+    /// The number of waived violations. They are not in `violations` or `violation_count`.
     pub(crate) waived_violations: u64,
     /// The violations of kind `assertion`, which include wrong and missing tokens.
     pub failed_assertions: u64,
@@ -82,7 +82,7 @@ pub struct Report {
     /// The nets that are X at the end, up to a thousand.
     pub unknown_nets: Vec<String>,
     pub(crate) coverage: Coverage,
-    /// Each as it is printed.
+    /// The warnings, each as it is printed.
     pub warnings: Vec<String>,
 }
 
@@ -93,19 +93,19 @@ pub struct Report {
 pub struct Energy {
     /// When counting began.
     pub from_s: f64,
-    /// Everything.
+    /// Switching, internal and leakage energy together.
     pub total_j: f64,
-    /// Charging wires and pins.
+    /// The energy of charging wires and pins.
     pub switching_j: f64,
-    /// Inside cells, as they switch.
+    /// The energy inside cells as they switch.
     pub internal_j: f64,
-    /// Inside cells, all the time.
+    /// The cells' leakage.
     pub leakage_j: f64,
     /// The part on nets that the stimulus drives, which the circuit's supply does not pay.
     pub input_nets_j: f64,
     /// The part in capacitors between nets.
     pub coupling_j: f64,
-    /// The part in pulses that do no work.
+    /// The part in glitches.
     pub glitch_j: f64,
 }
 
@@ -114,9 +114,9 @@ pub struct Energy {
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct NetEnergy {
-    /// As in the netlist.
+    /// The net's name in the netlist.
     pub name: String,
-    /// Between 0 and 1, while energy was counted.
+    /// The transitions between 0 and 1 while energy was counted.
     pub transitions: u64,
     /// Switching and internal energy.
     pub total_j: f64,
@@ -124,7 +124,7 @@ pub struct NetEnergy {
     pub internal_j: f64,
     /// The part in capacitors to other nets.
     pub coupling_j: f64,
-    /// The part in pulses that do no work.
+    /// The part in glitches.
     pub glitch_j: f64,
 }
 
@@ -133,11 +133,11 @@ pub struct NetEnergy {
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Cycle {
-    /// As in the netlist.
+    /// The net's name in the netlist.
     pub net: String,
     /// From rise to rise, over the later half of the rises. None if there were fewer than two.
     pub period_s: Option<f64>,
-    /// In the whole run.
+    /// The rising edges in the whole run.
     pub rises: u64,
 }
 
@@ -148,9 +148,9 @@ pub struct Cycle {
 pub struct Violation {
     /// Such as `setup`.
     pub kind: &'static str,
-    /// Where it showed.
+    /// The net on which it was detected.
     pub net: String,
-    /// When it showed.
+    /// When it was detected.
     pub time_s: f64,
     /// What happened, in words.
     pub message: String,
@@ -207,7 +207,7 @@ pub(crate) struct Coverage {
     pub(crate) inputs: usize,
     pub(crate) driven_inputs: usize,
     pub(crate) stimulus_scope: Option<String>,
-    /// If another simulator made the run.
+    /// Present if the run was read from another simulator's waveform.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) waveform: Option<WaveformCoverage>,
 }
@@ -216,7 +216,7 @@ pub(crate) struct Coverage {
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 pub(crate) struct WaveformCoverage {
     pub(crate) scope: String,
-    /// Those that can switch, and those of them that it has.
+    /// The nets that can switch. `recorded_nets` counts those of them that are in the waveform.
     pub(crate) nets: usize,
     pub(crate) recorded_nets: usize,
 }
@@ -262,7 +262,7 @@ impl Report {
 
     /// The JSON report.
     pub fn to_json(&self) -> String {
-        // Nothing here has a key that is not text, which is all that could fail.
+        // Serialising fails only for a map key that is not text, and the report has none.
         serde_json::to_string_pretty(self).unwrap_or_default() + "\n"
     }
 }

@@ -22,6 +22,7 @@ use crate::report::Report;
 use crate::setup::{Loaded, Setup};
 use crate::simulation::Simulation;
 
+/// The most runs in a sweep. The outcomes of all runs are held in memory.
 const MAX_RUNS: usize = 10_000_000;
 
 /// Keys that change nothing in the loaded design, so that runs which differ only in these share one.
@@ -77,7 +78,7 @@ impl std::str::FromStr for Axis {
     }
 }
 
-/// Which runs a sweep has. They are numbered from 0, seed by seed within each point of the grid.
+/// The runs of a sweep. They are numbered from 0, seed by seed within each point of the grid.
 #[derive(Clone, Debug)]
 pub(crate) struct Sweep {
     pub(crate) file: PathBuf,
@@ -150,8 +151,8 @@ impl Sweep {
         format!("involute sim {} --seed {}{settings}", slurm::quoted(&self.file.to_string_lossy()), self.seed(run))
     }
 
-    /// Does these runs on all threads of the current pool, and hands each outcome to `keep` as it comes.
-    /// Returns the warnings of the first.
+    /// Simulates these runs on all threads of the current pool, and passes each outcome to `keep` when it is ready.
+    /// Returns the warnings of the first run.
     pub(crate) fn run(
         &self,
         runs: &[usize],
@@ -209,7 +210,8 @@ impl Outcome {
     }
 }
 
-/// An entry of a list goes by its `net` or `name`; lists without either are not figures of the whole run.
+/// Collects the numbers below `value` by their dotted paths. A list entry is named by its `name` or `net`, and is
+/// skipped if it has neither.
 fn collect_numbers(path: &str, value: &serde_json::Value, numbers: &mut BTreeMap<String, f64>) {
     use serde_json::Value;
     match value {

@@ -7,15 +7,15 @@ use serde::Serialize;
 
 use super::summary::{joules, row, seconds};
 
-/// The summary shows the end of a longer chain of events.
+/// The summary shows this many of the latest events that led to a violation, so that they fit on a line.
 const SHOWN_CAUSES: usize = 6;
 
 #[derive(Clone, Debug, Default, Serialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 pub(crate) struct Asynchronous {
-    /// The nets whose given state their gates contradict.
+    /// The nets whose initial value differs from what their gate's inputs call for.
     pub(crate) excited_at_start: Vec<String>,
-    /// At the end of the reset.
+    /// The nets that are X at the end of the reset.
     pub(crate) unknown_at_start: Vec<String>,
     pub(crate) channels: Vec<Channel>,
     pub(crate) forks: Vec<ForkMargin>,

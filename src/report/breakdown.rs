@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::summary::{joules, row, seconds, write_table};
 
-/// Its lists have the most first, and leave out what took nothing.
+/// Energy by place and time. Each list is in descending order, and leaves out entries without energy.
 #[derive(Clone, Debug, Serialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 pub(crate) struct Breakdown {
@@ -30,10 +30,10 @@ pub(crate) struct Breakdown {
 pub(crate) struct Power {
     pub(crate) window_s: f64,
     pub(crate) average_w: f64,
-    /// Of the window with most energy, and when that begins.
+    /// The power in the window with most energy. `peak_at_s` is when that window begins.
     pub(crate) peak_w: f64,
     pub(crate) peak_at_s: f64,
-    /// For each window, from when counting began.
+    /// The energy in each window, from when counting began.
     pub(crate) energies_j: Vec<f64>,
 }
 
@@ -88,7 +88,7 @@ pub(crate) struct GlitchSource {
     pub(crate) instance: Option<String>,
     pub(crate) glitches: u64,
     pub(crate) total_j: f64,
-    /// The part in the gates that passed them on.
+    /// The part in the gates through which the glitches propagated.
     pub(crate) downstream_j: f64,
 }
 

@@ -1,4 +1,4 @@
-//! What neighbours did to quiet nets.
+//! Crosstalk noise on quiet nets.
 
 use std::fmt::{self, Display, Formatter};
 
@@ -25,12 +25,12 @@ pub(crate) struct Noise {
 pub(crate) struct Bump {
     pub(crate) net: String,
     pub(crate) time_s: f64,
-    /// From the net's rail.
+    /// The height, measured from the victim's rail.
     pub(crate) peak_v: f64,
     pub(crate) rising: bool,
-    /// Whether the simulation sent it to a reader as a pulse.
+    /// Whether it reached a receiver as a pulse in the simulation.
     pub(crate) propagated: bool,
-    /// On this net in the whole run.
+    /// The number of bumps on this net in the whole run.
     pub(crate) bumps: u64,
     /// The strongest first.
     pub(crate) aggressors: Vec<Aggressor>,

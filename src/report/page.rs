@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use super::Report;
 
-/// The most entries of a table.
+/// The most rows of a table. With `WINDOWS`, it keeps the page small whatever the design's size.
 const ROWS: usize = 200;
 
 /// The most windows of the power chart.
@@ -24,9 +24,9 @@ const SCRIPTS: [&str; 5] = [
 pub(crate) struct Waves {
     pub(crate) from: f64,
     pub(crate) until: f64,
-    /// Whether there was no room for what came later.
+    /// Whether later changes were dropped because of the page's limits.
     pub(crate) cut_short: bool,
-    /// Shown or not.
+    /// The number of nets, including those that are not shown.
     pub(crate) net_count: usize,
     pub(crate) nets: Vec<NetWave>,
     pub(crate) traces: Vec<Trace>,
@@ -50,14 +50,18 @@ pub(crate) struct Trace {
 impl Report {
     /// The nets that the page's tables lead to, the most important first.
     pub(crate) fn notable_nets(&self) -> impl Iterator<Item = &str> {
-        const EACH: usize = 40;
-        let victims = self.noise.iter().flat_map(|noise| &noise.victims).take(EACH);
-        let victims = victims
-            .flat_map(|bump| [&bump.net].into_iter().chain(bump.aggressors.iter().map(|each| &each.net).take(2)));
+        /// The nets taken from each table, so that no table uses up the page's waveforms.
+        const NETS_PER_TABLE: usize = 40;
+        /// The strongest aggressors that are shown with each victim.
+        const AGGRESSORS_PER_VICTIM: usize = 2;
+        let victims = self.noise.iter().flat_map(|noise| &noise.victims).take(NETS_PER_TABLE);
+        let victims = victims.flat_map(|bump| {
+            [&bump.net].into_iter().chain(bump.aggressors.iter().map(|each| &each.net).take(AGGRESSORS_PER_VICTIM))
+        });
         let sources = self.breakdown.iter().flat_map(|parts| &parts.glitch_sources).map(|source| &source.name);
         let violated = self.violations.iter().take(ROWS).map(|violation| &violation.net);
-        let costly = self.nets.iter().take(EACH).map(|net| &net.name);
-        violated.chain(costly).chain(victims).chain(sources.take(EACH)).map(String::as_str)
+        let costly = self.nets.iter().take(NETS_PER_TABLE).map(|net| &net.name);
+        violated.chain(costly).chain(victims).chain(sources.take(NETS_PER_TABLE)).map(String::as_str)
     }
 
     pub(crate) fn to_html(&self, waves: &Waves) -> String {
@@ -70,7 +74,7 @@ impl Report {
         let mut lengths = json!({});
         shorten(&mut report, &mut lengths);
         let data = json!({"report": report, "lengths": lengths, "power": power, "waves": waves});
-        // Without a `<`, no name can end the element that holds the data.
+        // Every `<` is escaped, so that no name can close the script element that holds the data.
         let data = data.to_string().replace('<', "\\u003c");
         include_str!("page/page.html")
             .replace("/*STYLE*/", include_str!("page/page.css"))
@@ -79,7 +83,7 @@ impl Report {
     }
 }
 
-/// Cuts the lists in an object, and notes how long they were by their keys.
+/// Truncates each list in an object to [`ROWS`], and records its full length in `lengths` under its key.
 fn shorten(object: &mut Value, lengths: &mut Value) {
     for (key, value) in object.as_object_mut().into_iter().flatten() {
         match value {

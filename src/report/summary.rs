@@ -9,6 +9,7 @@ use involute_base::units::{Dimension, Time};
 use super::asynchronous::write_causes;
 use super::{Energy, Report, WaveformCoverage};
 
+/// The summary shows only this many rows of each table, and this many violations. The report has the rest.
 const SHOWN_ROWS: usize = 5;
 const SHOWN_VIOLATIONS: usize = 10;
 

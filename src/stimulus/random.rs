@@ -11,8 +11,8 @@ use involute_formats::run::RandomSpec;
 
 use super::Event;
 
-/// The least time between two transitions of one net.
-const LEAST_GAP: Fs = 1000;
+/// The least time between two transitions of one net, 1 ps. It keeps a random and a triggered one from coinciding.
+const MIN_GAP: Fs = 1000;
 
 pub(super) struct RandomTransitions {
     spec: RandomSpec,
@@ -20,9 +20,9 @@ pub(super) struct RandomTransitions {
     /// The members of each group, as positions in `nets`.
     groups: Vec<Vec<usize>>,
     random: fastrand::Rng,
-    /// Time, net, and whether it was drawn and not set off by another.
-    coming: BinaryHeap<Reverse<(Fs, usize, bool)>>,
-    /// Each net's level and latest change. Before time 0 it is high, so that it starts low.
+    /// The pending transitions: time, net, and whether it was drawn at random and not triggered by its group.
+    pending: BinaryHeap<Reverse<(Fs, usize, bool)>>,
+    /// Each net's level and latest change. Levels start high, so that the first toggle sets each net low at time 0.
     state: Vec<(bool, Option<Fs>)>,
     left: u64,
 }
@@ -41,10 +41,10 @@ impl RandomTransitions {
             |group: &Vec<NetId>| group.iter().map(|member| nets.iter().position(|net| net == member)).collect();
         let groups =
             groups.iter().map(positions).collect::<Option<_>>().ok_or("a group has a net that is not among `nets`")?;
-        let coming = (0..nets.len()).map(|net| Reverse((0, net, false))).collect();
+        let pending = (0..nets.len()).map(|net| Reverse((0, net, false))).collect();
         let left = spec.count.unwrap_or(u64::MAX).saturating_add(nets.len() as u64);
         let mut new =
-            Self { spec: spec.clone(), state: vec![(true, None); nets.len()], nets, groups, random, coming, left };
+            Self { spec: spec.clone(), state: vec![(true, None); nets.len()], nets, groups, random, pending, left };
         for net in 0..if spec.per_net { new.nets.len() } else { 1 } {
             new.draw(to_fs(spec.from.0), net);
         }
@@ -54,16 +54,16 @@ impl RandomTransitions {
     fn draw(&mut self, after: Fs, net: usize) {
         let gap = to_fs(normal(&mut self.random, self.spec.gap.0, self.spec.deviation.0)).max(1);
         let net = if self.spec.per_net { net } else { self.random.usize(0..self.nets.len()) };
-        self.coming.push(Reverse((after + gap, net, true)));
+        self.pending.push(Reverse((after + gap, net, true)));
     }
 
-    fn set_off_groups(&mut self, time: Fs, net: usize) {
+    fn trigger_groups(&mut self, time: Fs, net: usize) {
         for (members, spec) in self.groups.iter().zip(&self.spec.groups) {
             let leaders = if spec.one_way { &members[..members.len().min(1)] } else { members };
             if leaders.contains(&net) && self.random.f64() < spec.probability.0 {
                 for &other in members.iter().filter(|&&other| other != net) {
                     let offset = normal(&mut self.random, spec.offset.0, spec.deviation.0).abs();
-                    self.coming.push(Reverse((time + to_fs(offset), other, false)));
+                    self.pending.push(Reverse((time + to_fs(offset), other, false)));
                 }
             }
         }
@@ -76,15 +76,15 @@ impl Iterator for RandomTransitions {
     fn next(&mut self) -> Option<Event> {
         self.left = self.left.checked_sub(1)?;
         loop {
-            let Reverse((time, net, drawn)) = self.coming.pop().filter(|next| next.0.0 < END_OF_TIME)?;
+            let Reverse((time, net, drawn)) = self.pending.pop().filter(|next| next.0.0 < END_OF_TIME)?;
             let (level, latest) = self.state[net];
-            if let Some(earliest) = latest.map(|latest| latest + LEAST_GAP).filter(|&earliest| time < earliest) {
-                self.coming.push(Reverse((earliest, net, drawn)));
+            if let Some(earliest) = latest.map(|latest| latest + MIN_GAP).filter(|&earliest| time < earliest) {
+                self.pending.push(Reverse((earliest, net, drawn)));
                 continue;
             }
             self.state[net] = (!level, Some(time));
             if drawn {
-                self.set_off_groups(time, net);
+                self.trigger_groups(time, net);
                 self.draw(time, net);
             }
             return Some(Event { time, net: self.nets[net], value: (!level).into() });

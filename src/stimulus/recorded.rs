@@ -41,7 +41,8 @@ impl Recorded {
             let warning = Diagnostic::new("this waveform counts time in whole seconds").in_file(path);
             warnings.push(warning.with_remedy("give its bench a `timescale, such as `timescale 1ns/1ps"));
         }
-        // A recording of a bidirectional port holds the design's own output too.
+        // A bidirectional port that the design drives is no input, because its recording includes the design's own
+        // output.
         let driven = LazyCell::new(|| driven_nets(netlist));
         let takes_input =
             |direction, net| direction == Direction::Input || (direction == Direction::Inout && !driven.contains(&net));
@@ -76,7 +77,7 @@ impl Recorded {
         while self.ready.is_empty()
             && let Some(change) = self.changes.next_change()?
         {
-            // A dump that begins late starts the run in its first state.
+            // The first values of a dump that begins late apply from time 0.
             let time = if change.is_initial { 0 } else { change.time };
             let links = self.links.get(&change.signal).into_iter().flatten();
             self.ready.extend(links.map(|&(bit, net)| Event { time, net, value: change.bits[bit] }));
@@ -95,7 +96,7 @@ impl Recorded {
 
 fn links(variable: &Variable, netlist: &Netlist) -> Vec<Link> {
     let link = |(bit, net)| (net, variable.signal, bit);
-    // A vector that states no range has the port's, whatever that is.
+    // A vector without a range takes the range of the port.
     let fits =
         |signal: Signal<'_>| signal.nets.len() == variable.width && as_read(signal.name).eq(variable.name.chars());
     let span = |signal: Signal<'_>| signal.range.map(|range| (i64::from(range.left), i64::from(range.right)));
@@ -116,7 +117,7 @@ fn choose_scope(
     netlist: &Netlist,
     no_inputs: bool,
 ) -> Result<usize> {
-    // Most inputs first; of equals, the one named like the design, then the outermost.
+    // The scope with most inputs wins. Ties go to the one named like the design, then to the outermost.
     let rank = |&scope: &usize| {
         let path = &header.scopes[scope];
         (links[scope].len(), path.rsplit('.').next() == Some(netlist.top()), Reverse(path.matches('.').count()))

@@ -1,10 +1,10 @@
-//! Figures with their units, and the limits that decide a run's passing.
+//! The units of metrics, and the limits that decide whether a run passes.
 
 use std::fmt;
 
 use involute_base::units::Dimension;
 
-/// The dimension that the end of a figure's name tells.
+/// A metric's dimension, from the unit suffix of its name.
 pub(super) fn dimension(metric: &str) -> Option<Dimension> {
     match metric.rsplit('_').next()? {
         "s" if !metric.ends_with("_per_s") => Some(Dimension::Time),
@@ -15,7 +15,7 @@ pub(super) fn dimension(metric: &str) -> Option<Dimension> {
     }
 }
 
-/// A figure's SI value as text.
+/// Formats a metric's SI value.
 pub(super) fn shown(metric: &str, value: f64) -> String {
     match dimension(metric) {
         Some(dimension) => dimension.format(value / dimension.to_si(1.0)),
@@ -57,7 +57,7 @@ impl fmt::Display for Limit {
 }
 
 impl Limit {
-    /// What is wrong with a run's value, if anything. A run that lacks the figure fails.
+    /// Why a run's value fails this limit, if it does. A run that lacks the metric fails.
     pub(super) fn complaint(&self, value: Option<f64>) -> Option<String> {
         match value {
             Some(value) if if self.is_upper { value <= self.bound } else { value >= self.bound } => None,

@@ -13,9 +13,10 @@ use super::limit::{dimension, shown};
 use super::store::VERSION;
 use super::{Limit, Outcome, Store, Sweep};
 
+/// The failing runs that are printed. `summary.json` lists them all.
 const SHOWN_FAILURES: usize = 10;
 
-/// How a figure is spread over the seeds.
+/// The distribution of a metric over the seeds.
 #[derive(Clone, Copy, Debug, Serialize)]
 struct Distribution {
     mean: f64,
@@ -78,7 +79,7 @@ impl<'a> Results<'a> {
     pub(crate) fn new(sweep: &'a Sweep, outcomes: &'a [Outcome], limits: &[Limit]) -> Result<Self> {
         let metrics: BTreeSet<_> =
             outcomes.iter().flat_map(|outcome| outcome.metrics.keys().map(String::as_str)).collect();
-        // Where all runs fail, that is why they lack it.
+        // A metric that no run has is taken as misspelt, unless all runs failed, which would explain its absence.
         let some_ended_well = outcomes.iter().any(|outcome| outcome.fault.is_none());
         if let Some(limit) = limits.iter().find(|limit| some_ended_well && !metrics.contains(limit.metric.as_str())) {
             let all = || format!("the runs have {}", metrics.iter().copied().collect::<Vec<_>>().join(", "));
@@ -133,7 +134,7 @@ impl<'a> Results<'a> {
         })
     }
 
-    /// The figures that are not the same in all runs.
+    /// The metrics that differ between runs.
     fn varying(&self) -> impl Iterator<Item = &'a str> {
         self.metrics
             .iter()

@@ -10,7 +10,7 @@ use super::Store;
 
 const SCRIPT: &str = "job.sh";
 
-/// One word for a POSIX shell, whatever it holds.
+/// Quotes any text as one word for a POSIX shell.
 pub(super) fn quoted(word: &str) -> String {
     let plain = !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || "_-./=:,+".contains(c));
     if plain { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
@@ -57,7 +57,8 @@ fn script(arguments: &[String]) -> Result<String> {
     Ok(format!("#!/bin/sh\nset -eu\ncd {present}\nexec {program} {arguments} --shard \"$SLURM_ARRAY_TASK_ID\"\n"))
 }
 
-/// The status says little: with `--wait` it is that of the worst shard, which the merge will name.
+/// The job number that sbatch printed. Its exit status does not show whether it took the job: with `--wait` it is the
+/// worst shard's, and the merge names the shards that failed.
 fn job_number(output: &Output) -> Result<String> {
     // A site's wrapper may print more than `NUMBER` or `NUMBER;CLUSTER`.
     let printed = String::from_utf8_lossy(&output.stdout);

@@ -19,7 +19,7 @@ pub(super) const VERSION: u32 = 1;
 const PLAN: &str = "plan.json";
 const RUNS: &str = "runs";
 
-/// All that decides the results. A folder takes the runs of one plan only.
+/// Everything that determines the results. A folder holds the runs of one plan only.
 #[derive(Debug, PartialEq, Deserialize, Serialize)]
 struct Plan {
     version: u32,
@@ -37,7 +37,7 @@ pub(crate) struct Store {
 
 impl Store {
     pub(crate) fn open(folder: &Path, sweep: &Sweep) -> Result<Self> {
-        // Built-in models are named like files, but are none.
+        // Built-in models are listed among the files, but have no file to checksum.
         let files = sweep.check()?.into_iter().filter(|file| !involute_delay::cell::is_built_in(file));
         let mut inputs = files
             .map(|file| checksum(&file).map_err(|error| Diagnostic::io("read", &file, &error)))
@@ -71,7 +71,7 @@ impl Store {
         Ok(Self { folder: folder.to_owned() })
     }
 
-    /// The finished runs by their number. A line that a kill cut short is no result.
+    /// The finished runs by their number. An incomplete line from a killed process is ignored.
     pub(crate) fn outcomes(&self) -> Result<BTreeMap<usize, Outcome>> {
         let folder = self.folder.join(RUNS);
         let read = || -> io::Result<_> {
@@ -87,7 +87,7 @@ impl Store {
         read().map_err(|error| Diagnostic::io("read", &folder, &error))
     }
 
-    /// What appends outcomes to a shard's own file.
+    /// A function that appends outcomes to a shard's own file.
     pub(crate) fn appender(&self, shard: usize) -> Result<impl Fn(&Outcome) -> Result<()> + Sync + use<>> {
         let path = self.folder.join(RUNS).join(format!("{shard}.jsonl"));
         let file = OpenOptions::new()
@@ -97,7 +97,7 @@ impl Store {
             .map_err(|error| Diagnostic::io("write", &path, &error))?;
         let file = Mutex::new(file);
         Ok(move |outcome: &Outcome| {
-            // The line end comes first, and so closes whatever an earlier kill left open.
+            // The newline comes first, so that it ends any incomplete line from a killed process.
             let line = format!("\n{}", serde_json::json!(outcome));
             let mut file = file.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
             file.write_all(line.as_bytes()).map_err(|error| Diagnostic::io("write", &path, &error))

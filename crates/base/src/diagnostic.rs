@@ -4,8 +4,16 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-/// In characters. A message may quote a word of any length.
+/// The longest message in characters. A message may quote a word of any length from the input.
 const LONGEST_TEXT: usize = 1500;
+/// A longer message keeps this many characters of its start and of its end: the words around the quotation.
+const KEPT_ENDS: (usize, usize) = (200, 100);
+/// The characters that are quoted from an offending line: about one line of a terminal.
+const EXCERPT_LENGTH: usize = 120;
+/// A suggested name has at least this similarity, from 0 to 1. A lower value would suggest unrelated names.
+const MIN_SIMILARITY: f64 = 0.6;
+/// A list in a message shows this many names and counts the rest, so that it stays on one line.
+const LISTED_NAMES: usize = 6;
 
 /// The result of anything that reads a user's input.
 pub type Result<T> = std::result::Result<T, Diagnostic>;
@@ -58,7 +66,7 @@ impl Diagnostic {
         failure
     }
 
-    /// Whether the reader of an output has gone away, as `head` does.
+    /// Whether the error is a broken pipe, as when the output is piped into `head`.
     #[doc(hidden)]
     pub fn is_closed_pipe(&self) -> bool {
         self.0.is_closed_pipe
@@ -84,7 +92,7 @@ impl Diagnostic {
     /// Shows the start of the offending line.
     #[doc(hidden)]
     pub fn with_excerpt(mut self, line: &str) -> Self {
-        let start: String = line.trim().chars().take(120).collect();
+        let start: String = line.trim().chars().take(EXCERPT_LENGTH).collect();
         self.0.excerpt = Some(printable(&start).replace('\t', " ")).filter(|text| !text.is_empty());
         self
     }
@@ -136,34 +144,34 @@ impl fmt::Display for Diagnostic {
 
 impl std::error::Error for Diagnostic {}
 
-/// Without the characters that would steer a terminal.
+/// Replaces control characters by spaces, so that text from an input file cannot send commands to a terminal.
 pub fn printable(text: &str) -> String {
     text.replace(|c: char| c.is_control() && !matches!(c, '\n' | '\t'), " ")
 }
 
-/// Of a text that is too long, both ends, which hold the words around a quotation.
+/// Cuts the middle out of a text that is too long.
 fn shortened(text: &str) -> String {
     let characters: Vec<char> = printable(text).chars().collect();
     if characters.len() <= LONGEST_TEXT {
         return characters.into_iter().collect();
     }
-    characters[..200].iter().chain(&['…']).chain(&characters[characters.len() - 100..]).collect()
+    characters[..KEPT_ENDS.0].iter().chain(&['…']).chain(&characters[characters.len() - KEPT_ENDS.1..]).collect()
 }
 
 /// The candidate that `name` is most likely a misspelling of.
 pub fn closest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     // A library's prefix, as in `sky130_fd_sc_hd__inv_1`, would make all its cells look alike.
     let prefix = name.rfind("__").map_or("", |end| &name[..end]);
-    let likeness = |candidate: &str| match candidate.strip_prefix(prefix) {
+    let similarity = |candidate: &str| match candidate.strip_prefix(prefix) {
         Some(rest) => strsim::normalized_damerau_levenshtein(&name[prefix.len()..], rest),
         None => strsim::normalized_damerau_levenshtein(name, candidate),
     };
     candidates
         .into_iter()
-        // The distance takes quadratic time and memory.
+        // Very long names are skipped, because the edit distance takes quadratic time and memory.
         .filter(|candidate| name.len().max(candidate.len()) <= LONGEST_TEXT)
-        .map(|candidate| (likeness(candidate), candidate))
-        .filter(|(likeness, _)| *likeness >= 0.6)
+        .map(|candidate| (similarity(candidate), candidate))
+        .filter(|(similarity, _)| *similarity >= MIN_SIMILARITY)
         .max_by(|a, b| a.0.total_cmp(&b.0).then(b.1.cmp(a.1)))
         .map(|(_, candidate)| candidate)
 }
@@ -171,7 +179,7 @@ pub fn closest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) ->
 /// Names for a one-line message: `a, b, c and 17 more`.
 pub fn list_some<T: fmt::Display>(names: impl IntoIterator<Item = T>) -> String {
     let mut names = names.into_iter();
-    let shown = names.by_ref().take(6).map(|name| name.to_string()).collect::<Vec<_>>().join(", ");
+    let shown = names.by_ref().take(LISTED_NAMES).map(|name| name.to_string()).collect::<Vec<_>>().join(", ");
     match names.count() {
         0 => shown,
         more => format!("{shown} and {more} more"),

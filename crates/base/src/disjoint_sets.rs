@@ -1,4 +1,4 @@
-//! Union-find, for nodes that turn out to be one.
+//! Union-find, for merging electrically connected nodes.
 
 /// Sets of the numbers from 0. Each set is known by its least member.
 #[derive(Debug, Default)]
@@ -36,11 +36,11 @@ impl DisjointSets {
         self.parents[a.max(b) as usize] = a.min(b);
     }
 
-    /// For each member the number of its set, counted in the order of their least members; and how many sets there are.
+    /// Numbers the sets in the order of their least members. Returns each member's set number, and the number of sets.
     pub fn into_numbers(self) -> (Vec<u32>, usize) {
         let (mut numbers, mut count) = (self.parents, 0);
         for member in 0..numbers.len() {
-            // A parent is never above its child, so it already holds the number.
+            // A parent's index is never above its child's, so the parent's entry already holds the set number.
             let parent = numbers[member] as usize;
             numbers[member] = if parent == member { count as u32 } else { numbers[parent] };
             count += usize::from(parent == member);

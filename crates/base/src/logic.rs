@@ -32,7 +32,7 @@ impl Logic {
         b"01xz"[self as usize]
     }
 
-    /// The value itself if both agree, else X.
+    /// The common value if the two are equal, else X.
     #[doc(hidden)]
     pub fn merge(self, other: Self) -> Self {
         if self == other { self } else { Self::X }

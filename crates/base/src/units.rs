@@ -5,6 +5,11 @@
 
 use std::fmt;
 
+/// Half of the last printed digit at the smallest prefix (0.001 atto), in SI units. Smaller values print as zero.
+const SMALLEST_PRINTED: f64 = 5e-22;
+/// Half of the fourth digit of 999.9. It moves a value that would round to 1000 on to the next prefix.
+const ROUNDING_MARGIN: f64 = 1.00005;
+
 /// A point of simulated time, in whole femtoseconds.
 pub type Fs = u64;
 
@@ -87,7 +92,7 @@ impl std::ops::Sub for Time {
 
 impl fmt::Display for Time {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // All digits, since two events may be a femtosecond apart.
+        // All digits are printed, because two events may be only a femtosecond apart.
         match self.0 {
             ..1_000_000 => write!(f, "{} ps", self.as_ps()),
             _ => write!(f, "{} ns", self.0 as f64 / 1e6),
@@ -95,7 +100,7 @@ impl fmt::Display for Time {
     }
 }
 
-/// What a number measures.
+/// The physical dimension of a quantity.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Dimension {
     Time,
@@ -151,7 +156,8 @@ impl Dimension {
         }
     }
 
-    /// In internal units: far above anything on a chip, and low enough that products stay finite.
+    /// The largest accepted value in internal units: far above anything on a chip, and low enough that products stay
+    /// finite.
     fn largest(self) -> f64 {
         match self {
             Self::Time => 4e15,
@@ -161,7 +167,7 @@ impl Dimension {
         }
     }
 
-    /// As [`parse`](Self::parse), for what cannot be negative or absurdly large.
+    /// As [`parse`](Self::parse), but rejects a value that is negative or absurdly large.
     pub fn amount(self, text: &str) -> Result<f64, String> {
         match self.parse(text)? {
             ..0.0 => Err(format!("the {self} `{text}` is negative")),
@@ -172,7 +178,7 @@ impl Dimension {
         }
     }
 
-    /// Such as `ps`.
+    /// The symbol of the internal unit, such as `ps`.
     pub fn internal_unit(self) -> String {
         self.format(1.0).replace("1.000 ", "")
     }
@@ -219,13 +225,12 @@ impl Dimension {
     /// A value in internal units with four significant digits and the prefix that suits it, such as `12.35 pJ`.
     pub fn format(self, value: f64) -> String {
         let symbol = self.symbols()[0];
-        // Below the last digit of the smallest prefix lies only rounding.
-        if self.to_si(value).abs() < 5e-22 {
+        if self.to_si(value).abs() < SMALLEST_PRINTED {
             return format!("0 {symbol}");
         } else if !value.is_finite() {
             return format!("{value} {symbol}");
         }
-        let decade = (value.abs() * 1.00005).log10().floor() as i32 + self.exponent();
+        let decade = (value.abs() * ROUNDING_MARGIN).log10().floor() as i32 + self.exponent();
         let (prefix, exponent) = *PREFIXES.iter().rfind(|(_, exponent)| *exponent <= decade).unwrap_or(&PREFIXES[0]);
         let decimals = (3 - (decade - exponent)).clamp(0, 3) as usize;
         format!("{:.decimals$} {prefix}{symbol}", times_power_of_ten(value, self.exponent() - exponent))
@@ -238,7 +243,7 @@ impl fmt::Display for Dimension {
     }
 }
 
-/// In decimal, so that all spellings of a quantity give the very same number.
+/// Scales by a power of ten in decimal, so that `1000ps` and `1ns` give exactly the same `f64`.
 fn with_point_moved(value: f64, places: i32) -> Option<f64> {
     let text = format!("{value:e}");
     let (digits, exponent) = text.split_once('e')?;

@@ -14,7 +14,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Corner, InstanceId, NetId, Netlist};
 
-/// What SDF files say about a netlist. Whatever they leave open is absent here, never zero.
+/// The SDF back-annotation of a netlist. A delay or limit that no file gives is absent here, never zero.
 #[derive(Debug, Default)]
 pub struct Annotation {
     instances: FxHashMap<InstanceId, InstanceTiming>,
@@ -29,7 +29,7 @@ struct InstanceTiming {
     checks: Vec<Check<usize>>,
 }
 
-/// A path delay. Where several fit a transition, the narrowest that has a value for it counts.
+/// An SDF path delay. If several match a transition, the most specific one with a value for it applies.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Arc {
     /// `None` for all inputs.
@@ -51,7 +51,7 @@ pub enum Sink {
 
 #[derive(Debug, Default)]
 struct Wire {
-    /// For each source that an entry names. Nearly all have one.
+    /// The delays from each driver that an entry names. Nearly all wires have one driver.
     by_source: smallvec::SmallVec<[(Option<Sink>, Delays); 1]>,
 }
 
@@ -83,28 +83,29 @@ impl Annotation {
             annotation.coverage.instances += 1;
             annotation.coverage.annotated_instances += usize::from(!annotation.arcs(instance).is_empty());
         }
-        // A net is observed at its driver. Most files delay their outputs, so this is counted without a warning.
+        // A wire delay to an output port has no effect, because a net is observed at its driver. Most SDF files have
+        // such delays, so they are counted without a warning.
         let to_ports = annotation.wires.keys().filter(|sink| matches!(sink, Sink::Port(_))).count();
         annotation.coverage.wire_delays = annotation.wires.len() - to_ports;
         annotation.coverage.unapplied_entries += to_ports;
         annotation.coverage.checks = annotation.instances.values().map(|timing| timing.checks.len()).sum();
         for timing in annotation.instances.values_mut() {
-            timing.arcs.sort_by_key(Arc::breadth);
+            timing.arcs.sort_by_key(Arc::generality);
         }
         Ok(annotation)
     }
 
-    /// The narrowest first: take the first that fits the transition and has a value for it.
+    /// An instance's arcs, the most specific first. Use the first that matches the transition and has a value for it.
     pub fn arcs(&self, instance: InstanceId) -> &[Arc] {
         self.instances.get(&instance).map_or(&[], |timing| &timing.arcs)
     }
 
-    /// In the order of the files: a later one wins for the edges that two share.
+    /// An instance's timing checks in file order. Where two cover the same edges, the later one wins.
     pub fn checks(&self, instance: InstanceId) -> &[Check<usize>] {
         self.instances.get(&instance).map_or(&[], |timing| &timing.checks)
     }
 
-    /// The delay of the wire that ends here. Of several drivers' delays it is the longest.
+    /// The wire delay to a sink. If the net has several drivers, the longest of their delays is used.
     pub fn wire(&self, sink: Sink) -> Delays {
         let sources = self.wires.get(&sink).map_or(&[][..], |wire| &wire.by_source);
         let length = |(Delay::Absolute(time) | Delay::Increment(time)): &Delay| *time;
@@ -115,7 +116,7 @@ impl Annotation {
 }
 
 impl Arc {
-    fn breadth(&self) -> (u8, bool, bool) {
+    fn generality(&self) -> (u8, bool, bool) {
         let condition = match self.condition {
             Condition::When(_) => 0,
             Condition::Otherwise => 1,
@@ -134,17 +135,17 @@ impl Arc {
 }
 
 impl InstanceTiming {
-    /// A later entry acts on the earlier ones that it covers. But writers give a plain `IOPATH` beside conditional
-    /// ones, in any order, as their default: it does not replace those.
+    /// A later entry updates the earlier arcs that it covers. An unconditional absolute `IOPATH` does not replace
+    /// conditional ones, because tools write it as their default, before or after them.
     fn add_arc(&mut self, new: Arc) {
         let is_increment = new.delays.0.iter().any(|delay| matches!(delay, Some(Delay::Increment(_))));
-        self.arcs.sort_by_key(Arc::breadth);
+        self.arcs.sort_by_key(Arc::generality);
         let earlier = |slot: usize| self.arcs.iter().filter(|arc| arc.covers(&new)).find_map(|arc| arc.delays.0[slot]);
         let mut own = Delays(std::array::from_fn(|slot| new.delays.0[slot].and(earlier(slot))));
         own.update(&new.delays);
         for arc in self.arcs.iter_mut().filter(|arc| new.covers(arc)) {
             if is_increment || new.input.is_none() || arc.condition == new.condition {
-                // An empty slot goes on falling back to a broader arc, which now holds the new value.
+                // An empty slot stays empty: it falls back to a more general arc, which now holds the new value.
                 arc.delays.update(&Delays(std::array::from_fn(|slot| arc.delays.0[slot].and(new.delays.0[slot]))));
             }
         }
@@ -162,7 +163,7 @@ impl InstanceTiming {
 }
 
 impl Wire {
-    /// An entry that names no source is for all of them.
+    /// An entry that names no driver applies to all drivers.
     fn add(&mut self, source: Option<Sink>, delays: &Delays) {
         let mut is_known = false;
         for (known, earlier) in &mut self.by_source {

@@ -1,4 +1,4 @@
-//! Circuits made by code: run files and production rules. They pass the same checks as Verilog.
+//! Builds netlists from run files and production rules. They pass the same checks as Verilog netlists.
 
 use involute_base::diagnostic::{Diagnostic, Location, Result};
 use involute_base::logic::Expr;
@@ -11,7 +11,7 @@ use super::{CellCatalog, Delays, Direction, Netlist, elaborate};
 /// One flat module. Every name is one bit, taken as it is; a net exists from its first mention.
 pub struct NetlistBuilder {
     assembler: Assembler,
-    /// The first, kept for [`Self::finish`].
+    /// The first error, which [`Self::finish`] returns.
     error: Option<Diagnostic>,
 }
 

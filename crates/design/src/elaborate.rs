@@ -45,7 +45,7 @@ pub(super) fn flatten(
         copies: Vec::new(),
         supplies: Vec::new(),
         literals: [None; 4],
-        second_names: Vec::new(),
+        alias_bits: Vec::new(),
         initial_values: Vec::new(),
         notes: BTreeMap::new(),
     };
@@ -104,7 +104,7 @@ enum Note {
     InitialConflict,
 }
 
-/// Where a [`Note`] first came up, and how often for each subject.
+/// The first location of a [`Note`], and its count for each cell, pin or net that it concerns.
 struct Tally {
     place: Place,
     counts: BTreeMap<String, usize>,
@@ -137,20 +137,20 @@ struct Elaborator<'a> {
     cells: &'a dyn CellCatalog,
     netlist: Netlist,
     nodes: DisjointSets,
-    /// Scopes whose body is still to do. Going level by level numbers outer names before inner ones.
+    /// The scopes still to be elaborated. The order is breadth-first, so outer names are numbered before inner ones.
     queue: VecDeque<Frame<'a>>,
     kinds: FxHashMap<Kind, KindId>,
-    /// A short cut to `kinds`, by the number of inputs.
+    /// A cache in front of `kinds` for gate primitives, by type and number of inputs.
     gate_kinds: FxHashMap<(InstanceOf, usize), KindId>,
-    /// By type name and module.
+    /// The ports of each cell or module, by type name and module index.
     interfaces: FxHashMap<(InstanceOf, Option<usize>), Option<std::rc::Rc<Interface>>>,
     /// Assignments without logic or delay. They merge two nodes unless the target has another driver.
     copies: Vec<(u32, Wire, Origin)>,
     supplies: Vec<(u32, Logic, Place)>,
-    /// The node that all pins tied to a value share, by that value.
+    /// For each of 0, 1, X and Z, the node that all pins tied to that value share.
     literals: [Option<u32>; 4],
     /// Ranges of `Netlist::bits` that name a net only if nothing else does.
-    second_names: Vec<std::ops::Range<usize>>,
+    alias_bits: Vec<std::ops::Range<usize>>,
     initial_values: Vec<(u32, bool, Place)>,
     notes: BTreeMap<Note, Tally>,
 }
@@ -169,7 +169,7 @@ impl<'a> Elaborator<'a> {
         }));
         for signal in module.aliases.iter().map(|alias| &module.signals[alias.0 as usize]) {
             let start = (first_bit + signal.first_bit) as usize;
-            self.second_names.push(start..start + signal.width());
+            self.alias_bits.push(start..start + signal.width());
         }
         let signals = first_signal..netlist.signals.len() as u32;
         netlist.scopes.push(Scope { name, module: module.name, parent, children: Vec::new(), signals });
@@ -218,7 +218,8 @@ impl<'a> Elaborator<'a> {
         self.check_size(*place)
     }
 
-    /// Wide connections and assignments can make far more than the hierarchy's size promised.
+    /// Checks the size again, because wide connections and assignments can create far more objects than the hierarchy's
+    /// estimate counted.
     fn check_size(&self, place: Place) -> Result<()> {
         if self.copies.len() + self.netlist.connections.len() / 2 > MAX_OBJECTS
             || self.nodes.member_count() > 2 * MAX_OBJECTS
@@ -241,7 +242,7 @@ impl<'a> Elaborator<'a> {
         Ok(functions.iter().map(wire).collect())
     }
 
-    /// `function` is over nodes.
+    /// Adds a gate that drives `output`. The variables of `function` are node numbers.
     fn add_expression(&mut self, output: u32, function: &Expr<u32>, origin: Origin) {
         let (mut nodes, mut variables) = (vec![output], FxHashMap::default());
         let function = function.replaced(|&node| {
@@ -283,7 +284,7 @@ impl<'a> Elaborator<'a> {
 }
 
 impl Frame<'_> {
-    /// Least significant first.
+    /// The nodes of a signal, least significant bit first.
     fn nodes_of(&self, signal: u32) -> impl ExactSizeIterator<Item = u32> + use<> {
         let signal = &self.module.signals[signal as usize];
         let first = self.first_node + signal.first_bit;

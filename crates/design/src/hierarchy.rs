@@ -13,10 +13,10 @@ const SCOPE_WEIGHT: usize = 4;
 
 pub(super) struct Hierarchy<'a> {
     modules: &'a Modules,
-    /// The modules that count: no library cell has their name.
+    /// The module definitions in effect. A library cell of the same name overrides a module.
     definitions: FxHashMap<Symbol, usize>,
     /// A second definition of a module. It is an error only if the module is used.
-    rivals: FxHashMap<Symbol, usize>,
+    duplicates: FxHashMap<Symbol, usize>,
     pub(super) top: usize,
 }
 
@@ -28,7 +28,8 @@ impl<'a> Hierarchy<'a> {
         cells: &dyn CellCatalog,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Self> {
-        let mut hierarchy = Self { modules, definitions: FxHashMap::default(), rivals: FxHashMap::default(), top: 0 };
+        let mut hierarchy =
+            Self { modules, definitions: FxHashMap::default(), duplicates: FxHashMap::default(), top: 0 };
         modules
             .list
             .iter()
@@ -57,7 +58,7 @@ impl<'a> Hierarchy<'a> {
         self.modules.list.iter().map(|module| &self.modules.symbols[module.name])
     }
 
-    /// A body wins over a black box, and a file that is read twice repeats itself harmlessly.
+    /// Registers a module. A definition with a body overrides a black box, and reading one file twice is no duplicate.
     fn define(&mut self, index: usize) {
         let Modules { list, files, .. } = self.modules;
         let chosen = self.definitions.entry(list[index].name).or_insert(index);
@@ -66,7 +67,7 @@ impl<'a> Hierarchy<'a> {
         if list[*chosen].is_black_box() {
             *chosen = index;
         } else if *chosen != index && !list[index].is_black_box() && !(first.line == second.line && same_file()) {
-            self.rivals.insert(list[index].name, index);
+            self.duplicates.insert(list[index].name, index);
         }
     }
 
@@ -115,7 +116,7 @@ impl<'a> Hierarchy<'a> {
         }
     }
 
-    /// The nets and instances in and below a module, and the levels below it. `known` remembers both.
+    /// Counts the nets and instances in and below a module, and the levels of hierarchy below it. `known` caches both.
     fn size(
         &self,
         index: usize,
@@ -135,10 +136,10 @@ impl<'a> Hierarchy<'a> {
             return Ok(size);
         } else if let Some(refusal) = &module.refusal {
             return Err(refusal.clone());
-        } else if let Some(&rival) = self.rivals.get(&module.name) {
+        } else if let Some(&duplicate) = self.duplicates.get(&module.name) {
             let first = self.modules.files.location(module.place);
             let cause = format!("the module `{name}` is already defined at {first}");
-            return Err(error(self.modules.list[rival].place, cause).with_remedy("remove one of the two"));
+            return Err(error(self.modules.list[duplicate].place, cause).with_remedy("remove one of the two"));
         }
         let assigned = module.assigns.iter().map(|assign| assign.target.width(&module.signals));
         let (mut objects, mut levels) = (assigned.fold(SCOPE_WEIGHT + module.bit_count, usize::saturating_add), 0);

@@ -23,7 +23,7 @@ pub enum Match<T> {
 }
 
 impl<T: PartialEq> Match<T> {
-    /// With one more tolerant match.
+    /// Adds a tolerant match. Two different ones make the result ambiguous.
     fn or_tolerant(self, item: T) -> Self {
         match self {
             Self::Missing => Self::Tolerant(item),
@@ -51,7 +51,7 @@ pub enum Spelling {
     Escaped { divider: char, bus: [char; 2] },
 }
 
-/// Items by the hash of their loose name, sorted. Each table is built at its first use.
+/// Look-up tables, sorted by the hash of each item's [`loosened`] name. Each is built at its first use.
 #[derive(Debug, Default)]
 pub(super) struct NameIndex {
     port_bits: OnceLock<Table>,
@@ -65,7 +65,7 @@ type Table = Vec<(u32, u32)>;
 /// A name as the netlist has it: scope, own name and index.
 type Parts<'a> = (ScopeId, &'a str, Option<i32>);
 
-/// Stand for a divider and for the start of a bit index in an exact name. No real name holds them.
+/// In an exact name, these mark a hierarchy divider and the start of a bit index. No real name contains them.
 const LEVEL: char = '\u{1}';
 const INDEX: char = '\u{2}';
 
@@ -106,7 +106,7 @@ impl Netlist {
         self.search_ports(name, spelling, |bit| self.bits[bit])
     }
 
-    /// `result` gets an index into `bits`.
+    /// Finds a bit of a top port, and passes its index in `bits` to `result`.
     pub(super) fn search_ports<T: Copy + PartialEq>(
         &self,
         name: &str,
@@ -224,7 +224,7 @@ fn exact_name(name: &str, spelling: Spelling) -> String {
     exact
 }
 
-/// What is left of an exact name when the way of writing it does not matter.
+/// Normalises an exact name for tolerant matching: no escapes, one kind of divider and one kind of bracket.
 fn loosened(exact: &str) -> impl Iterator<Item = u8> {
     exact.bytes().filter(|&byte| byte != b'\\').map(|byte| match char::from(byte) {
         LEVEL | '/' | '|' => b'.',

@@ -117,7 +117,7 @@ pub(super) enum InstanceName {
     Written(Symbol),
     /// An index into [`Netlist::elements`].
     Element(u32),
-    /// Messages call it after the net that it drives.
+    /// An unnamed instance. Messages name it after the net that it drives.
     None,
 }
 

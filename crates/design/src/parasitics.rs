@@ -10,7 +10,7 @@ pub use self::link::Coverage;
 pub use self::network::Network;
 use super::{Direction, InstanceId, NetId, Netlist};
 
-/// Where a net meets a cell or the outside.
+/// A cell pin or a top-level port on a net.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Terminal {
     /// `pin` is a position in [`Netlist::connections`].
@@ -31,7 +31,7 @@ impl Parasitics {
         self.networks.get(net.index())?.as_deref()
     }
 
-    /// Hangs a load on a net that has a network: at its output port, else at its last node.
+    /// Adds a load capacitance to a net's network, if it has one: at its output port, else at its last node.
     pub fn add_load(&mut self, netlist: &Netlist, net: NetId, load: f64) {
         let Some(Some(network)) = self.networks.get_mut(net.index()) else { return };
         let is_output = |terminal| matches!(terminal, Terminal::Port { .. }) && !drives(netlist, terminal);
@@ -41,7 +41,8 @@ impl Parasitics {
         network.capacitance[node] += load;
     }
 
-    /// Sorted, with each pair of nodes once and the lower net first. Both nets have a network, and they differ.
+    /// The coupling capacitors, sorted, with each pair of nodes once and the lower net first. The two nets differ, and
+    /// both have a network.
     pub fn couplings(&self) -> &[Coupling<NetId>] {
         &self.couplings
     }
@@ -54,7 +55,7 @@ pub struct ParasiticsBuilder<'a> {
     couplings: Vec<Coupling<NetId>>,
 }
 
-/// The pieces of one net, side by side.
+/// The networks given for one net, not yet joined. A net with aliases can have several.
 #[derive(Default)]
 struct Draft {
     network: Network<Terminal>,
@@ -69,8 +70,7 @@ impl<'a> ParasiticsBuilder<'a> {
 
     /// Adds a network, which need not be clean, to whatever the net has. Unless one of its terminals drives, the
     /// driver is at node `entry`. Terminals that no network lists are at the driver.
-    ///
-    /// Returns what to add to its node numbers for [`Self::add_coupling`].
+    /// Returns the offset to add to its node numbers in calls of [`Self::add_coupling`].
     pub fn add_network(&mut self, net: NetId, network: Network<Terminal>, entry: u32) -> u32 {
         let draft = self.drafts.entry(net).or_default();
         let offset = draft.network.append(network);

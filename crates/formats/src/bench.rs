@@ -10,7 +10,7 @@ use super::verilog::syntax::{DelaysIndex, Direction, Gate, InstanceOf, Modules, 
 /// The cell that a `DFF` becomes, with pins `C`, `D` and `Q`.
 const FLIP_FLOP: &str = "$_DFF_P_";
 
-/// Whether the first statement is one of this format. No Verilog file starts so.
+/// Whether the first statement is a `.bench` statement, which cannot start a Verilog file.
 pub fn is_bench(source: &Source) -> bool {
     let mut scanner = Scanner::new(source);
     let first = name(&mut scanner).unwrap_or_default().to_ascii_uppercase();
@@ -38,7 +38,7 @@ pub fn read(source: &Source, modules: Modules) -> Result<Modules> {
     Ok(assembler.modules)
 }
 
-/// Labelled figures about a file.
+/// The rows that `inspect` prints for a file.
 pub fn summary(source: &Source) -> Result<Vec<(&'static str, String)>> {
     let mut rows = read(source, Modules::default())?.summary();
     rows.retain(|(label, _)| !["modules", "inout bits", "assigns"].contains(label));
@@ -48,7 +48,7 @@ pub fn summary(source: &Source) -> Result<Vec<(&'static str, String)>> {
 struct Reader<'a> {
     scanner: Scanner<'a>,
     assembler: Assembler,
-    /// Output and input. They wait for the end, when a free name for the clock can be chosen.
+    /// Each flip-flop's output and input. They are added last, when an unused name for the clock can be chosen.
     flip_flops: Vec<(&'a str, &'a str, Place)>,
     /// Signals that were used before their definition, with the line.
     uses: Vec<(u32, u32)>,

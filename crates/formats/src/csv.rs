@@ -1,6 +1,6 @@
 //! Fields of comma-separated tables.
 
-/// Quoted, and after an apostrophe if a spreadsheet would take it for a formula.
+/// A quoted text field. It gets a leading apostrophe if a spreadsheet would otherwise take it for a formula.
 pub fn text(text: &str) -> String {
     let guard = if text.trim_start().starts_with(['=', '+', '-', '@']) { "'" } else { "" };
     format!("\"{guard}{}\"", text.replace('"', "\"\""))

@@ -68,7 +68,7 @@ impl Format {
         }
     }
 
-    /// Knows a file by how it starts, whatever its name.
+    /// Detects a file's format from the start of its content.
     pub fn of(path: &Path) -> Result<Self> {
         if path.metadata().is_ok_and(|found| !found.is_file()) {
             return Err(Diagnostic::new("this is a folder, a pipe or a device")
@@ -111,7 +111,7 @@ impl Format {
     }
 }
 
-/// Whether these come first, in either case, with only blanks and comments before each.
+/// Whether the text starts with these words, ignoring case, white space and comments.
 fn starts_with(source: &Source, words: &[&str]) -> bool {
     let mut scanner = Scanner::new(source);
     words.iter().all(|word| {

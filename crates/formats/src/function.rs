@@ -4,13 +4,19 @@ use involute_base::logic::{Expr, Logic};
 
 use super::scanner::MAX_NESTING;
 
+/// The characters of an expression that an error message quotes, so that the message stays short.
+const QUOTED_LENGTH: usize = 80;
+
 /// Reads an expression. The error is a cause, to which the caller adds file and line.
 pub fn parse(text: &str) -> Result<Expr<String>, String> {
     let mut parser = Parser { rest: text, depth: 0 };
     let outcome = parser.sum().and_then(|sum| if parser.peek().is_none() { Ok(sum) } else { Err("an operator") });
     outcome.map_err(|wanted| {
         let place = parser.peek().map_or("its end".to_owned(), |found| format!("`{found}`"));
-        format!("in the expression `{}`, expected {wanted} at {place}", text.chars().take(80).collect::<String>())
+        format!(
+            "in the expression `{}`, expected {wanted} at {place}",
+            text.chars().take(QUOTED_LENGTH).collect::<String>()
+        )
     })
 }
 
@@ -34,7 +40,7 @@ pub fn to_text<V: AsRef<str>>(expression: &Expr<V>) -> String {
     }
 }
 
-/// Always brackets, since tools disagree on how tightly `^` binds.
+/// A compound operand is always bracketed, because tools disagree on the precedence of `^`.
 fn operand_text<V: AsRef<str>>(expression: &Expr<V>) -> String {
     match expression {
         Expr::Const(_) | Expr::Var(_) | Expr::Not(_) => to_text(expression),
@@ -42,7 +48,7 @@ fn operand_text<V: AsRef<str>>(expression: &Expr<V>) -> String {
     }
 }
 
-/// An expression, or what should have come instead.
+/// An expression, or a description of the token that was expected.
 type Parsed = Result<Expr<String>, &'static str>;
 
 struct Parser<'a> {
@@ -51,7 +57,8 @@ struct Parser<'a> {
 }
 
 impl Parser<'_> {
-    /// Backslashes continue a line or escape the quotes round a name that starts with a digit: both are blank here.
+    /// Skips backslashes and quotes like white space. They continue a line, or surround a name that starts with a
+    /// digit.
     fn peek(&mut self) -> Option<char> {
         self.rest = self.rest.trim_start_matches(|c: char| c.is_whitespace() || c == '\\' || c == '"');
         self.rest.chars().next()

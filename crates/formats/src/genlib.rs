@@ -16,7 +16,7 @@ pub struct Gate {
     pub location: Location,
     pub area: f64,
     pub output: String,
-    /// That of a latch may read `output`, for its present state.
+    /// A latch's function may read `output`, which stands for its present state.
     pub function: Expr<String>,
     pub inputs: Vec<Pin>,
     /// The one of `inputs` that clocks a latch.
@@ -55,7 +55,7 @@ pub fn read(source: &Source) -> Result<Vec<Gate>> {
     if reader.0.peek().is_none() { Ok(gates) } else { Err(reader.0.expected("`GATE` or `LATCH`")) }
 }
 
-/// Labelled figures about a file.
+/// The rows that `inspect` prints for a file.
 pub fn summary(source: &Source) -> Result<Vec<(&'static str, String)>> {
     let gates = read(source)?;
     let stores = |gate: &&Gate| gate.control.is_some() || gate.function.variables().contains(&&gate.output);
@@ -115,7 +115,7 @@ impl<'a> Reader<'a> {
     }
 
     fn pin(&mut self, name: &str) -> Result<Pin> {
-        let (load, _most_load) = (self.number()?, self.number()?);
+        let (load, _max_load) = (self.number()?, self.number()?);
         let (rise, fall) = ([self.number()?, self.number()?], [self.number()?, self.number()?]);
         Ok(Pin { name: name.to_owned(), load, delay: [fall, rise] })
     }

@@ -1,17 +1,17 @@
-//! Unzipping that stops at a file which was made to fill memory or a disk.
+//! Gzip decompression with a limit on expansion, against files made to fill memory or a disk.
 
 use std::io::{self, BufRead, Read, Take};
 
 use flate2::bufread::MultiGzDecoder;
 
-/// Real netlists and waveforms stay far below this. One repeated byte reaches 1,000.
+/// The largest compression ratio. Real netlists and waveforms stay far below it; one repeated byte reaches 1,000.
 const MAX_RATIO: u64 = 500;
 
-/// In bytes. Up to here any ratio is harmless.
+/// Up to this many bytes of output, any ratio is harmless.
 const ALWAYS_ALLOWED: u64 = 1 << 26;
 
 pub(super) struct Unzipped<R> {
-    /// What is left of its limit tells how much was read.
+    /// The `Take` only counts the compressed bytes that were read.
     decoder: MultiGzDecoder<Take<R>>,
     produced: u64,
 }

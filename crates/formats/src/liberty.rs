@@ -97,7 +97,7 @@ impl Library {
         [self.context.time, self.context.capacitance, self.context.slew(Some(true))]
     }
 
-    /// In file order.
+    /// The names of the cells, in file order.
     pub fn cell_names(&self) -> impl Iterator<Item = &str> {
         self.cells.iter().map(|cell| cell.name.as_str())
     }
@@ -124,7 +124,7 @@ fn nominal_voltage(context: &Context) -> Result<Option<f64>> {
     if (1e-3..=1e3).contains(&voltage) { Ok(Some(voltage)) } else { Err(attribute.invalid("from 1 mV to 1 kV")) }
 }
 
-/// Warnings for the units that have no default in the standard, if a cell needs them.
+/// Warns of each missing unit that a cell needs and for which the standard has no default.
 fn missing_units(library: &Group, cells: &[UnparsedCell]) -> Vec<Diagnostic> {
     [
         ("capacitive_load_unit", "capacitance", "1 pF is assumed", "capacitive_load_unit (1, pf);"),

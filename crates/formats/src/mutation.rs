@@ -1,5 +1,8 @@
 //! Damaged copies of a good text, to show that no reader panics.
 
+/// The copies of each text. More would find rarer faults and slow down the tests.
+const MUTANTS: usize = 2000;
+
 /// The same copies every time, each with a few characters deleted, inserted or repeated, or with its end cut off.
 pub fn mutants(text: &str) -> impl Iterator<Item = String> + use<> {
     const PIECES: [&str; 20] = [
@@ -26,7 +29,7 @@ pub fn mutants(text: &str) -> impl Iterator<Item = String> + use<> {
     ];
     let original: Vec<char> = text.chars().collect();
     let mut random = fastrand::Rng::with_seed(1);
-    (0..2000).map(move |_| {
+    (0..MUTANTS).map(move |_| {
         let mut mutant = original.clone();
         for _ in 0..random.usize(1..4) {
             let start = random.usize(..=mutant.len());
@@ -43,7 +46,8 @@ pub fn mutants(text: &str) -> impl Iterator<Item = String> + use<> {
     })
 }
 
-/// A copy that most likely still parses, and so reaches further: one number is extreme, or one word is another's.
+/// A copy that most likely still parses, and so tests the code behind the reader: one number is made extreme, or one
+/// word is replaced by another from the text.
 pub fn with_another_word(text: &str, seed: u64) -> String {
     const NUMBERS: &str = "0 0 1 2 -1 0.5 1e-300 1e-30 1e-9 1e-4 64 999 65536 1e6 999999999 1e12 -1e12 1e30 1e300 nan \
         2147483647 4294967295 9223372036854775807 18446744073709551615";

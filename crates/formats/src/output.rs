@@ -13,7 +13,11 @@ use involute_base::diagnostic::{Diagnostic, Result};
 
 use self::draft::Draft;
 
-/// Every text file that this process has read. Files name other files, so no option's list has them all.
+/// Large enough that system calls cost little beside the formatting.
+const BUFFER_BYTES: usize = 1 << 16;
+
+/// Every text file that this process has read, which no output may replace. The options alone do not list them all,
+/// because files include other files.
 static PROTECTED: Mutex<BTreeSet<PathBuf>> = Mutex::new(BTreeSet::new());
 
 /// A file that is written beside its destination and takes its place on [`commit`](Self::commit). Dropping it leaves
@@ -47,7 +51,7 @@ impl OutputFile {
             None => (File::options().append(true).open(path)?, None),
             Some(place) => Draft::beside(place).map(|(file, draft)| (file, Some(draft)))?,
         };
-        let file = BufWriter::with_capacity(1 << 16, file);
+        let file = BufWriter::with_capacity(BUFFER_BYTES, file);
         let writer = if path.extension().is_some_and(|extension| extension == "gz") {
             Writer::Zipped(Box::new(GzEncoder::new(file, flate2::Compression::fast())))
         } else {
@@ -135,7 +139,8 @@ fn is_stream(path: &Path) -> bool {
         || path.metadata().is_ok_and(|existing| !existing.is_file() && !existing.is_dir())
 }
 
-/// The same for all spellings of a file, whether it exists or not. It goes through links, so that they survive.
+/// The canonical path of a file, whether or not it exists. Symbolic links are followed, so that an output replaces a
+/// link's target and not the link.
 fn resolved(path: &Path) -> PathBuf {
     let absolute = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
     let in_real_folder = || Some(absolute.parent()?.canonicalize().ok()?.join(absolute.file_name()?));

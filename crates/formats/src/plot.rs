@@ -8,6 +8,14 @@ pub use axis::Axis;
 
 const SIZE: (u32, u32) = (760, 460);
 const FONT: &str = "sans-serif";
+/// A histogram of n values has √n bins within these limits: enough to show a shape, and few enough to stay wide.
+const MIN_BINS: usize = 5;
+const MAX_BINS: usize = 40;
+/// In pixels: the legend's symbol and margins, an estimate for each character, and the most that it takes from the
+/// plot.
+const LEGEND_MARGIN: usize = 40;
+const LEGEND_CHARACTER: usize = 7;
+const MAX_LEGEND: usize = 260;
 /// Okabe and Ito's colours, which stay apart under colour blindness.
 const COLOURS: [RGBColor; 7] = [
     RGBColor(0, 114, 178),
@@ -51,7 +59,7 @@ impl Chart {
     pub fn histogram(title: &str, x: Axis, counted: &str, values: &[f64]) -> Self {
         let values: Vec<f64> = values.iter().copied().filter(|&value| axis::can_show(value)).collect();
         let (low, high) = axis::extent(values.iter().copied());
-        let bins = (values.len().isqrt()).clamp(5, 40);
+        let bins = (values.len().isqrt()).clamp(MIN_BINS, MAX_BINS);
         let width = (high - low) / bins as f64;
         let mut counts = vec![0.0; bins];
         for value in values {
@@ -99,7 +107,11 @@ impl Chart {
         let canvas = SVGBackend::with_string(svg, SIZE).into_drawing_area();
         canvas.fill(&WHITE)?;
         let longest_name = self.series.iter().map(|series| series.name.chars().count()).max().unwrap_or(0);
-        let legend_width = if longest_name == 0 { 0 } else { (40 + 7 * longest_name).min(260) as u32 };
+        let legend_width = if longest_name == 0 {
+            0
+        } else {
+            (LEGEND_MARGIN + LEGEND_CHARACTER * longest_name).min(MAX_LEGEND) as u32
+        };
         let (frame, legend) = canvas.titled(&self.title, (FONT, 22))?.split_horizontally(SIZE.0 - legend_width);
 
         let points = || self.series.iter().flat_map(|series| &series.points);

@@ -22,12 +22,12 @@ pub struct Rule<'a> {
     pub line: u32,
 }
 
-/// Of these nodes, at most one is at `level`.
+/// A mutual exclusion: at most one of the nodes is at `level`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Exclusion<'a> {
     pub nodes: Vec<&'a str>,
     pub level: bool,
-    /// Whether the simulator has to see to that, or only checks it.
+    /// Whether the simulator enforces the exclusion, or only checks it.
     pub enforced: bool,
     pub line: u32,
 }
@@ -67,7 +67,7 @@ pub fn read<'a>(source: &'a Source, warnings: &mut Vec<Diagnostic>) -> Result<Ru
     Ok(found)
 }
 
-/// Labelled figures about a file.
+/// The rows that `inspect` prints for a file.
 pub fn summary(source: &Source, warnings: &mut Vec<Diagnostic>) -> Result<Vec<(&'static str, String)>> {
     let Rules { rules, aliases, exclusions, .. } = read(source, warnings)?;
     let counts = [
@@ -97,7 +97,7 @@ impl<'a> Reader<'a> {
         if self.scanner.peek().is_none() {
             return Ok(false);
         } else if self.scanner.eat("$process:") {
-            // The blocks only group rules; the names in them are whole.
+            // A block only groups rules. The names in it are already full hierarchical names.
             self.scanner.take_while(|byte| byte != b'\n');
             self.open_blocks += 1;
         } else if self.open_blocks > 0 && self.scanner.eat("}") {

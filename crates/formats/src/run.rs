@@ -55,9 +55,9 @@ pub struct RunFile {
     pub coupling: Vec<At<CouplingSpec>>,
     /// Extra capacitance, by net.
     pub loads: Entries<Capacitance>,
-    /// The resistance behind an input.
+    /// The drive resistance of each input.
     pub drive: Entries<Resistance>,
-    /// By default that of the first model file or library.
+    /// The supply voltage. By default, that of the first model file or library.
     pub supply: Option<At<Voltage>>,
 
     /// A VCD or FST file that drives the inputs.
@@ -66,7 +66,7 @@ pub struct RunFile {
     pub scope: Option<String>,
     /// For an input, its values by time.
     pub inputs: Entries<Schedule>,
-    /// By input.
+    /// The clock on each of these inputs.
     pub clocks: Entries<ClockSpec>,
     /// Values for several inputs at a fixed pace.
     pub vectors: Vec<At<VectorsSpec>>,
@@ -74,11 +74,11 @@ pub struct RunFile {
     pub random: Vec<At<RandomSpec>>,
     /// The state of loops and storage at time 0.
     pub initial: Entries<String>,
-    /// From 20 % to 80 %.
+    /// The slew of input edges, from 20 % to 80 %.
     pub input_slew: Option<Time>,
     /// When the run ends.
     pub until: Option<Time>,
-    /// Of all that is random.
+    /// The seed of all random choices.
     pub seed: u64,
 
     /// The delay model.
@@ -87,9 +87,9 @@ pub struct RunFile {
     pub delay_by_cell: Entries<DelayModel>,
     /// Other delay models, by instance.
     pub delay_by_instance: Entries<DelayModel>,
-    /// For the delay along short wires.
+    /// The delay metric for short wires.
     pub wire_metric: Metric,
-    /// Of gates that state none.
+    /// The delay of gates that have none of their own.
     pub gate_delay: Option<Time>,
     /// The standard deviation of the logarithm of each instance's delays.
     pub variation: Option<At<Number>>,
@@ -135,11 +135,11 @@ pub struct RunFile {
     pub saif: Option<PathBuf>,
     /// The nets in waveforms and activity files.
     pub dump: Names,
-    /// When those files begin.
+    /// When waveforms and activity files begin.
     pub dump_from: Time,
-    /// When they end.
+    /// When waveforms and activity files end.
     pub dump_until: Option<At<Time>>,
-    /// Their time unit.
+    /// The time unit of waveforms and activity files.
     pub timescale: Option<At<Time>>,
     /// A GTKWave save file to write.
     pub gtkw: Option<PathBuf>,
@@ -171,12 +171,12 @@ pub struct CircuitSpec {
     /// For the net that it drives, `CELL(inputs)` or a Boolean function.
     #[serde(default)]
     pub gates: Entries<String>,
-    /// Of the gates that are functions.
+    /// The delays of the gates that are given as functions.
     #[serde(default)]
     pub delays: Entries<RiseFall<Time>>,
 }
 
-/// A uniform line with all readers at its far end, or a network of named nodes.
+/// A uniform line with all receivers at its far end, or a network of named nodes.
 #[derive(Clone, Debug, Deserialize)]
 #[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
@@ -188,7 +188,7 @@ pub struct WireSpec {
     pub resistors: Vec<(String, String, Resistance)>,
     #[serde(default)]
     pub capacitors: Entries<Capacitance>,
-    /// The node of each reading instance.
+    /// The node at which each receiving instance is connected.
     #[serde(default)]
     pub readers: Entries<String>,
 }
@@ -203,7 +203,7 @@ pub struct CouplingSpec {
 }
 
 impl RunFile {
-    /// For runs whose files are not wanted.
+    /// Turns off every output file, as a sweep does for its runs.
     pub fn remove_outputs(&mut self) {
         (self.vcd, self.fst, self.saif, self.gtkw, self.report, self.html, self.energy_log) = Default::default();
         (self.dump, self.dump_from, self.dump_until, self.timescale) = Default::default();
@@ -224,7 +224,7 @@ impl RunFile {
         self.noise || self.html.is_some()
     }
 
-    /// Its paths are made relative to the folder that holds it.
+    /// Reads a run file and applies `settings`. Relative paths in it are resolved against its folder.
     pub fn parse(
         source: &Source,
         settings: &[yaml::Setting],

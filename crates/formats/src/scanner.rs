@@ -6,8 +6,10 @@ use super::source::Source;
 
 /// The deepest nesting that any reader follows, far above real use and far below the stack's limit.
 pub const MAX_NESTING: usize = 200;
+/// The characters of an unexpected word that an error message quotes, so that the message stays short.
+pub(crate) const QUOTED_LENGTH: usize = 40;
 
-/// Copy it to look ahead.
+/// A position in a source text. Copy it to look ahead.
 #[derive(Clone, Copy)]
 pub struct Scanner<'a> {
     source: &'a Source,
@@ -130,7 +132,9 @@ impl<'a> Scanner<'a> {
     /// An error that names what should have come and quotes what did.
     pub fn expected(&self, what: &str) -> Diagnostic {
         match self.rest().split_ascii_whitespace().next() {
-            Some(word) => self.error(format!("expected {what}, found `{}`", word.chars().take(40).collect::<String>())),
+            Some(word) => {
+                self.error(format!("expected {what}, found `{}`", word.chars().take(QUOTED_LENGTH).collect::<String>()))
+            }
             None => self
                 .source
                 .error(self.source.text.lines().count().max(1) as u32, format!("expected {what}, but the file ends"))

@@ -7,7 +7,7 @@ use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use crate::run::Schedule;
 use crate::yaml::*;
 
-/// The types that read themselves.
+/// Gives a schema to each type with a `Deserialize` of its own.
 macro_rules! shapes {
     ($($name:ident $(<$item:ident>)? => |$generator:pat_param| $schema:expr;)*) => {$(
         impl$(<$item: JsonSchema>)? JsonSchema for $name$(<$item>)? {

@@ -1,5 +1,5 @@
 //! SDC constraints: the part of Tcl that such files use (words, variables, `expr` and object queries), as a list of
-//! commands. What the commands mean is for their reader to say.
+//! commands. The caller interprets the commands.
 
 mod arithmetic;
 
@@ -15,14 +15,14 @@ const MAX_WORD: usize = 1 << 20;
 /// The most bytes that variables may add to a file.
 const MAX_SUBSTITUTED: usize = 1 << 24;
 
-/// In ps, fF or kΩ.
+/// The largest accepted value, in ps, fF or kΩ. No real design comes near it.
 const MAX_QUANTITY: f64 = 1e12;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Word {
     Text(String),
     Objects(Vec<Query>),
-    /// The result of a command that is not understood, which is named.
+    /// The result of an unsupported command. It holds the command's name.
     Unknown(String),
 }
 
@@ -46,7 +46,7 @@ pub enum Class {
     Any,
 }
 
-/// A command whose words are taken out as they are understood.
+/// An SDC command. The caller removes each argument as it interprets it, so any that remain are unsupported.
 #[derive(Clone, Debug)]
 pub struct Command {
     pub name: String,
@@ -97,7 +97,7 @@ impl Command {
             .ok_or_else(|| self.error(&format!("has `{text}`, which is no value that a design can have")))
     }
 
-    /// An option, or the result of a command, that nothing has taken out.
+    /// The first remaining option, or the name of an unsupported nested command.
     pub fn leftover(&self) -> Option<&str> {
         self.words.iter().find_map(|word| match word {
             Word::Text(text) => {
@@ -234,7 +234,7 @@ impl Reader<'_> {
     fn bracketed(&mut self, depth: usize) -> Result<Word> {
         let inside = &self.scanner.rest()[1..];
         let index = inside.bytes().take_while(|byte| byte.is_ascii_digit() || b"*?".contains(byte)).count();
-        // Timers take an unescaped bus index as text.
+        // Static timing tools take an unescaped bus index, as in `a[3]`, as text and not as a command.
         if inside[index..].starts_with(']') {
             return Ok(Word::Text(self.scanner.take(index + 2).to_owned()));
         }

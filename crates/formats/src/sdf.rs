@@ -26,14 +26,14 @@ pub struct Header {
 
 pub struct Reader<'a> {
     pub header: Header,
-    /// What was read so far and is in no entry.
+    /// The constructs read so far that have no effect on the simulation.
     pub not_applied: Tally,
     /// How many triplets so far lacked the chosen corner, and gave the nearest that they had.
     pub borrowed_values: usize,
     scanner: Scanner<'a>,
     corner: Corner,
     /// Why the entry that is being read cannot be applied.
-    obstacle: Option<&'static str>,
+    unsupported: Option<&'static str>,
 }
 
 impl<'a> Reader<'a> {
@@ -46,7 +46,7 @@ impl<'a> Reader<'a> {
             borrowed_values: 0,
             scanner: Scanner::new(source),
             corner,
-            obstacle: None,
+            unsupported: None,
         };
         if !(reader.eat("(")? && reader.eat_keyword("DELAYFILE")?) {
             return Err(reader.scanner.expected("`(DELAYFILE`, with which an SDF file starts"));
@@ -80,7 +80,7 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    /// `None` comes once, at the end of the file.
+    /// The next `CELL`, or `None` at the end of the file. It must not be called again after that.
     pub fn next_cell(&mut self) -> Result<Option<Cell<'a>>> {
         match self.open()?.as_deref() {
             Some("CELL") => self.cell().map(Some),
@@ -152,8 +152,8 @@ impl<'a> Reader<'a> {
         while let Some(keyword) = self.open()? {
             let line = self.scanner.line();
             let entries = read(self, &keyword)?;
-            match self.obstacle.take() {
-                Some(obstacle) => self.leave_out(obstacle),
+            match self.unsupported.take() {
+                Some(unsupported) => self.leave_out(unsupported),
                 None => cell.entries.extend(entries.into_iter().map(|entry| (line, entry))),
             }
         }
@@ -200,7 +200,7 @@ impl<'a> Reader<'a> {
         Ok(self.scanner.eat(text))
     }
 
-    /// In upper case, since SDF's keywords may have either.
+    /// Reads a keyword and returns it in upper case, because SDF's keywords are case-insensitive.
     fn keyword(&mut self) -> Result<String> {
         self.scanner.skip_blanks()?;
         match self.scanner.take_while(|byte| byte.is_ascii_alphanumeric()) {
@@ -227,7 +227,8 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// The keyword of the next entry in the open one, or `None` after consuming the open one's closing bracket.
+    /// Opens the next nested entry and returns its keyword. At the enclosing entry's `)`, consumes that and returns
+    /// `None`.
     fn open(&mut self) -> Result<Option<String>> {
         if self.eat("(")? {
             self.keyword().map(Some)

@@ -13,6 +13,12 @@ use super::{gzip, output};
 
 /// The most text that is held in memory for one file.
 const MAX_TEXT_BYTES: u64 = 1 << 32;
+/// A NUL within this many bytes marks a binary file, which is then rejected without reading the rest.
+const BINARY_CHECK_BYTES: u64 = 1 << 16;
+/// Large enough that system calls cost little beside the parsing.
+const BUFFER_BYTES: usize = 1 << 16;
+/// The first two bytes of a gzip file.
+pub(crate) const GZIP: [u8; 2] = [0x1f, 0x8b];
 
 /// A whole input file as UTF-8 with `\n` line ends.
 #[derive(Debug)]
@@ -29,8 +35,7 @@ impl Source {
         let mut read = |length: u64, bytes: &mut Vec<u8>| {
             reader.by_ref().take(length).read_to_end(bytes).map_err(|error| Diagnostic::io("read", path, &error))
         };
-        // What is no text shows at its start, however long it goes on.
-        read(1 << 16, &mut bytes)?;
+        read(BINARY_CHECK_BYTES, &mut bytes)?;
         if !bytes.contains(&0) {
             read(MAX_TEXT_BYTES, &mut bytes)?;
         }
@@ -65,7 +70,8 @@ impl Source {
         Location { file: self.path.clone(), line }
     }
 
-    /// The line that holds the byte at `offset`. It counts from the start: not for every token.
+    /// The line that holds the byte at `offset`. This scans from the start of the file, so do not call it for every
+    /// token.
     pub(crate) fn line_of(&self, offset: usize) -> u32 {
         1 + self.text.bytes().take(offset).filter(|&byte| byte == b'\n').count() as u32
     }
@@ -84,14 +90,14 @@ impl Source {
 /// A file as a stream, unzipped, and turned into UTF-8 if it starts with a byte-order mark.
 pub fn open(path: &Path) -> Result<Box<dyn BufRead + Send>> {
     let decoded = DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(open_binary(path)?);
-    Ok(Box::new(BufReader::with_capacity(1 << 16, decoded)))
+    Ok(Box::new(BufReader::with_capacity(BUFFER_BYTES, decoded)))
 }
 
 /// A file as a stream, unzipped if its content says so.
 pub fn open_binary(path: &Path) -> Result<Box<dyn Read + Send>> {
     let attempt = || -> io::Result<Box<dyn Read + Send>> {
-        let mut file = BufReader::with_capacity(1 << 16, File::open(path)?);
-        let zipped = file.fill_buf()?.starts_with(&[0x1f, 0x8b]);
+        let mut file = BufReader::with_capacity(BUFFER_BYTES, File::open(path)?);
+        let zipped = file.fill_buf()?.starts_with(&GZIP);
         Ok(if zipped { Box::new(gzip::Unzipped::new(file)) } else { Box::new(file) })
     };
     attempt().map_err(|error| Diagnostic::io("read", path, &error))

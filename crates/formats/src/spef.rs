@@ -22,7 +22,7 @@ pub struct Spef {
     pub header: Header,
     /// Names as written, escapes included.
     pub symbols: Symbols,
-    /// Without the power and ground nets.
+    /// The signal nets. Power and ground nets are left out.
     pub nets: Vec<Net>,
     /// Each capacitor between two nets once, however often the file lists it. Those to a supply, or to a net that the
     /// file does not describe, are part of [`Net::capacitance`].
@@ -47,7 +47,7 @@ pub struct Net {
     pub name: Symbol,
     pub line: u32,
     pub pins: Vec<Pin>,
-    /// To ground, for each node. There is at least one node.
+    /// Each node's capacitance to ground. There is at least one node.
     pub capacitance: Vec<f64>,
     pub branches: Vec<Branch>,
     pub includes_pin_capacitance: bool,
@@ -117,7 +117,7 @@ impl Branch {
     }
 }
 
-/// Labelled figures about a file.
+/// The rows that `inspect` prints for a file.
 pub fn summary(source: &Source) -> Result<Vec<(&'static str, String)>> {
     let spef = Spef::parse(source, Corner::Typ)?;
     let count = |each: fn(&Net) -> usize| spef.nets.iter().map(each).sum::<usize>().to_string();

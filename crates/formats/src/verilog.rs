@@ -25,7 +25,7 @@ pub fn read(files: Vec<Source>, corner: Corner, modules: Modules) -> Result<Modu
     parser::parse(&preprocessor.pieces, corner, modules)
 }
 
-/// Labelled figures about a file, with no need for a library.
+/// The rows that `inspect` prints for a file. It needs no library.
 pub fn summary(source: &Source) -> Result<Vec<(&'static str, String)>> {
     let copy = Source { path: source.path.clone(), text: source.text.clone() };
     Ok(read(vec![copy], Corner::Typ, Modules::default())?.summary())

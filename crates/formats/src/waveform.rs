@@ -24,6 +24,9 @@ pub use header::{Header, SignalId, Variable, VariableKind};
 pub use name::{as_read, escaped};
 use words::Words;
 
+/// Enough of a file's start to tell FST from VCD.
+const SIGNATURE_BYTES: u64 = 16;
+
 /// A waveform file whose header has been read.
 pub struct Waveform {
     pub header: Header,
@@ -39,10 +42,10 @@ enum Body<Fst> {
 /// A signal's new value. It may equal the old one, and a signal may change more than once at one time.
 pub struct Change<'a> {
     pub time: Fs,
-    /// It belongs to the moment at which the dump begins.
+    /// Whether the change is at the time at which the dump begins.
     pub is_initial: bool,
     pub signal: SignalId,
-    /// As many as the signal is wide, leftmost first.
+    /// One value for each bit of the signal, leftmost first.
     pub bits: &'a [Logic],
 }
 
@@ -53,11 +56,11 @@ pub struct Changes {
 }
 
 impl Waveform {
-    /// Knows the format by the content.
+    /// Reads the header. The format is detected from the content.
     pub fn open(path: &Path) -> Result<Self> {
         let unreadable = |error| Diagnostic::io("read", path, &error);
         let (mut input, mut start, mut warnings) = (source::open(path)?, Vec::new(), Vec::new());
-        input.by_ref().take(16).read_to_end(&mut start).map_err(unreadable)?;
+        input.by_ref().take(SIGNATURE_BYTES).read_to_end(&mut start).map_err(unreadable)?;
         let (is_fst, input) = (is_fst(&start), Box::new(io::Cursor::new(start).chain(input)));
         if is_fst {
             let (header, opened) = fst::Opened::new(seekable(path, input).map_err(unreadable)?, path)?;
@@ -137,11 +140,9 @@ fn reopen(path: &Path) -> Option<(File, [u8; 2])> {
     Some((file, start))
 }
 
-const GZIP: [u8; 2] = [0x1f, 0x8b];
-
 /// The file itself, or a temporary copy of `content` if it is a pipe or gzipped.
 fn seekable(path: &Path, mut content: impl Read) -> io::Result<File> {
-    if let Some((file, _)) = reopen(path).filter(|&(_, start)| start != GZIP) {
+    if let Some((file, _)) = reopen(path).filter(|&(_, start)| start != source::GZIP) {
         return Ok(file);
     }
     let mut copy = tempfile::tempfile()?;
@@ -155,12 +156,13 @@ fn text_size(path: &Path) -> Option<u64> {
     let (mut file, start) = reopen(path)?;
     let size = file.metadata().ok()?.len();
     match start {
-        GZIP => {
+        source::GZIP => {
             // The trailer holds the size modulo 2^32.
             let mut trailer = [0; 4];
             file.seek(SeekFrom::End(-4)).and_then(|_| file.read_exact(&mut trailer)).ok()?;
             Some(u64::from(u32::from_le_bytes(trailer)).max(size))
         }
+        // UTF-16 has two bytes for each ASCII character.
         [0xff, 0xfe] | [0xfe, 0xff] => Some(size / 2),
         _ => Some(size),
     }

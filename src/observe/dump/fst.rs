@@ -15,13 +15,13 @@ use involute_formats::waveform::escaped;
 
 use super::{Declarations, Format, WRITER, vcd};
 
-/// The bytes of changes in one compressed block.
+/// The bytes of changes that are buffered for one compressed block. Larger blocks compress better and take more memory.
 const BLOCK: usize = 1 << 23;
 
-/// In bytes: what readers of the format allow.
+/// The longest name in bytes that FST readers accept.
 const LONGEST_NAME: usize = 512;
 
-/// The header is completed last, so the file is drafted where it can be rewound.
+/// The writer seeks back to complete the header, so it writes to a temporary file and not to the output itself.
 type Draft = BufWriter<File>;
 
 pub(crate) struct Fst {

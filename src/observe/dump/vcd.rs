@@ -14,7 +14,12 @@ use vcd::{IdCode, ReferenceIndex, TimescaleUnit, VarType};
 
 use super::{Declarations, Format, WRITER};
 
-/// An identifier and the line end after it, in the low bytes, with their count in the highest.
+/// Real values are rounded to four decimals (0.1 mV, or 0.1 aJ), which keeps their lines short.
+const REAL_SCALE: f64 = 1e4;
+/// Text is written once this much has gathered, so that system calls cost little beside the formatting.
+const FLUSH_BYTES: usize = 1 << 16;
+
+/// A VCD identifier code and its newline, packed into the low bytes. The highest byte holds their length.
 #[derive(Clone, Copy)]
 pub(crate) struct Code(NonZeroU64);
 
@@ -33,7 +38,7 @@ impl Code {
 
     #[inline]
     fn append_to(self, text: &mut Vec<u8>) {
-        // A copy of fixed length needs no call.
+        // Copies all eight bytes and truncates, because a fixed-length copy needs no call to `memcpy`.
         let bytes = self.0.get().to_le_bytes();
         text.extend_from_slice(&bytes);
         text.truncate(text.len() - 8 + usize::from(bytes[7]));
@@ -93,12 +98,12 @@ impl Format for Vcd {
     }
 
     fn real(&mut self, code: Code, value: f64) {
-        self.text.extend(format!("r{} ", (value * 1e4).round() / 1e4 + 0.0).as_bytes());
+        self.text.extend(format!("r{} ", (value * REAL_SCALE).round() / REAL_SCALE + 0.0).as_bytes());
         code.append_to(&mut self.text);
     }
 
     fn flush(&mut self, file: &mut OutputFile) -> io::Result<()> {
-        if self.text.len() >= 1 << 16 {
+        if self.text.len() >= FLUSH_BYTES {
             file.write_all(&self.text)?;
             self.text.clear();
         }

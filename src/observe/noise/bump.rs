@@ -1,4 +1,5 @@
-//! The height of a bump: neighbours' ramps push charge onto a net, and its driver and wire take it away.
+//! The peak of a crosstalk bump: the aggressors' ramps inject charge into the victim, and its driver removes it through
+//! the wire.
 //!
 //! The estimate is ours: one pole, integrated exactly over short steps.
 
@@ -9,20 +10,23 @@ use involute_kernel::circuit::GateId;
 use involute_kernel::circuit::driven_wires::WireDriver;
 use involute_kernel::circuit::long_wires::relative_current;
 
-/// Between two corners of the neighbours' ramps, there are steps of at most this part of the shortest ramp.
+/// The time step as a part of the shortest aggressor ramp. It trades run time against following a saturating driver.
 const STEP: f64 = 0.125;
-const MOST_STEPS: f64 = 8.0;
+/// The most time steps between two corners of the ramps. It bounds the work in a long interval.
+const MAX_STEPS: f64 = 8.0;
+/// An aggressor with a smaller part of the peak is not listed.
+const MIN_CONTRIBUTION: f64 = 0.01;
 
-/// The distance from the rail, in supplies, at which a driver's small-signal resistance is taken.
-const SMALL: f64 = 1e-3;
+/// The distance from the rail, as a fraction of the supply, at which a driver's small-signal resistance is taken.
+const SMALL_SIGNAL: f64 = 1e-3;
 
-/// A neighbour's edge, in ps.
+/// An aggressor's edge as a linear ramp. Times are in ps.
 #[derive(Clone, Copy)]
 pub(super) struct Edge {
     pub(super) aggressor: GateId,
     pub(super) start: f64,
     pub(super) ramp: f64,
-    /// How far it would move the victim from its rail if nothing held that.
+    /// How far the edge would move an undriven victim from its rail, as a fraction of the supply.
     pub(super) share: f64,
 }
 
@@ -48,7 +52,7 @@ impl Peak {
     }
 }
 
-/// What keeps a net at its level.
+/// The victim's driver and wire, which hold it at its level.
 #[derive(Clone)]
 pub(super) struct Holding {
     pub(super) capacitance: f64,
@@ -65,14 +69,14 @@ impl Holding {
         Self { capacitance: driver.capacitance, wire_delay, speed: driver.speed, resistance: driver.resting_resistance }
     }
 
-    /// Of the driver alone, with the net at `distance` from `level`.
+    /// The time constant of the driver alone, while the net is at `distance` from the rail of `level`.
     fn driver_time_constant(&self, level: bool, distance: f64) -> f64 {
-        let distance = distance.max(SMALL);
+        let distance = distance.max(SMALL_SIGNAL);
         let saturating = |speed: [f64; 2]| distance / (speed[usize::from(level)] * relative_current(distance));
         self.speed.map_or(self.resistance * self.capacitance, saturating)
     }
 
-    /// With which a bump dies away.
+    /// The time constant with which a small bump decays.
     pub(super) fn time_constant(&self) -> f64 {
         self.driver_time_constant(false, 0.0).max(self.driver_time_constant(true, 0.0)) + self.wire_delay
     }
@@ -94,7 +98,7 @@ impl Holding {
         let (mut height, mut highest) = (0.0, (least, None));
         for stretch in corners.windows(2).filter(|stretch| stretch[1] > stretch[0]) {
             let span = stretch[1] - stretch[0];
-            let (slope, steps) = ((moved(stretch[1]) - moved(stretch[0])) / span, (span / step).ceil().min(MOST_STEPS));
+            let (slope, steps) = ((moved(stretch[1]) - moved(stretch[0])) / span, (span / step).ceil().min(MAX_STEPS));
             let after = |from: f64, tau: f64| slope * tau + (from - slope * tau) * (-span / steps / tau).exp();
             for _ in 0..steps as usize {
                 let halfway = 0.5 * (height + after(height, time_constant(height)));
@@ -109,7 +113,7 @@ impl Holding {
     }
 }
 
-/// What is left of each aggressor's charge at `time`, as a part of all that is left.
+/// Each aggressor's fraction of the injected charge that remains at `time`, the largest first.
 fn parts<'a>(edges: impl Iterator<Item = &'a Edge>, time: f64, tau: f64) -> Vec<(GateId, f64)> {
     let mut parts: Vec<(GateId, f64)> = Vec::new();
     for edge in edges.filter(|edge| edge.start < time) {
@@ -122,7 +126,7 @@ fn parts<'a>(edges: impl Iterator<Item = &'a Edge>, time: f64, tau: f64) -> Vec<
     }
     let whole: f64 = parts.iter().map(|part| part.1).sum();
     parts.iter_mut().for_each(|part| part.1 /= whole);
-    parts.retain(|part| part.1 >= 0.01);
+    parts.retain(|part| part.1 >= MIN_CONTRIBUTION);
     parts.sort_by(|a, b| b.1.total_cmp(&a.1));
     parts
 }

@@ -11,25 +11,25 @@ use involute_delay::channel::ramp::Cause;
 use involute_kernel::circuit::{Circuit, Gate, GateId, Model};
 use involute_kernel::kernel::log::{Change, DriverSwitch, EnergyEvent, EnergySource, Log};
 
-/// A loop inside a cell that has not settled after this many rounds is left as it is.
-const MOST_ROUNDS: usize = 64;
+/// A loop inside a cell that has not settled after this many delta cycles is left as it is.
+const MAX_DELTA_CYCLES: usize = 64;
 
 #[derive(Clone, Copy)]
-struct Followed {
+struct GateState {
     value: Logic,
-    /// As they are, and as they were when it was last evaluated.
+    /// The present inputs, and those at the latest evaluation.
     inputs: Word,
     seen: Word,
-    /// What its function says, and the input and the arc that last made that 0 and 1.
+    /// The value of the gate's function. `causes` has the input and the arc that last made it 0, and 1.
     goal: Logic,
-    reasons: [Option<(u8, u16)>; 2],
+    causes: [Option<(u8, u16)>; 2],
     slew: f32,
     launch: u32,
 }
 
 pub(super) struct Follower<'a> {
     circuit: &'a Circuit,
-    gates: Vec<Followed>,
+    gates: Vec<GateState>,
     /// The gates whose inputs have changed.
     dirty: Vec<GateId>,
     launch: u32,
@@ -42,13 +42,13 @@ impl<'a> Follower<'a> {
         let unknown = |gate: &Gate| {
             let inputs = Word::all_unknown(circuit.state_bits(gate));
             let slew = circuit.nominal(gate)[1].1 as f32;
-            Followed { value: Logic::X, inputs, seen: inputs, goal: Logic::X, reasons: [None; 2], slew, launch: 0 }
+            GateState { value: Logic::X, inputs, seen: inputs, goal: Logic::X, causes: [None; 2], slew, launch: 0 }
         };
         let gates = circuit.gates.iter().map(unknown).collect();
         Self { circuit, gates, dirty: Vec::new(), launch: 0, log: Log::default(), transitions: 0 }
     }
 
-    /// Takes the first values, which are no changes.
+    /// Sets the initial values, which are not logged as changes.
     pub(super) fn start(&mut self, values: &[(GateId, Logic)]) {
         let fixed = self.circuit.gates.iter().zip(self.circuit.gate_ids()).filter_map(|(gate, id)| match gate.model {
             Model::Constant(value) => Some((id, value)),
@@ -63,7 +63,7 @@ impl<'a> Follower<'a> {
         self.gates.iter().map(|gate| gate.value).collect()
     }
 
-    /// Of several `values` of a net only the last counts, as in a waveform viewer.
+    /// Applies the changes at one time. If a net has several, only the last counts, as in a waveform viewer.
     pub(super) fn advance(&mut self, time: Fs, values: &[(GateId, Logic)]) {
         self.launch = self.launch.wrapping_add(1);
         let mut changed: Vec<_> = values.iter().map(|&(net, _)| (net, self.gates[net].value)).collect();
@@ -71,10 +71,11 @@ impl<'a> Follower<'a> {
         changed.retain(|&(net, old)| self.gates[net].value != old);
         let mut seen = rustc_hash::FxHashSet::default();
         changed.retain(|&(net, _)| seen.insert(net));
-        // A waveform without delays has causes and effects at one time, so all inputs are set before any is blamed.
+        // In a zero-delay waveform, cause and effect have the same time. So all inputs are updated before any arc is
+        // selected.
         changed.iter().for_each(|&(net, _)| self.propagate(net));
         let mut hidden = Vec::new();
-        for _ in 0..MOST_ROUNDS {
+        for _ in 0..MAX_DELTA_CYCLES {
             let before = hidden.len();
             for gate in std::mem::take(&mut self.dirty) {
                 hidden.extend(self.evaluate(gate).map(|old| (gate, old)));
@@ -98,7 +99,7 @@ impl<'a> Follower<'a> {
         }
     }
 
-    /// Returns the old value of a hidden gate that changes.
+    /// Evaluates a gate. If it is a hidden gate and changes, returns its old value.
     fn evaluate(&mut self, id: GateId) -> Option<Logic> {
         let (spec, gate) = (&self.circuit.gates[id], &mut self.gates[id]);
         let changed = gate.seen.changes(gate.inputs);
@@ -115,7 +116,7 @@ impl<'a> Follower<'a> {
                     let bits = (0..self.circuit.inputs(spec).len() as u8).filter(|bit| changed >> bit & 1 == 1);
                     let arcs = bits
                         .map(|bit| (bit, node.arcs.select(bit.into(), gate.inputs.levels(), Transition::to(level))));
-                    gate.reasons[usize::from(level)] = arcs.min_by_key(|&(_, arc)| node.arcs.get(arc).energy.is_none());
+                    gate.causes[usize::from(level)] = arcs.min_by_key(|&(_, arc)| node.arcs.get(arc).energy.is_none());
                 }
                 goal
             }
@@ -126,10 +127,10 @@ impl<'a> Follower<'a> {
     }
 
     fn log_change(&mut self, time: Fs, id: GateId) {
-        let (circuit, Followed { value, reasons, mut slew, .. }) = (self.circuit, self.gates[id]);
+        let (circuit, GateState { value, causes, mut slew, .. }) = (self.circuit, self.gates[id]);
         let (spec, side) = (&circuit.gates[id], usize::from(value == Logic::High));
         let node = circuit.node_of(spec);
-        let input = circuit.inputs(spec).get(reasons[side].map_or(0, |(bit, _)| bit.into()));
+        let input = circuit.inputs(spec).get(causes[side].map_or(0, |(bit, _)| bit.into()));
         let (mut cause, mut launch) = (Cause::default(), self.launch);
         if let Some(input) = input {
             // The end of a wire is logged after the gates that read it.
@@ -139,9 +140,9 @@ impl<'a> Follower<'a> {
             launch = if spec.in_feedback_loop { launch } else { source.launch };
         }
         if let Some(node) = node {
-            // Where the function does not explain the change, a typical arc stands in.
+            // If the gate's function does not explain the recorded change, a typical arc is used.
             let typical = || node.arcs.all().iter().position(|arc| std::ptr::eq(arc, node.arcs.typical()[side]));
-            cause.arc = reasons[side].map_or_else(|| typical().unwrap_or(0) as u16, |(_, arc)| arc);
+            cause.arc = causes[side].map_or_else(|| typical().unwrap_or(0) as u16, |(_, arc)| arc);
             let (_, table_slew) = node.arcs.get(cause.arc).timing(cause.input_slew.into(), spec.ceff[side].into());
             slew = spec.scale[side] * table_slew as f32;
         }

@@ -1,4 +1,4 @@
-//! The nets of a design among the signals of a waveform.
+//! Matches a design's nets to the signals of a waveform.
 
 use std::cmp::Reverse;
 
@@ -26,7 +26,7 @@ fn nets<'a>(variable: &'a Variable, prefix: &'a str, netlist: &'a Netlist) -> im
     })
 }
 
-/// The scope that has most of the top module's nets; of equals, the innermost.
+/// Chooses the scope with most of the top module's nets. The innermost wins a tie.
 fn choose_scope(header: &Header, netlist: &Netlist, wanted: Option<&str>) -> Result<usize> {
     let mut found = vec![FxHashSet::default(); header.scopes.len()];
     for variable in &header.variables {
@@ -130,7 +130,7 @@ impl Reader {
         self.changes.fraction_read()
     }
 
-    /// Once all is read.
+    /// The end time. It is valid once all changes have been read.
     pub(super) fn end(&self) -> Fs {
         self.changes.time().min(self.until.unwrap_or(Fs::MAX))
     }

@@ -24,14 +24,14 @@ pub(super) fn apply(source: &Source, corner: Corner, netlist: &Netlist, annotati
         line: 0,
         matched: 0,
         unmatched: Tally::default(),
-        false_zeros: Tally::default(),
+        untimed_arcs: Tally::default(),
         negative: Tally::default(),
         loads: OnceCell::new(),
     };
     while let Some(cell) = reader.next_cell()? {
         linker.cell(&cell)?;
     }
-    let Linker { matched, unmatched, false_zeros, negative, .. } = linker;
+    let Linker { matched, unmatched, untimed_arcs, negative, .. } = linker;
     if matched == 0 {
         let first = unmatched.warnings("").next().map_or(String::new(), |first| format!("; {}", first.cause()));
         return Err(Diagnostic::new(format!("nothing in this SDF file matches the module `{}`{first}", netlist.top()))
@@ -39,10 +39,10 @@ pub(super) fn apply(source: &Source, corner: Corner, netlist: &Netlist, annotati
             .with_remedy("check that it was written for this netlist and this top module"));
     }
     annotation.coverage.unmatched_entries += unmatched.total();
-    annotation.coverage.unapplied_entries += reader.not_applied.total() + false_zeros.total();
+    annotation.coverage.unapplied_entries += reader.not_applied.total() + untimed_arcs.total();
     annotation.coverage.borrowed_values += reader.borrowed_values;
     annotation.warnings.extend(unmatched.warnings("not matched: ").chain(negative.warnings("")));
-    annotation.warnings.extend(reader.not_applied.warnings(NOT_APPLIED).chain(false_zeros.warnings(NOT_APPLIED)));
+    annotation.warnings.extend(reader.not_applied.warnings(NOT_APPLIED).chain(untimed_arcs.warnings(NOT_APPLIED)));
     Ok(())
 }
 
@@ -51,11 +51,11 @@ struct Linker<'a> {
     source: &'a Source,
     annotation: &'a mut Annotation,
     is_from_opensta: bool,
-    /// That of the entry being applied.
+    /// The line of the entry being applied.
     line: u32,
     matched: usize,
     unmatched: Tally,
-    false_zeros: Tally,
+    untimed_arcs: Tally,
     negative: Tally,
     loads: OnceCell<FxHashMap<NetId, Vec<Sink>>>,
 }
@@ -69,7 +69,8 @@ impl Linker<'_> {
                 self.negative.add("negative delays, for which zero is used", self.source.location(*line), String::new);
             }
             let outcome = owners.as_ref().map_err(Miss::clone).and_then(|owners| {
-                // A miss at one instance must not keep the entry from the others.
+                // Collected first, so that a mismatch at one instance does not stop the entry from applying to the
+                // others.
                 owners.iter().map(|owner| self.entry(owner, entry)).collect::<Vec<_>>().into_iter().collect()
             });
             match outcome {
@@ -80,7 +81,8 @@ impl Linker<'_> {
         Ok(())
     }
 
-    /// A name that is missing is only counted; one of another type shows that the file is for another netlist.
+    /// Finds the instance or scope of a `CELL`. A missing instance is only counted. A wrong cell type is an error,
+    /// because it shows that the file was written for another netlist.
     fn owner(&self, cell: &Cell) -> Result<Linked<Owner>> {
         let Finder { netlist, .. } = self.finder;
         let (owner, actual) = match self.finder.instance(&cell.path) {
@@ -133,7 +135,7 @@ impl Linker<'_> {
                     Condition::When(holds) => Condition::When(self.condition(instance, owner, holds)?),
                     Condition::Otherwise => Condition::Otherwise,
                 };
-                let delays = self.without_false_zeros(instance, *delays);
+                let delays = self.without_untimed_zeros(instance, *delays);
                 for (input, output) in pairs(&inputs, &outputs).filter(|_| !delays.is_empty()) {
                     let arc = Arc { input, edge: *edge, output, condition: condition.clone(), delays };
                     self.annotation.instances.entry(instance).or_default().add_arc(arc);
@@ -181,14 +183,14 @@ impl Linker<'_> {
     }
 
     /// OpenSTA writes zero for an arc that it did not time: where it cut a loop, and from set and reset pins.
-    fn without_false_zeros(&mut self, instance: InstanceId, delays: Delays) -> Delays {
+    fn without_untimed_zeros(&mut self, instance: InstanceId, delays: Delays) -> Delays {
         let kept = Delays(delays.0.map(|delay| delay.filter(|&delay| delay != Delay::Absolute(0.0))));
         if !self.is_from_opensta || kept == delays {
             return delays;
         }
         let matter = "zero delays that OpenSTA writes where it cuts a loop or a reset; the cell's own delay is taken";
         let name = || format!("`{}`", self.finder.netlist.instance_name(instance));
-        self.false_zeros.add(matter, self.source.location(self.line), name);
+        self.untimed_arcs.add(matter, self.source.location(self.line), name);
         kept
     }
 
@@ -203,7 +205,7 @@ impl Linker<'_> {
         Ok(())
     }
 
-    /// The delay of one of the top module's inputs is that of all it drives.
+    /// Applies a `PORT` delay. On a primary input, it applies to the input's whole fanout.
     fn port(&mut self, owner: &Owner, name: &str, delays: &Delays) -> Linked {
         let Finder { netlist, .. } = self.finder;
         let is_input =
@@ -260,7 +262,7 @@ fn cell_name(kind: &Kind) -> Option<&str> {
     if let Kind::Cell { name, .. } = kind { Some(name) } else { None }
 }
 
-/// Flows that pass through VHDL change the case.
+/// Ignores case, because flows that pass through VHDL change it.
 fn is_same_type(in_netlist: &str, in_file: &str) -> bool {
     in_netlist.replace('\\', "").eq_ignore_ascii_case(in_file)
 }

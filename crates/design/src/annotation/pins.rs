@@ -1,4 +1,4 @@
-//! Finds what the names in an SDF entry stand for.
+//! Resolves the names in an SDF entry to instances, pins, ports and nets.
 
 use super::Sink;
 use crate::names::{Match, Spelling};
@@ -7,10 +7,10 @@ use crate::{Direction, InstanceId, Kind, NetId, Netlist, ScopeId};
 /// The most bits that one range may name.
 const MAX_RANGE: u32 = 1 << 16;
 
-/// Why a name stands for nothing, and the name.
+/// An unresolved name: the reason, and the name.
 pub(super) type Miss = (&'static str, String);
 
-/// What a `CELL` is about. The names in its entries are relative to it.
+/// The instance or scope that a `CELL` annotates. The names in its entries are relative to it.
 pub(super) enum Owner {
     Instance(InstanceId),
     /// The scope's path as SDF spells it, with a divider at its end unless it is empty.
@@ -135,7 +135,7 @@ fn bits(name: &str) -> Vec<String> {
     range().unwrap_or_else(|| vec![name.to_owned()])
 }
 
-/// The connected pins of an instance, but for those of one direction.
+/// The connected pins of an instance, except those of `direction`.
 pub(super) fn connected_except(
     netlist: &Netlist,
     instance: InstanceId,
@@ -145,7 +145,7 @@ pub(super) fn connected_except(
     connected.filter(move |&(pin, _)| netlist.kind(instance).direction(pin) != direction)
 }
 
-/// Ties, diodes and fill have no path that could take a delay.
+/// Whether an instance has both an input and an output connected. Tie cells, diodes and fill have no path to annotate.
 pub(super) fn has_path(netlist: &Netlist, instance: InstanceId) -> bool {
     [Direction::Input, Direction::Output]
         .into_iter()

@@ -27,27 +27,27 @@ impl<'e, 'a> Bits<'e, 'a> {
 
     /// The nodes of an expression that only names nets.
     pub(super) fn nodes(&mut self, expression: &Expression) -> Result<Vec<u32>> {
-        Ok(self.own(expression)?.iter().flat_map(Expr::variables).copied().collect())
+        Ok(self.self_determined(expression)?.iter().flat_map(Expr::variables).copied().collect())
     }
 
-    /// The value as a target of `width` bits receives it.
+    /// The bits of an expression when it is assigned to a target of `width` bits.
     pub(super) fn assigned(&mut self, expression: &Expression, width: usize) -> Result<Vec<Bit>> {
         let mut bits = self.widened(expression, width.max(expression.width(&self.frame.module.signals)))?;
         bits.truncate(width);
         Ok(bits)
     }
 
-    /// At its self-determined width.
-    fn own(&mut self, expression: &Expression) -> Result<Vec<Bit>> {
+    /// The bits of an expression at its self-determined width.
+    fn self_determined(&mut self, expression: &Expression) -> Result<Vec<Bit>> {
         self.widened(expression, expression.width(&self.frame.module.signals))
     }
 
-    /// In a context of `width` bits, which is no less than its own.
+    /// The bits of an expression in a context of `width` bits, which is at least its self-determined width.
     fn widened(&mut self, expression: &Expression, width: usize) -> Result<Vec<Bit>> {
         if width > MAX_WIDTH {
             return Err(self.error(format!("this expression has more than {MAX_WIDTH} bits")));
         }
-        self.spend(width)?;
+        self.count_terms(width)?;
         let mut extension = Some(Logic::Low);
         let mut bits = match expression {
             Expression::Signal(signal) => {
@@ -68,12 +68,12 @@ impl<'e, 'a> Bits<'e, 'a> {
             }
             Expression::Concatenation(times, parts) => self.concatenation(*times as usize, parts)?,
             Expression::Not(operand) => self.widened(operand, width)?.into_iter().map(Expr::negated).collect(),
-            Expression::Negation(operand) => self.own(operand)?.into_iter().map(Expr::negated).collect(),
+            Expression::Negation(operand) => self.self_determined(operand)?.into_iter().map(Expr::negated).collect(),
             Expression::Bitwise(operator, terms) => self.bitwise(*operator, terms, width)?,
             Expression::Logical(operator, terms) => {
                 vec![gate(*operator, terms.iter().map(|term| self.truth(term)).collect::<Result<_>>()?)]
             }
-            Expression::Reduction(operator, operand) => vec![gate(*operator, self.own(operand)?)],
+            Expression::Reduction(operator, operand) => vec![gate(*operator, self.self_determined(operand)?)],
             Expression::Conditional(parts) => self.conditional(parts, width)?,
         };
         if bits.len() < width {
@@ -106,12 +106,12 @@ impl<'e, 'a> Bits<'e, 'a> {
     fn concatenation(&mut self, times: usize, parts: &[Expression]) -> Result<Vec<Bit>> {
         let (before, mut once) = (self.terms, Vec::new());
         for part in parts.iter().rev() {
-            once.extend(self.own(part)?);
+            once.extend(self.self_determined(part)?);
         }
         if times == 1 {
             return Ok(once);
         }
-        self.spend((self.terms - before).saturating_mul(times))?;
+        self.count_terms((self.terms - before).saturating_mul(times))?;
         Ok(once.iter().cycle().take(once.len() * times).cloned().collect())
     }
 
@@ -126,18 +126,18 @@ impl<'e, 'a> Bits<'e, 'a> {
     fn conditional(&mut self, [condition, holds, otherwise]: &[Expression; 3], width: usize) -> Result<Vec<Bit>> {
         let before = self.terms;
         let condition = self.truth(condition)?;
-        self.spend((self.terms - before).saturating_mul(width.saturating_sub(1)))?;
+        self.count_terms((self.terms - before).saturating_mul(width.saturating_sub(1)))?;
         let pairs = self.widened(holds, width)?.into_iter().zip(self.widened(otherwise, width)?);
         Ok(pairs.map(|(a, b)| Expr::Select(Box::new([condition.clone(), a, b]))).collect())
     }
 
     /// Whether the value is other than zero, for an operator that reads Z as X.
     fn truth(&mut self, expression: &Expression) -> Result<Bit> {
-        let mut bits = self.own(expression)?;
+        let mut bits = self.self_determined(expression)?;
         Ok(if bits.len() == 1 { bits.remove(0) } else { Expr::Or(bits) })
     }
 
-    fn spend(&mut self, terms: usize) -> Result<()> {
+    fn count_terms(&mut self, terms: usize) -> Result<()> {
         self.terms = self.terms.saturating_add(terms);
         if self.terms > MAX_TERMS {
             let error = self.error(format!("bit by bit, this expression has more than {MAX_TERMS} terms"));

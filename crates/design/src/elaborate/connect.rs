@@ -14,7 +14,8 @@ use crate::netlist::InstanceName;
 use crate::supply::supply_level;
 use crate::{Direction, Gate, InstanceId, Kind, KindId, Pin, Range};
 
-/// Least significant first. For an array either one port's worth, which all elements share, or one for each.
+/// The bits connected to a port, least significant first. An instance array has either one set that all elements share,
+/// or one set for each element.
 type Wires = SmallVec<[Wire; 2]>;
 
 /// The ports of a library cell or a module.
@@ -129,7 +130,7 @@ impl<'a> Elaborator<'a> {
         Origin { scope: statement.frame.scope, name, delays, place }
     }
 
-    /// None for a black box and for a name that nothing defines.
+    /// The ports of a cell or module. None for a black box and for an undefined name.
     fn interface(&mut self, of: InstanceOf, name: &str, module: Option<usize>) -> Option<Rc<Interface>> {
         if let Some(known) = self.interfaces.get(&(of, module)) {
             return known.clone();
@@ -222,7 +223,7 @@ impl<'a> Elaborator<'a> {
         }
     }
 
-    /// The operand of each port.
+    /// Matches connections to ports, by name or by position. Returns the operand of each port.
     fn match_ports(&mut self, statement: Statement<'a>, name: &str, interface: &Interface) -> Result<Vec<Operand>> {
         let (place, given) = (statement.instance.place, statement.connections.len());
         let mut operands = vec![None; interface.ports.len()];

@@ -31,7 +31,8 @@ impl<'a> Elaborator<'a> {
         Ok(())
     }
 
-    /// By the representative of each node, before any copy merges nodes. The counts saturate.
+    /// Counts the drivers of each set of merged nodes, indexed by its representative, before any `assign` merges more.
+    /// The counts saturate.
     fn count_drivers(&mut self) -> Vec<u8> {
         let netlist = &self.netlist;
         let outputs = netlist.instances().flat_map(|instance| {
@@ -60,7 +61,7 @@ impl<'a> Elaborator<'a> {
         Ok(levels.into_iter().collect())
     }
 
-    /// Counts the outside as a driver of inputs, and ties the supply ports.
+    /// Adds the top module's ports. The environment counts as a driver of each input, and supply ports are tied.
     fn add_ports(&mut self, top: Frame<'a>, drivers: &mut [u8], ties: &mut Vec<(u32, Logic)>) {
         let declared_supplies = ties.len();
         for port in &top.module.ports {
@@ -109,15 +110,15 @@ impl<'a> Elaborator<'a> {
         }
     }
 
-    /// Each pass overrides the one before: second names, first names, ports.
+    /// Chooses each net's name: a port's name wins over a signal's, and a signal's over an alias.
     fn choose_names(&mut self, net_count: usize) {
         let netlist = &mut self.netlist;
-        let mut is_second = vec![false; netlist.bits.len()];
-        self.second_names.iter().for_each(|bits| is_second[bits.clone()].fill(true));
+        let mut is_alias = vec![false; netlist.bits.len()];
+        self.alias_bits.iter().for_each(|bits| is_alias[bits.clone()].fill(true));
         let mut naming_bits = vec![u32::MAX; net_count];
         let mut name = |bit: usize| naming_bits[netlist.bits[bit].index()] = bit as u32;
-        self.second_names.iter().cloned().flatten().rev().for_each(&mut name);
-        (0..netlist.bits.len()).rev().filter(|&bit| !is_second[bit]).for_each(&mut name);
+        self.alias_bits.iter().cloned().flatten().rev().for_each(&mut name);
+        (0..netlist.bits.len()).rev().filter(|&bit| !is_alias[bit]).for_each(&mut name);
         netlist.port_bits().rev().for_each(name);
         netlist.naming_bits = naming_bits;
     }

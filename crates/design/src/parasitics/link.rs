@@ -45,7 +45,7 @@ struct Linker<'a> {
     netlist: &'a Netlist,
     spef: &'a Spef,
     spelling: Spelling,
-    /// By the index into the netlist's bits.
+    /// The terminal of each port bit, by its index in the netlist's bits.
     ports: FxHashMap<usize, Terminal>,
     tolerant_matches: usize,
     /// Names, each with its line.
@@ -145,7 +145,7 @@ impl<'a> Linker<'a> {
     fn net(&mut self, described: &spef::Net) -> Option<(NetId, Network<Terminal>)> {
         let name = &self.spef.symbols[described.name];
         let pins: Vec<_> = described.pins.iter().map(|pin| self.terminal(pin)).collect();
-        // Tools choose among a net's aliases and invent names, but all its pins still lead to it.
+        // Extractors may rename a net. If its name is unknown, it is identified by its pins.
         let by_pins = || {
             let (net, _) = (*pins.first()?)?;
             pins.iter().all(|pin| pin.is_some_and(|pin| pin.0 == net)).then_some(Match::Tolerant(net))
@@ -165,7 +165,7 @@ impl<'a> Linker<'a> {
                 None if supply_level(&self.spef.symbols[pin.name]).is_some() => {}
                 None => self.unknown_pins.push((self.spef.pin_name(pin), described.line)),
             }
-            // A library knows the load of a cell's pin; only the SPEF knows what hangs on a port.
+            // A cell pin's capacitance comes from the library. The load on a port comes only from the SPEF.
             if pin.instance.is_none() && pin.direction != Direction::Input && !described.includes_pin_capacitance {
                 network.capacitance[pin.node as usize] += pin.load;
             }

@@ -11,7 +11,7 @@ const SHORT: f64 = 1e-6;
 /// Nodes are numbered from 0, and `T` names a terminal.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Network<T> {
-    /// To ground, for each node. Coupling is not part of it.
+    /// Each node's capacitance to ground, without coupling.
     pub capacitance: Vec<f64>,
     pub branches: Vec<Branch>,
     /// Each terminal with its node.
@@ -78,7 +78,7 @@ impl<T: Copy + Ord> Network<T> {
         (Self { capacitance, branches, ..self }, numbers)
     }
 
-    /// Puts `other` beside this one, and returns the number that its node 0 gets.
+    /// Appends `other` without connecting it, and returns the new number of its node 0.
     pub(super) fn append(&mut self, other: Self) -> u32 {
         let offset = self.capacitance.len() as u32;
         self.capacitance.extend(other.capacitance);
@@ -90,7 +90,7 @@ impl<T: Copy + Ord> Network<T> {
         offset
     }
 
-    /// Of two entries for one terminal, the earlier stays.
+    /// Sorts the terminals. If one is listed twice, the earlier entry is kept.
     pub(super) fn sort_terminals(&mut self) {
         self.terminals.sort_by_key(|entry| entry.0);
         self.terminals.dedup_by_key(|entry| entry.0);
@@ -116,7 +116,7 @@ impl<T: Copy + Ord> Network<T> {
         }
     }
 
-    /// The nodes that shorts, shared terminals and the ties of floating parts make one.
+    /// Merges the nodes that are shorted or share a terminal, and ties floating parts to the driver.
     fn shorted_nodes(&mut self, driver: u32, entries: &[u32]) -> DisjointSets {
         let count = self.capacitance.len();
         let (mut shorted, mut connected) = (DisjointSets::with_len(count), DisjointSets::with_len(count));

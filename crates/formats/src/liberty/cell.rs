@@ -11,7 +11,7 @@ use super::Table;
 /// An expression over the names of pins and state variables.
 pub type Function = Expr<String>;
 
-/// One thing for each direction of a transition.
+/// A value for a rising and for a falling transition.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct RiseFall<T> {
     pub rise: T,
@@ -29,7 +29,7 @@ impl<T> RiseFall<T> {
         Ok(Self { rise: make(true, "rise")?, fall: make(false, "fall")? })
     }
 
-    /// The one for a transition to `level`.
+    /// The value for a transition to `level`.
     pub fn to(&self, level: bool) -> &T {
         if level { &self.rise } else { &self.fall }
     }
@@ -41,7 +41,7 @@ pub struct Cell {
     pub location: Location,
     /// In the library's own unit, usually µm².
     pub area: f64,
-    /// Whether tools must not choose it.
+    /// Whether sizing must not choose this cell.
     pub dont_use: bool,
     /// The power when no condition of `conditional_leakage` holds.
     pub leakage: f64,
@@ -72,7 +72,7 @@ pub struct Pin {
     pub direction: Direction,
     /// `rise_capacitance` and `fall_capacitance`, else `capacitance`, else the library's default.
     pub capacitance: RiseFall<f64>,
-    /// X while `x_function` holds.
+    /// The pin's `function`, made to give X while `x_function` holds.
     pub function: Option<Function>,
     pub state_function: Option<Function>,
     /// The node of the state table that this pin shows.
@@ -88,7 +88,7 @@ pub struct Pin {
 }
 
 impl Pin {
-    /// What it drives, whichever attribute says so.
+    /// The pin's function, from `function`, `state_function` or `internal_node`.
     pub fn driven(&self) -> Option<Function> {
         let function = self.function.as_ref().or(self.state_function.as_ref());
         function.cloned().or_else(|| self.internal_node.clone().map(Expr::Var))
@@ -216,7 +216,7 @@ pub struct StateRow {
     pub next: Vec<Next>,
 }
 
-/// What a row of a state table asks of a signal.
+/// The level or edge that a row of a state table requires of a signal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pattern {
     Low,

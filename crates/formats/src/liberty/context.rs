@@ -10,10 +10,12 @@ use super::{RiseFall, Table};
 /// The part of the swing that a slew spans inside the crate: 20 % to 80 %.
 const SLEW_SPAN: f64 = 0.6;
 
-/// Between two points of an index, in ps or fF. Extrapolation divides by it.
-const LEAST_STEP: f64 = 1e-9;
+/// The least distance between two points of a table index, in ps or fF. Extrapolation divides by that distance.
+const MIN_INDEX_SPACING: f64 = 1e-9;
+/// The least part of the swing between the two slew thresholds. Slews are divided by that part.
+const MIN_THRESHOLD_SPAN: f64 = 0.005;
 
-/// Each unit is the size of the file's unit in the crate's.
+/// The library's header. Each number is the factor from the file's unit to the internal one.
 pub(super) struct Context {
     pub(super) library: Group,
     pub(super) time: f64,
@@ -52,7 +54,7 @@ impl Context {
         let derate = derate.map_or(Ok(1.0), |derate| derate.number_within(0.01, 10.0))?;
         let lower = thresholds(&library, "slew_lower", 0.2)?;
         let upper = thresholds(&library, "slew_upper", 0.8)?;
-        if (upper.rise - lower.rise).min(upper.fall - lower.fall) < 0.005 {
+        if (upper.rise - lower.rise).min(upper.fall - lower.fall) < MIN_THRESHOLD_SPAN {
             return Err(library
                 .error("this library's slew thresholds span no part of an edge")
                 .with_remedy("put each upper threshold above the lower"));
@@ -67,7 +69,7 @@ impl Context {
         })
     }
 
-    /// Liberty gives internal energy no unit of its own.
+    /// The unit of internal energy, which Liberty derives from those of capacitance and voltage.
     pub(super) fn energy(&self) -> f64 {
         self.capacitance * self.voltage * self.voltage
     }
@@ -118,7 +120,7 @@ impl Context {
             let index = (table.attribute(index).or(template.attribute(index)))
                 .ok_or_else(|| table.error(format!("neither this table nor its template has `{index}`")))?;
             let points = index.quantities(unit, Sign::NotNegative)?;
-            if !points.is_sorted_by(|a, b| b - a >= LEAST_STEP) {
+            if !points.is_sorted_by(|a, b| b - a >= MIN_INDEX_SPACING) {
                 return Err(index.error(format!("the points of `{}` do not increase", index.name)));
             }
             indices.push(Index { axis, points });
@@ -126,7 +128,8 @@ impl Context {
         Ok(indices)
     }
 
-    /// Power and timing templates may share a name, so the table's own sort comes first.
+    /// Finds a table's template. A power and a timing template may share a name, so the table's own kind is tried
+    /// first.
     fn template(&self, table: &Group) -> Result<Option<&Group>> {
         let mut kinds = ["lu_table_template", "power_lut_template"];
         kinds.rotate_left(usize::from(table.kind.ends_with("power")));

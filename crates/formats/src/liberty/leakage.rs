@@ -41,7 +41,7 @@ pub(super) fn read(cell: &Group, bit: Bit, context: &Context) -> Result<(f64, Ve
     Ok((of_groups.or(of_cell).or(of_library).unwrap_or(0.0), conditional))
 }
 
-/// A group that names no supply is for the whole cell.
+/// Whether two groups are for different supply pins. A group that names none is for the whole cell.
 fn are_distinct(supply: Option<&str>, other: Option<&str>) -> bool {
     supply.zip(other).is_some_and(|(a, b)| a != b)
 }

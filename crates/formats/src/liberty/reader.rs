@@ -157,7 +157,8 @@ impl PinReader<'_> {
         Ok(timings)
     }
 
-    /// A width or period may have groups of its own, or else attributes of the pin. Both give way to a `timing` group.
+    /// Adds a pulse-width or period check that is not in a `timing` group. A `timing` group takes precedence, then a
+    /// `min_pulse_width` or `minimum_period` group, then the pin's attributes.
     fn add_own_checks(
         &self,
         timings: &mut Vec<Timing>,

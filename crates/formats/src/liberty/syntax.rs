@@ -7,7 +7,9 @@ use involute_base::diagnostic::{Diagnostic, Location, Result};
 use crate::scanner::{MAX_NESTING, Scanner, quoted_length};
 use crate::source::Source;
 
-/// The standard allows one level. A file that includes itself stops here.
+/// The characters of a value that an error message quotes, since a value can be a whole table.
+const QUOTED_LENGTH: usize = 60;
+/// The standard allows one level of `include_file`. This limit stops a file that includes itself.
 const MAX_INCLUDE_DEPTH: usize = 4;
 
 /// `name : value;` or `name (value, ...);`
@@ -31,7 +33,7 @@ pub(super) struct Group {
 pub(super) struct UnparsedCell {
     pub(super) name: String,
     pub(super) location: Location,
-    /// What stands between the braces.
+    /// The text between the cell's braces.
     pub(super) body: Source,
     lines_before_body: u32,
 }
@@ -47,7 +49,7 @@ impl Attribute {
 
     /// An error for a value that is not what `wanted` describes.
     pub(super) fn invalid(&self, wanted: &str) -> Diagnostic {
-        let value: String = self.values.join(", ").chars().take(60).collect();
+        let value: String = self.values.join(", ").chars().take(QUOTED_LENGTH).collect();
         self.error(format!("`{}` is `{value}`, but must be {wanted}", self.name))
     }
 
@@ -86,7 +88,7 @@ impl Group {
         self.names.first().map_or("", String::as_str)
     }
 
-    /// Of repeated attributes the last counts.
+    /// If an attribute is repeated, the last one applies.
     pub(super) fn attribute(&self, name: &str) -> Option<&Attribute> {
         self.attributes.iter().rfind(|attribute| attribute.name == name)
     }

@@ -1,4 +1,4 @@
-//! Look-up tables over two axes.
+//! NLDM look-up tables over two axes.
 
 /// Values over two axes, in internal units. The order of the axes does not depend on the file's template:
 ///
@@ -66,7 +66,7 @@ impl Table {
         }
     }
 
-    /// `place` comes from a table with the same axes.
+    /// The value at a [`Place`], which may come from another table with the same axes.
     #[inline]
     pub fn at(&self, Place { rows, columns, down, across }: Place) -> f64 {
         let along = |row: usize| {
@@ -77,7 +77,7 @@ impl Table {
     }
 }
 
-/// A point among a table's values.
+/// The four table entries around a look-up point, and the interpolation weights.
 #[derive(Clone, Copy)]
 pub struct Place {
     rows: [usize; 2],
@@ -86,13 +86,13 @@ pub struct Place {
     across: f64,
 }
 
-/// The two points nearest to `position`, and how far it is from the first to the second.
+/// The indices of the two points that `position` is interpolated from, and the weight of the second.
 #[inline]
 fn bracket(axis: &[f64], position: f64) -> (usize, usize, f64) {
     if axis.len() == 1 {
         return (0, 0, 0.0);
     }
-    // Axes are short, and counting has no branch to mispredict.
+    // A branch-free count in place of a binary search, because axes are short.
     let low = axis[1..axis.len() - 1].iter().filter(|&&point| point <= position).count();
     (low, low + 1, (position - axis[low]) / (axis[low + 1] - axis[low]))
 }

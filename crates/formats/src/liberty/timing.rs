@@ -37,7 +37,7 @@ pub(super) fn timings(group: &Group, pin: &str, bit: Bit, context: &Context) -> 
     Ok(related_pins.into_iter().map(|related_pin| Timing { related_pin, ..timing.clone() }).collect())
 }
 
-/// The delay model that came before tables: an intrinsic delay plus resistance times load.
+/// Liberty's linear delay model as a table: an intrinsic delay plus drive resistance times load.
 fn linear_model(group: &Group, edge: &str, is_arc: bool, context: &Context) -> Result<Option<Table>> {
     let (intrinsic, resistance) = (format!("intrinsic_{edge}"), format!("{edge}_resistance"));
     if group.attribute(&intrinsic).is_none() && group.attribute(&resistance).is_none() {

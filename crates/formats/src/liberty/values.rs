@@ -4,7 +4,7 @@ use involute_base::diagnostic::Result;
 
 use super::syntax::{Attribute, Group};
 
-/// No cell comes near this many ps, fF, fJ, mW or units of area.
+/// The largest accepted value, in ps, fF, fJ, mW or units of area. No real cell comes near it.
 const MAX_QUANTITY: f64 = 1e12;
 
 /// Whether a quantity may be below zero, as delays, limits and energies are in real libraries.

@@ -9,12 +9,14 @@ use super::context::undefined;
 use super::syntax::{Attribute, Group};
 use crate::function;
 
+/// The most bits of a bus or bank. Each bit becomes a pin or a register, so this bounds a cell's memory.
 const MAX_WIDTH: usize = 1 << 12;
 
 /// The members of each vector of a cell, by its name.
 pub(super) struct Vectors(FxHashMap<String, Vec<String>>);
 
-/// One bit of a vector, for which other vectors of the same width mean their bit at the same position.
+/// One bit of a vector. In its attributes, the name of another vector of the same width means that vector's bit at the
+/// same position.
 #[derive(Clone, Copy)]
 pub(super) struct Bit<'a> {
     vectors: &'a Vectors,
@@ -131,7 +133,7 @@ fn bus_range(bus: &Group, cell: &Group, library: &Group) -> Result<(i64, i64)> {
     })
 }
 
-/// `None` if there would be too many.
+/// The names `stem[first]` to `stem[last]`, or `None` if there are more than [`MAX_WIDTH`].
 fn indexed(stem: &str, first: i64, last: i64) -> Option<Vec<String>> {
     let span = first.abs_diff(last);
     let step = if last < first { -1 } else { 1 };

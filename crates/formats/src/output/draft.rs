@@ -1,4 +1,4 @@
-//! A file's next content, which replaces the present one in a single step.
+//! A temporary file that atomically replaces its destination.
 
 use std::fs::File;
 use std::io;
@@ -8,7 +8,7 @@ use tempfile::{NamedTempFile, TempPath};
 
 pub(super) struct Draft {
     destination: PathBuf,
-    /// None where the system has files without a name, of which a kill leaves nothing.
+    /// None if the system supports unnamed files (`O_TMPFILE`), which leave nothing behind when the process is killed.
     name: Option<TempPath>,
 }
 
@@ -17,11 +17,11 @@ impl Draft {
         let present = destination.metadata().ok();
         match &present {
             Some(present) if present.is_dir() => return Err(io::ErrorKind::IsADirectory.into()),
-            // Renaming would not respect it.
+            // A rename would replace even a read-only file.
             Some(present) if present.permissions().readonly() => return Err(io::ErrorKind::PermissionDenied.into()),
             _ => {}
         }
-        // So that an error names no draft.
+        // Checked first, so that the error for a missing folder does not name the temporary file.
         folder(&destination).metadata()?;
         let (file, name) = match unnamed::create(folder(&destination)) {
             Some(file) => (file, None),
@@ -36,7 +36,7 @@ impl Draft {
     }
 
     pub(super) fn put_in_place(self, file: &File) -> io::Result<()> {
-        // A network disk may tell only now that it is full, and there is something to lose.
+        // A network file system may report a full disk only at a sync, so sync before an existing file is replaced.
         if self.destination.exists() {
             file.sync_data()?;
         }

@@ -6,6 +6,14 @@ use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, Value
 
 /// Beyond this the difference of two values could overflow.
 const LARGEST: f64 = 1e150;
+/// The part of the data's range that is added at each end, so that no point lies on the frame.
+const MARGIN: f64 = 0.04;
+/// Values that differ by less than this part count as equal, and are shown with `EQUAL_SPREAD` of their size on each
+/// side.
+const EQUAL_WITHIN: f64 = 1e-9;
+const EQUAL_SPREAD: f64 = 0.05;
+/// The most intervals between ticks, so that their labels have room.
+const MAX_INTERVALS: f64 = 8.0;
 
 /// An axis. Its label names the quantity and the unit, as in `delay (ps)`.
 pub struct Axis {
@@ -33,11 +41,11 @@ impl Axis {
         &self.label
     }
 
-    /// The stretch of the axis that shows `values`, with a margin.
-    pub(super) fn fit(&self, values: impl Iterator<Item = f64>) -> Stretch {
+    /// The span of the axis that shows `values`, with a margin.
+    pub(super) fn fit(&self, values: impl Iterator<Item = f64>) -> Span {
         let (low, high) = extent(values.filter(|&value| can_show(value)));
-        let margin = 0.04 * (high - low);
-        Stretch {
+        let margin = MARGIN * (high - low);
+        Span {
             scale: self.scale,
             low: if self.scale == Scale::Counting { 0.0 } else { low - margin },
             high: high + margin,
@@ -52,23 +60,23 @@ pub(super) fn can_show(value: f64) -> bool {
 /// The least and the greatest value, moved apart if they coincide.
 pub(super) fn extent(values: impl Iterator<Item = f64>) -> (f64, f64) {
     let (low, high) = values.map(|at| (at, at)).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or((0.0, 1.0));
-    if high - low > 1e-9 * high.abs().max(1.0 / LARGEST) {
+    if high - low > EQUAL_WITHIN * high.abs().max(1.0 / LARGEST) {
         return (low, high);
     }
-    let half = if high.abs() < 1.0 / LARGEST { 1.0 } else { 0.05 * high.abs() };
+    let half = if high.abs() < 1.0 / LARGEST { 1.0 } else { EQUAL_SPREAD * high.abs() };
     (low - half, high + half)
 }
 
-pub(super) struct Stretch {
+pub(super) struct Span {
     scale: Scale,
     low: f64,
     high: f64,
 }
 
-impl Stretch {
-    /// Up to eight multiples of 1, 2 or 5 times a power of ten.
+impl Span {
+    /// Tick positions, spaced by 1, 2 or 5 times a power of ten.
     fn round_numbers(low: f64, high: f64, least_step: f64) -> impl Iterator<Item = f64> {
-        let rough = ((high - low) / 8.0).max(least_step);
+        let rough = ((high - low) / MAX_INTERVALS).max(least_step);
         let decade = 10f64.powf(rough.log10().floor());
         let step = [1.0, 2.0, 5.0].into_iter().map(|digit| digit * decade).find(|&step| step >= rough);
         let step = step.unwrap_or(10.0 * decade);
@@ -80,7 +88,7 @@ impl Stretch {
     }
 }
 
-impl Ranged for Stretch {
+impl Ranged for Span {
     type FormatOption = NoDefaultFormatting;
     type ValueType = f64;
 
@@ -98,7 +106,7 @@ impl Ranged for Stretch {
     }
 }
 
-impl ValueFormatter<f64> for Stretch {
+impl ValueFormatter<f64> for Span {
     fn format(value: &f64) -> String {
         // Twelve digits drop the rounding noise of a tick's product.
         let value: f64 = format!("{value:.11e}").parse().unwrap_or(*value);

@@ -39,7 +39,7 @@ pub struct ResetSpec {
 #[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub struct ChannelSpec {
-    /// Several exclude each other.
+    /// The request net, or several mutually exclusive ones.
     pub request: OneOrMany<String>,
     /// The false and the true rail of each bit, the highest bit first.
     pub rails: Vec<[String; 2]>,
@@ -91,7 +91,7 @@ pub struct AssertionSpec {
     pub at: Option<Time>,
 }
 
-/// Whichever is met first ends the run.
+/// Stop conditions. The first that is met ends the run.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
@@ -100,7 +100,7 @@ pub struct StopSpec {
     pub tokens: Entries<u64>,
 }
 
-/// How the built-in arbiters resolve a close call.
+/// How the built-in arbiters resolve nearly simultaneous requests.
 #[derive(Clone, Copy, Debug, Default, Deserialize)]
 #[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]

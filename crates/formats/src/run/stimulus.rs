@@ -96,7 +96,7 @@ pub struct GroupSpec {
     pub offset: Time,
     #[serde(default)]
     pub deviation: Time,
-    /// Whether only the first net sets the others off.
+    /// Whether only the first net triggers the others.
     #[serde(default)]
     pub one_way: bool,
 }

@@ -17,7 +17,7 @@ impl<'a> Reader<'a> {
             "RECREM" => &[CheckKind::Recovery, CheckKind::Removal],
             "WIDTH" => &[CheckKind::Width],
             "PERIOD" => &[CheckKind::Period],
-            // The last five are where SDF 2 has its constraints.
+            // The last five are constraints, which SDF 2 puts under `TIMINGCHECK`.
             "SKEW" | "BIDIRECTSKEW" | "NOCHANGE" | "PATHCONSTRAINT" | "PERIODCONSTRAINT" | "SKEWCONSTRAINT" | "SUM"
             | "DIFF" => return self.pass_over(keyword).map(|()| Vec::new()),
             _ => return Err(self.unknown(keyword, "a timing check such as SETUP, HOLD or WIDTH")),
@@ -75,7 +75,7 @@ impl<'a> Reader<'a> {
 
     pub(super) fn condition(&mut self) -> Result<Expr<&'a str>> {
         Ok(condition::parse(&mut self.scanner, self.header.divider)?.unwrap_or_else(|| {
-            self.obstacle = Some("entries whose condition has arithmetic, vectors, x or z");
+            self.unsupported = Some("entries whose condition has arithmetic, vectors, x or z");
             Expr::Or(Vec::new())
         }))
     }
@@ -89,7 +89,7 @@ impl<'a> Reader<'a> {
             "POSEDGE" | "01" => Some(true),
             "NEGEDGE" | "10" => Some(false),
             "0Z" | "Z1" | "1Z" | "Z0" => {
-                self.obstacle = Some("entries for an input's edge to or from Z");
+                self.unsupported = Some("entries for an input's edge to or from Z");
                 None
             }
             other => return Err(self.unknown(other, "posedge or negedge")),

@@ -6,7 +6,7 @@ use involute_base::logic::{Expr, Logic};
 use super::{name, skip_string};
 use crate::scanner::{MAX_NESTING, Scanner};
 
-/// Binary operators and how tightly they bind. One that starts another comes after it.
+/// Binary operators with their precedence. An operator that is a prefix of another is listed after it.
 const OPERATORS: [(&str, u8); 22] = [
     ("||", 1),
     ("&&", 2),
@@ -45,7 +45,7 @@ struct Parser<'a, 's> {
     scanner: &'s mut Scanner<'a>,
     divider: char,
     is_boolean: bool,
-    /// The operands so far, which bound the depth of the tree.
+    /// The number of operands so far. Limiting it also limits the depth of the tree.
     nodes: usize,
 }
 

@@ -5,6 +5,9 @@ use std::collections::BTreeMap;
 use involute_base::diagnostic::{Diagnostic, Location, list_some};
 use involute_base::logic::Expr;
 
+/// The entries that a warning names. It counts the rest, since a file can have one for every instance.
+const MAX_EXAMPLES: usize = 3;
+
 pub struct Cell<'a> {
     pub cell_type: String,
     /// The instance, or with `is_wildcard` the scope to search. The empty path is the top module.
@@ -105,7 +108,8 @@ pub enum CheckKind {
 }
 
 impl CheckKind {
-    /// Whether it limits a change before the clock's edge, or one after it. None for a check on one pin.
+    /// Whether the check's window lies before the clock edge (setup, recovery) or after it. None for a check on one
+    /// pin.
     pub fn is_before(self) -> Option<bool> {
         match self {
             Self::Setup | Self::Recovery => Some(true),
@@ -136,15 +140,15 @@ pub struct Event<P> {
     pub condition: Option<Expr<P>>,
 }
 
-/// Counts of entries by what is the matter with them, with the first few of each sort.
+/// Counts entries by their problem, and keeps the first few examples of each problem.
 #[derive(Debug, Default)]
 pub struct Tally(BTreeMap<String, (usize, Vec<(Location, String)>)>);
 
 impl Tally {
-    pub fn add(&mut self, matter: &str, location: Location, example: impl FnOnce() -> String) {
-        let (count, examples) = self.0.entry(matter.to_owned()).or_default();
+    pub fn add(&mut self, problem: &str, location: Location, example: impl FnOnce() -> String) {
+        let (count, examples) = self.0.entry(problem.to_owned()).or_default();
         *count += 1;
-        if examples.len() < 3 {
+        if examples.len() < MAX_EXAMPLES {
             examples.push((location, example()));
         }
     }
@@ -153,12 +157,12 @@ impl Tally {
         self.0.values().map(|(count, _)| count).sum()
     }
 
-    /// One for each sort, at its first entry.
+    /// One warning for each problem, located at its first example.
     pub fn warnings(&self, prefix: &str) -> impl Iterator<Item = Diagnostic> {
-        self.0.iter().map(move |(matter, (count, examples))| {
+        self.0.iter().map(move |(problem, (count, examples))| {
             let shown = examples.iter().map(|(place, name)| format!("{name} at line {}", place.line).trim().to_owned());
             let more = if *count > examples.len() { ", ..." } else { "" };
-            Diagnostic::new(format!("{prefix}{matter}: {count} ({}{more})", list_some(shown))).at(&examples[0].0)
+            Diagnostic::new(format!("{prefix}{problem}: {count} ({}{more})", list_some(shown))).at(&examples[0].0)
         })
     }
 }

@@ -1,4 +1,4 @@
-//! All that stands before the first net.
+//! The sections before the first net: header, name map, supply nets and ports.
 
 use involute_base::diagnostic::Result;
 use rustc_hash::{FxHashMap, FxHashSet};

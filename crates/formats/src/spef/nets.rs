@@ -11,11 +11,11 @@ use super::{Branch, Coupling, Net, Pin, Spef};
 use crate::verilog::symbols::Symbol;
 use crate::verilog::syntax::Direction;
 
-/// The part of a net's total by which its capacitors may fall short of it through rounding.
+/// The sum of a net's capacitors may fall short of its stated total by this fraction, because the file rounds each
+/// value.
 const ROUNDING: f64 = 0.01;
 
-/// What stands before the delimiter and what after: an instance and its pin, or a net and a number. A port has no
-/// second part.
+/// A node's name, split at the delimiter: an instance and its pin, or a net and a number. A port has no second part.
 type NodeName = (Symbol, Option<Symbol>);
 
 /// A coupling capacitor as one net lists it. The other net may come later in the file.
@@ -33,7 +33,7 @@ struct Reader<'a> {
     preamble: Preamble,
     nets: Vec<Net>,
     nets_by_name: FxHashMap<Symbol, u32>,
-    /// The net and the node in it.
+    /// For each node name, the index of its net and its number in that net.
     nodes: FxHashMap<NodeName, (u32, u32)>,
     listed: Vec<Listed>,
 }
@@ -100,9 +100,10 @@ impl Reader<'_> {
             let share = total / net.capacitance.len() as f64;
             net.capacitance.fill(share);
         }
-        // PIN_CAP speaks of the total, so the capacitors hold the pins only if they add up to it.
+        // PIN_CAP describes the net's total, so the listed capacitors include the pins only if they add up to that
+        // total.
         let has_total = net.capacitance.iter().sum::<f64>() + coupled >= (1.0 - ROUNDING) * total;
-        // A reduction has taken the pins in: more capacitance at its loads would falsify their delays.
+        // A reduced model already includes the pins. Adding them again would change its Elmore delays.
         net.includes_pin_capacitance = has_model || (in_total == Some(true) && has_total);
         self.words.expect("*END")
     }
@@ -143,7 +144,7 @@ impl Reader<'_> {
         Ok(())
     }
 
-    /// Reads a name, and gives a pin of a direction that the caller has yet to set.
+    /// Reads a pin's name. The caller must set the direction.
     fn pin(&mut self, is_port: bool) -> Result<Pin> {
         let whole = if is_port { Some(self.words.symbol(self.words.next)?) } else { None };
         let node_name = self.peek_node_name()?;

@@ -4,8 +4,10 @@ use super::{Branch, Net};
 
 /// The least capacitance of a load's node in fF, so that a resistor can give it a delay.
 const MIN_LOAD: f64 = 1e-6;
+/// The loads get at most this part of the far capacitance, so that some remains for matching the second moment.
+const MAX_LOAD_SHARE: f64 = 0.5;
 
-/// The load as the driver sees it: a capacitor, a resistor, and a capacitor behind that.
+/// The pi model of the driver's load: a near capacitor, a resistor and a far capacitor.
 pub(super) struct PiModel {
     pub(super) near: f64,
     pub(super) resistance: f64,
@@ -21,7 +23,7 @@ impl PiModel {
         let count = loads.len() as f64;
         let far_delay = self.resistance * self.far;
         let mean_delay = loads.iter().map(|load| load.1 / count).sum::<f64>();
-        let share = if mean_delay > 0.0 { (far_delay / mean_delay).min(0.5) } else { 0.0 };
+        let share = if mean_delay > 0.0 { (far_delay / mean_delay).min(MAX_LOAD_SHARE) } else { 0.0 };
         net.capacitance[driver as usize] += self.near;
         for &(node, delay) in loads {
             let capacitance = (share * self.far / count).max(MIN_LOAD);

@@ -12,7 +12,7 @@ use crate::source::Source;
 use crate::verilog::symbols::{Symbol, Symbols};
 use crate::verilog::syntax::Direction;
 
-/// No parasitic comes near this many fF, kΩ, nH or ps.
+/// The limit on a value, in fF, kΩ, nH or ps. No real parasitic comes near it.
 const MAX_VALUE: f64 = 1e12;
 
 /// The keyword that states each unit.
@@ -23,7 +23,7 @@ pub(super) const UNITS: [(&str, Dimension); 4] = [
     ("*T_UNIT", Dimension::Time),
 ];
 
-/// A cursor with one word read.
+/// A tokeniser with one word of look-ahead.
 pub(super) struct Words<'a> {
     pub(super) source: &'a Source,
     scanner: Scanner<'a>,
@@ -109,7 +109,8 @@ impl<'a> Words<'a> {
         self.unapplied.entry(what).or_insert((0, line)).0 += 1;
     }
 
-    /// Whether the next word is the value of an entry. A number that only one more follows on its line is a name.
+    /// Whether the next word is an entry's value. A number followed by exactly one more number on its line is a node
+    /// name.
     pub(super) fn at_value(&self) -> bool {
         let mut after = self.scanner;
         after.take_while(|byte| byte == b' ' || byte == b'\t');

@@ -9,7 +9,8 @@ use super::syntax::Signal;
 /// An `f64` holds every whole number below this.
 const EXACT_BELOW: f64 = (1u64 << f64::MANTISSA_DIGITS) as f64;
 
-/// None unless both operands are constants, the operator is no Boolean one, and the result is certain.
+/// Folds an arithmetic, shift or comparison operator on two constants. None for other operators and operands, and if
+/// the result is inexact or depends on the context's width.
 pub(super) fn fold(operator: &str, left: &Expression, right: &Expression, signals: &[Signal]) -> Option<Expression> {
     let can_be_cut = matches!(operator, "+" | "-" | "*" | "**" | "<<" | "<<<");
     let right_is_count = matches!(operator, "**" | "<<" | "<<<" | ">>" | ">>>");

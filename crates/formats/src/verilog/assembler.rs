@@ -13,11 +13,14 @@ use super::syntax::{
 };
 use crate::source::Source;
 
-/// The modules so far, and the one in the making.
+/// The table of signals grows by this many symbols at a time, so that few new names need a resize.
+const SPARE_SLOTS: usize = 1024;
+
+/// The finished modules, and the one being built.
 pub struct Assembler {
     pub modules: Modules,
     pub module: Module,
-    /// By symbol: one more than the index of its signal, or 0.
+    /// For each symbol, the index of its signal plus one, or 0 if it names no signal.
     signal_slots: Vec<u32>,
 }
 
@@ -82,7 +85,7 @@ impl Assembler {
         self.module.instances.push(Instance { of, name, place, delays, first_connection });
     }
 
-    /// Those of the latest instance.
+    /// The details of the latest instance.
     pub(super) fn details(&mut self) -> &mut Details {
         self.module.details.entry(self.module.instances.len() as u32 - 1).or_default()
     }
@@ -146,7 +149,7 @@ pub fn module_name(source: &Source) -> String {
 
 fn slot(slots: &mut Vec<u32>, symbol: Symbol) -> &mut u32 {
     if slots.len() <= symbol.index() {
-        slots.resize(symbol.index() + 1024, 0);
+        slots.resize(symbol.index() + SPARE_SLOTS, 0);
     }
     &mut slots[symbol.index()]
 }

@@ -13,7 +13,7 @@ pub enum Expression {
     /// An index into the module's signals.
     Signal(u32),
     Select(u32, Range),
-    /// A decimal without a size, or the result of arithmetic that is as wide.
+    /// An unsized decimal number, or the 32-bit result of arithmetic.
     Integer(f64),
     /// The result of arithmetic at another width. A wider context keeps the bits that overflow.
     Sized {
@@ -32,7 +32,7 @@ pub enum Expression {
     Concatenation(u32, Vec<Self>),
     Not(Box<Self>),
     Bitwise(Operator, Vec<Self>),
-    /// One bit, from whether each term is other than zero.
+    /// A logical operator such as `&&`: each term counts as true if it is not zero.
     Logical(Operator, Vec<Self>),
     /// One bit from all the bits of the operand.
     Reduction(Operator, Box<Self>),
@@ -54,7 +54,8 @@ pub struct Literal {
     /// The digits as written, least significant first; no more than `width`.
     digits: Box<[Logic]>,
     width: u32,
-    /// What fills a wider context. None for a negative number, whose extension depends on the other operands.
+    /// The bit that extends it in a wider context. None for a negative number, whose extension depends on the other
+    /// operands.
     pub extension: Option<Logic>,
 }
 
@@ -235,7 +236,7 @@ impl Expression {
         Self::Literal(Literal { digits, width: width as u32, extension: (!is_negative).then_some(Logic::Low) })
     }
 
-    /// Every signal and select in it.
+    /// Calls `visit` for each signal that the expression reads, whole or in part.
     pub fn visit_signals(&self, visit: &mut impl FnMut(u32)) {
         match self {
             Self::Signal(signal) | Self::Select(signal, _) => visit(*signal),

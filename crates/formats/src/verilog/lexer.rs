@@ -9,7 +9,7 @@ use crate::source::Source;
 const INITIAL_STATE_COMMENT: &str = "signal values at the initial state:";
 const SHORT_DELAY_COMMENT: &str = "This inverter should have a short delay";
 
-/// Longest first.
+/// The operators of several characters, longest first so that none matches a prefix of another.
 const LONG_OPERATORS: [&str; 19] = [
     "===", "!==", "<<<", ">>>", "**", "==", "!=", "&&", "||", "~&", "~|", "~^", "^~", "<<", ">>", "<=", ">=", "+:",
     "-:",
@@ -39,7 +39,7 @@ pub(super) struct Timescale {
     pub(super) precision: f64,
 }
 
-/// A cursor with one token read. Clone it to come back later.
+/// A tokeniser with one token of look-ahead. Clone it to return to a position later.
 #[derive(Clone)]
 pub(super) struct Lexer<'a> {
     /// The current piece and those after it.

@@ -23,9 +23,9 @@ const SYNTHESISE: &str = "synthesise the design, for example with Yosys, and giv
 
 /// Why reading a module ends early.
 enum Stop {
-    /// The text is wrong.
+    /// A syntax error.
     Error(Diagnostic),
-    /// The text may be good Verilog, but is no netlist. That matters only if the module is used.
+    /// The text may be valid Verilog, but is not structural. That is an error only if the design uses the module.
     Refusal(Diagnostic),
 }
 
@@ -46,7 +46,7 @@ struct Parser<'a> {
     /// The piece that `file` belongs to.
     piece: &'a Source,
     file: Place,
-    /// Of the current module.
+    /// The parts of the current module that are resolved at `endmodule`.
     pending: Pending<'a>,
 }
 

@@ -34,8 +34,13 @@ const WITHOUT_EFFECT: [&str; 17] = [
     "endprotect",
 ];
 
+/// The deepest nesting of macros and includes. It stops those that refer to themselves.
 const MAX_DEPTH: usize = 64;
+/// The most text from macros. It stops those that grow exponentially.
 const MAX_MACRO_BYTES: usize = 1 << 27;
+/// Each expansion counts as this many more bytes, so that the limit also bounds the time of empty macros.
+const EXPANSION_OVERHEAD: usize = 64;
+/// The most includes in all. It stops files that each include the next several times.
 const MAX_INCLUDES: usize = 10_000;
 
 struct Macro {
@@ -76,7 +81,7 @@ impl Preprocessor {
         Ok(())
     }
 
-    /// The text after the last `include`; what stands before is added to the pieces.
+    /// Expands a source. Returns the text after its last `include`, and adds all earlier text to `pieces`.
     fn expand(&mut self, source: &Source, depth: usize) -> Result<String> {
         let (mut scanner, mut output) = (Scanner::new(source), String::new());
         let mut conditions: Vec<Condition> = Vec::new();
@@ -154,7 +159,7 @@ impl Preprocessor {
             _ if WITHOUT_EFFECT.contains(&name) => drop(scanner.take_while(|byte| byte != b'\n')),
             _ => {
                 let text = self.substitute(name, scanner)?;
-                self.macro_bytes += text.len() + 64;
+                self.macro_bytes += text.len() + EXPANSION_OVERHEAD;
                 if depth >= MAX_DEPTH || self.macro_bytes > MAX_MACRO_BYTES {
                     return Err(scanner.error("this macro expands without end"));
                 }
@@ -171,7 +176,7 @@ impl Preprocessor {
         let parameters = if scanner.eat("(") { arguments(scanner)? } else { Vec::new() };
         let mut body = String::new();
         while scanner.peek().is_some_and(|byte| byte != b'\n') {
-            let text = if scanner.eat("\\\n") { " " } else { take_small(scanner)? };
+            let text = if scanner.eat("\\\n") { " " } else { take_token(scanner)? };
             body.push_str(if is_comment(text) { " " } else { text });
         }
         // A blank at the end must stay only where it closes an escaped name.
@@ -218,7 +223,7 @@ fn macro_name<'a>(scanner: &mut Scanner<'a>) -> Result<&'a str> {
 fn arguments(scanner: &mut Scanner<'_>) -> Result<Vec<String>> {
     let (mut arguments, mut current, mut depth) = (Vec::new(), String::new(), 0usize);
     loop {
-        let text = take_small(scanner)?;
+        let text = take_token(scanner)?;
         match text {
             "" => return Err(scanner.expected("`)`")),
             "," | ")" if depth == 0 => {
@@ -247,13 +252,13 @@ fn word_length(text: &str) -> usize {
 /// Some text with no directive in it.
 fn take_plain<'a>(scanner: &mut Scanner<'a>) -> Result<&'a str> {
     match scanner.take_while(|byte| !b"`/\"\\".contains(&byte)) {
-        "" => take_small(scanner),
+        "" => take_token(scanner),
         text => Ok(text),
     }
 }
 
 /// A comment, a string, an escaped name or one character.
-fn take_small<'a>(scanner: &mut Scanner<'a>) -> Result<&'a str> {
+fn take_token<'a>(scanner: &mut Scanner<'a>) -> Result<&'a str> {
     let before = scanner.rest();
     if scanner.eat("//") {
         scanner.take_while(|byte| byte != b'\n');

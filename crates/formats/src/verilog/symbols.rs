@@ -1,4 +1,4 @@
-//! Each distinct name once, in one buffer.
+//! A string interner: each distinct name is stored once, in one buffer.
 
 use std::hash::BuildHasher;
 use std::num::NonZeroU32;
@@ -28,6 +28,7 @@ pub struct Symbols {
 impl Symbols {
     pub fn intern(&mut self, name: &str) -> Symbol {
         let hash = FxBuildHasher.hash_one(name) as u32;
+        // The table uses both the low and the high bits of a 64-bit hash, so the 32 bits are copied to both halves.
         let spread = |hash: u32| u64::from(hash) * 0x1_0000_0001;
         if let Some(entry) = self.table.find(spread(hash), |entry| entry.1 == hash && &self[entry.0] == name) {
             return entry.0;

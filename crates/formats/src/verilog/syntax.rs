@@ -45,7 +45,7 @@ pub struct Module {
     pub connections: Vec<Connection>,
     /// What [`Operand::Expression`] refers to.
     pub expressions: Vec<Expression>,
-    /// By the index of the instance, for the few that have any.
+    /// The details of the few instances that have any, by instance index.
     pub details: FxHashMap<u32, Details>,
     pub assigns: Vec<Assign>,
     /// Signals that are a second name for some bits, with no direction of flow.
@@ -61,7 +61,7 @@ pub struct Module {
     pub refusal: Option<Diagnostic>,
     /// The words in the skipped part, any of which may name a module that it uses.
     pub(crate) skipped_words: Vec<Symbol>,
-    /// To be shown if the module is used.
+    /// Warnings that are shown only if the design uses the module.
     pub warnings: Vec<Diagnostic>,
 }
 
@@ -119,7 +119,7 @@ pub enum InstanceOf {
     Named(Symbol),
 }
 
-/// What only some instances have.
+/// The rare properties of an instance, stored apart to keep [`Instance`] small.
 #[derive(Clone, Debug, Default)]
 pub struct Details {
     pub array: Option<Range>,

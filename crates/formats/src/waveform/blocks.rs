@@ -8,15 +8,32 @@ use flate2::read::{GzDecoder, ZlibDecoder};
 
 use super::header::MAX_WIDTH;
 
+// The format's block types.
+const HEADER: u8 = 0;
+const VALUES: u8 = 1;
+/// The times at which dumping was off.
+const BLACKOUT: u8 = 2;
+/// The width of each signal.
+const GEOMETRY: u8 = 3;
+const HIERARCHY_GZIP: u8 = 4;
+const VALUES_WITH_ALIASES: u8 = 5;
+const HIERARCHY_LZ4: u8 = 6;
+const HIERARCHY_LZ4_TWICE: u8 = 7;
+const VALUES_WITH_SIGNED_ALIASES: u8 = 8;
+/// A whole file, compressed.
 const WRAPPER: u8 = 254;
 const SKIP: u8 = 255;
+
+/// The format fixes the length of the header block.
+const HEADER_LENGTH: u64 = 329;
 
 /// More than any of the format's compressions can expand a block by.
 const MAX_EXPANSION: u64 = 1100;
 /// The format counts the bytes of a block in 32 bits.
 const MAX_UNPACKED: u64 = u32::MAX as u64;
 
-/// The file at its start, or a temporary unpacked copy if it is compressed whole; and how many signals it has.
+/// Checks every block. Returns the rewound file, or an unpacked temporary copy of a compressed one, and the number of
+/// signals.
 pub(super) fn checked(mut file: File) -> io::Result<(File, usize)> {
     if byte(&mut file)? == WRAPPER {
         let mut unpacked = tempfile::tempfile()?;
@@ -36,8 +53,10 @@ pub(super) fn checked(mut file: File) -> io::Result<(File, usize)> {
         ensure(length >= 8 && length < size - start)?;
         start += 1 + length;
         match kind {
-            1 | 5 | 8 => signals_with_values = signals_with_values.max(check_values(&mut input, kind, length, start)?),
-            3 => signals = Some(check_widths(&mut input, length)?),
+            VALUES | VALUES_WITH_ALIASES | VALUES_WITH_SIGNED_ALIASES => {
+                signals_with_values = signals_with_values.max(check_values(&mut input, kind, length, start)?)
+            }
+            GEOMETRY => signals = Some(check_widths(&mut input, length)?),
             _ => check_other(&mut input, kind, length)?,
         }
     }
@@ -48,15 +67,15 @@ pub(super) fn checked(mut file: File) -> io::Result<(File, usize)> {
     Ok((file, signals as usize))
 }
 
-/// The first values, the changes, their index, and the times. Returns the number of signals.
+/// Checks a block of value changes: its first values, changes, index and times. Returns the number of signals.
 ///
 /// Here and below, `input` stands after the block's length.
 fn check_values(input: &mut BufReader<File>, kind: u8, length: u64, end: u64) -> io::Result<u64> {
     input.seek_relative(24)?;
-    let [unpacked, packed, _signals] = [variable(input)?, variable(input)?, variable(input)?];
+    let [unpacked, packed, _signals] = [varint(input)?, varint(input)?, varint(input)?];
     ensure(packed <= length).and(plausible(unpacked, packed))?;
     input.seek_relative(packed as i64)?;
-    let (signals, changes_start) = (variable(input)?, input.stream_position()?);
+    let (signals, changes_start) = (varint(input)?, input.stream_position()?);
 
     input.seek(SeekFrom::Start(end.saturating_sub(24)))?;
     let [unpacked, packed, times] = [fixed(input)?, fixed(input)?, fixed(input)?];
@@ -69,7 +88,7 @@ fn check_values(input: &mut BufReader<File>, kind: u8, length: u64, end: u64) ->
     let mut bytes = vec![0; index_length as usize];
     input.seek(SeekFrom::Start(changes_start + changes_length))?;
     input.read_exact(&mut bytes)?;
-    let index = Index::read(&bytes, kind == 8, signals)?;
+    let index = Index::read(&bytes, kind == VALUES_WITH_SIGNED_ALIASES, signals)?;
     input.seek(SeekFrom::Start(changes_start))?;
     index.check_sizes(input, changes_length).map(|()| signals)
 }
@@ -90,11 +109,11 @@ impl Index {
         let (mut index, mut signal, mut offset) = (Self::default(), 0u64, 0u64);
         while !bytes.is_empty() {
             let before = bytes;
-            let number = variable(&mut bytes)?;
+            let number = varint(&mut bytes)?;
             let (bits, mut count) = (7 * (before.len() - bytes.len()), 1);
             ensure(bits < 64)?;
             match (number & 1, number >> 1) {
-                (0, 0) if !signed => index.aliases.push(variable(&mut bytes)?.wrapping_sub(1)),
+                (0, 0) if !signed => index.aliases.push(varint(&mut bytes)?.wrapping_sub(1)),
                 (0, skipped) => count = skipped,
                 (_, 0) if signed => index.aliases.push(index.aliases.last().copied().unwrap_or(0)),
                 (_, step) if signed && number >> (bits - 1) == 1 => index.aliases.push((1 << (bits - 1)) - step - 1),
@@ -116,7 +135,7 @@ impl Index {
             ensure(offset < end && end <= length)?;
             input.seek_relative((offset - position) as i64)?;
             let mut changes = input.by_ref().take(end - offset);
-            let unpacked = variable(&mut changes)?;
+            let unpacked = varint(&mut changes)?;
             position = end - changes.limit();
             plausible(unpacked, end - offset)?;
             sizes.push(unpacked.max(changes.limit()));
@@ -127,7 +146,7 @@ impl Index {
     }
 }
 
-/// Returns the number of signals.
+/// Checks the geometry block, and returns the number of signals.
 fn check_widths(input: &mut BufReader<File>, length: u64) -> io::Result<u64> {
     let (unpacked, signals) = (fixed(input)?, fixed(input)?);
     let packed = length.checked_sub(24).ok_or_else(damaged)?;
@@ -137,7 +156,7 @@ fn check_widths(input: &mut BufReader<File>, length: u64) -> io::Result<u64> {
         if unpacked == packed { Box::new(bytes) } else { Box::new(BufReader::new(ZlibDecoder::new(bytes))) };
     for _ in 0..signals {
         // All ones stand for a string. A width a little over the limit is left for the header, which knows its name.
-        let width = variable(&mut widths)?;
+        let width = varint(&mut widths)?;
         ensure(width <= 16 * MAX_WIDTH as u64 || width == u64::from(u32::MAX))?;
     }
     Ok(signals)
@@ -145,14 +164,11 @@ fn check_widths(input: &mut BufReader<File>, length: u64) -> io::Result<u64> {
 
 fn check_other(input: &mut BufReader<File>, kind: u8, length: u64) -> io::Result<()> {
     match kind {
-        // The header.
-        0 => ensure(length == 329),
-        // The times when dumping was off.
-        2 => ensure(variable(input)? <= length),
-        // The hierarchy, compressed once or twice.
-        4 | 6 => ensure(length >= 16).and(plausible(fixed(input)?, length)),
-        7 => {
-            let (unpacked, half_packed) = (fixed(input)?, variable(input)?);
+        HEADER => ensure(length == HEADER_LENGTH),
+        BLACKOUT => ensure(varint(input)? <= length),
+        HIERARCHY_GZIP | HIERARCHY_LZ4 => ensure(length >= 16).and(plausible(fixed(input)?, length)),
+        HIERARCHY_LZ4_TWICE => {
+            let (unpacked, half_packed) = (fixed(input)?, varint(input)?);
             ensure(length >= 26).and(plausible(half_packed, length)).and(plausible(unpacked, half_packed))
         }
         _ => ensure(kind == SKIP),
@@ -181,8 +197,8 @@ fn fixed(input: &mut impl Read) -> io::Result<u64> {
     input.read_exact(&mut bytes).map(|()| u64::from_be_bytes(bytes))
 }
 
-/// Seven bits a byte, the lowest first.
-fn variable(input: &mut impl Read) -> io::Result<u64> {
+/// A variable-length integer: seven bits in each byte, the lowest first.
+fn varint(input: &mut impl Read) -> io::Result<u64> {
     let mut value = 0;
     for shift in (0..64).step_by(7) {
         let byte = byte(input)?;

@@ -1,4 +1,5 @@
-//! GTKWave's FST, through `fst-reader`. That crate pushes changes, so it runs on a thread and they are pulled from it.
+//! GTKWave's FST, through `fst-reader`. That crate delivers changes through a callback, so it runs on a thread of its
+//! own and sends them over a channel.
 
 use std::cell::Cell;
 use std::fs::File;
@@ -18,9 +19,14 @@ use super::header::HeaderBuilder;
 use super::value::{Clock, push_levels};
 use super::{Change, Header, SignalId, VariableKind};
 
+/// Changes cross between the threads in batches of this many bits, which trades synchronisation against memory.
 const BATCH_BITS: usize = 1 << 14;
+/// The reading thread may be this many batches ahead.
+const QUEUED_BATCHES: usize = 2;
+/// The longest cause in a message. A cause may quote any amount of damaged data.
+const MAX_CAUSE_LENGTH: usize = 200;
 
-/// A failure as a cause.
+/// The error is the text of a diagnostic, to which the caller adds the file.
 type Attempt<T> = std::result::Result<T, String>;
 
 /// A file whose hierarchy has been read.
@@ -49,7 +55,7 @@ pub(super) struct Reader {
     pub(super) end: Fs,
 }
 
-/// Whether a file that starts so is an FST: a header block, or the wrapper of a file that is compressed whole.
+/// Whether these first bytes are an FST's: a header block, or the wrapper of a file that is compressed whole.
 pub(crate) fn is_fst(start: &[u8]) -> bool {
     matches!(start, [0, 0, 0, 0, 0, 0, 0, 1, 73, ..] | [254, 0, 0, ..])
 }
@@ -81,9 +87,9 @@ impl Opened {
     /// The thread ends when the reader is dropped.
     pub(super) fn start(self, wanted: &[bool]) -> Reader {
         let chosen = (0..wanted.len()).filter(|&signal| wanted[signal] && self.signals[signal].1 == VariableKind::Bits);
-        // Without an end of its own, the filter would drop what comes after the one that the header states.
+        // The filter gets an explicit end. By default it would drop changes after the end time in the header.
         let filter = FstFilter::new(0, u64::MAX, chosen.map(FstSignalHandle::from_index).collect());
-        let (sender, batches) = sync_channel(2);
+        let (sender, batches) = sync_channel(QUEUED_BATCHES);
         let (start, end) = (self.start, self.end);
         std::thread::spawn(move || sender.send(guarded(&self.path.clone(), || self.send_changes(&filter, &sender))));
         Reader { batches, batch: Batch::default(), next: 0, start, time: 0, end }
@@ -167,7 +173,7 @@ fn guarded<T>(path: &Path, read: impl FnOnce() -> Attempt<T>) -> Result<T> {
     IS_GUARDED.set(false);
     outcome.unwrap_or_else(|_| Err("its content is inconsistent".to_owned())).map_err(|cause| {
         // It may quote the damaged bytes.
-        let cause: String = cause.chars().filter(|c| !c.is_control()).take(200).collect();
+        let cause: String = cause.chars().filter(|c| !c.is_control()).take(MAX_CAUSE_LENGTH).collect();
         Diagnostic::new(format!("cannot read this FST file: {cause}"))
             .in_file(path)
             .with_remedy("check that it is complete, and that the simulator closed it")

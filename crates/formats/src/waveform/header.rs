@@ -54,7 +54,8 @@ impl Variable {
     }
 }
 
-/// Builds a [`Header`] from declarations in file order. Its errors are causes.
+/// Builds a [`Header`] from declarations in file order. Its errors are plain text, to which the caller adds the
+/// location.
 pub(super) struct HeaderBuilder {
     pub(super) header: Header,
     /// The width and kind of each signal.
@@ -97,7 +98,8 @@ impl HeaderBuilder {
         self.open_scopes.pop().map(drop).ok_or_else(|| "there is no open scope to close".to_owned())
     }
 
-    /// `reference` is the name with its range. `signal` is a known one or the next.
+    /// Declares a variable. `reference` is its name with the range. `signal` is an existing signal, or the next new
+    /// number.
     pub(super) fn declare(
         &mut self,
         reference: &str,

@@ -11,7 +11,8 @@ pub fn escaped(name: &str) -> String {
     mark.into_iter().chain(name.chars().map(printable)).collect()
 }
 
-/// The name that a [`Header`](super::Header) has for it. Simulators differ in how many backslashes they write.
+/// A name as a [`Header`](super::Header) stores it: without backslashes, because simulators differ in how many they
+/// write.
 pub fn as_read(name: &str) -> impl Iterator<Item = char> {
     name.chars().filter(|&c| c != '\\').map(printable)
 }

@@ -24,11 +24,11 @@ pub(super) fn push_levels(symbols: &[u8], bits: &mut Vec<Logic>) -> Result<(), S
     Ok(())
 }
 
-/// Turns time stamps into femtoseconds. Its errors are causes.
+/// Converts time stamps to femtoseconds. Its errors are plain text, to which the caller adds the location.
 #[derive(Clone, Copy)]
 pub(super) struct Clock {
     tick: f64,
-    /// The same if it is whole, since an `f64` cannot count femtoseconds beyond nine seconds.
+    /// The tick as an integer, if it is a whole number of fs. An `f64` cannot count femtoseconds beyond nine seconds.
     whole_tick: Option<Fs>,
 }
 

@@ -124,7 +124,7 @@ impl Reader {
         format!("expected {wanted}, found `{}`", self.words.shown())
     }
 
-    /// Checks every change that it passes, wanted or not.
+    /// The next change of a wanted signal. Changes of other signals are checked and skipped.
     pub(super) fn next_change(&mut self, wanted: &[bool]) -> Result<Option<Change<'_>>> {
         while self.words.advance()? {
             match self.words.word() {

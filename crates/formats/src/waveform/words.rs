@@ -9,6 +9,7 @@ use involute_base::diagnostic::{Diagnostic, Result};
 use super::header::MAX_WIDTH;
 use crate::source::decode_latin1_where_invalid;
 
+/// The bytes that are read at a time: enough that system calls cost little beside the parsing.
 const CHUNK: u64 = 1 << 16;
 
 pub(super) struct Words {
@@ -57,7 +58,7 @@ impl Words {
         }
     }
 
-    /// Drops the first `used` bytes, and says whether more came.
+    /// Drops the first `used` bytes and reads another chunk. Returns false at the end of the file.
     #[cold]
     fn refill(&mut self, used: usize) -> Result<bool> {
         self.buffer.drain(..used);
@@ -90,7 +91,7 @@ impl Words {
 
     /// The current word, made fit for a message.
     pub(super) fn shown(&self) -> String {
-        self.text().chars().take(40).map(|c| if c.is_control() { '?' } else { c }).collect()
+        self.text().chars().take(crate::scanner::QUOTED_LENGTH).map(|c| if c.is_control() { '?' } else { c }).collect()
     }
 
     pub(super) fn error(&self, cause: impl Into<String>) -> Diagnostic {

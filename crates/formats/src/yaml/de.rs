@@ -11,7 +11,7 @@ use super::tree::{Node, Value};
 /// A tuple struct of this name is read as the node's line, then the node.
 pub(super) const WITH_LINE: &str = "$with_line";
 
-/// It takes the line of the innermost node that it passes on its way out.
+/// A deserialisation error. It gets the line of the innermost node through which it propagates.
 #[derive(Debug)]
 pub struct Error {
     pub(super) line: Option<u32>,
@@ -148,7 +148,7 @@ impl<'de> Deserializer<'de> for &'de Node {
         self.locate(visitor.visit_map(MapDeserializer::new(std::iter::once((self.line, self)))))
     }
 
-    /// Lists and maps would otherwise be taken for each other.
+    /// Accepts only a map. Serde would otherwise also read a struct from a list.
     fn deserialize_struct<V: Visitor<'de>>(self, _: &str, _: &[&str], visitor: V) -> Result<V::Value, Error> {
         self.deserialize_map(visitor)
     }

@@ -34,7 +34,7 @@ impl Setting {
         self.key.split('.').next().unwrap_or_default()
     }
 
-    /// What it puts in has the line 0, as options do.
+    /// Applies the setting. The new nodes have line 0, which marks a value from the command line.
     pub fn apply(&self, document: &mut Node) -> Result<(), String> {
         let complaint = |cause: &dyn fmt::Display| format!("cannot set `{self}`: {cause}");
         if self.key.split('.').count() > MAX_NESTING {
@@ -73,7 +73,7 @@ fn replace(node: &mut Node, path: &str, value: Node) -> Result<(), String> {
             )
         }
         Value::Map(entries) => {
-            // A net's name may hold dots, so the longest key that is there wins.
+            // A net's name may contain dots, so the longest existing key that matches is taken.
             let after = |key: &Node| {
                 path.strip_prefix(key.text()?).and_then(|rest| rest.strip_prefix('.').or(rest.is_empty().then_some("")))
             };

@@ -41,7 +41,7 @@ impl Node {
         if let Value::Scalar(text) = &self.value { Some(text) } else { None }
     }
 
-    /// Its size and its depth.
+    /// The tree's size, in nodes plus bytes of text, and its depth.
     fn extent(&self) -> (usize, usize) {
         let sum = |(size, depth), child: &Self| {
             let (more, below) = child.extent();
@@ -62,7 +62,7 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    /// None at the end of a list, a map or the text.
+    /// Reads the next node. None at the end of a list, a map or the text.
     fn node(&mut self, depth: usize) -> Result<Option<Node>, Error> {
         while let Some(event) = self.events.next() {
             let (event, span) = event.map_err(|error| Error::at(error.marker().line() as u32, error.info()))?;

@@ -9,7 +9,7 @@ use crate::verilog::expression::Expression;
 use crate::verilog::lexer::Token;
 use crate::verilog::syntax::{Assign, DelaysIndex, Direction, Gate, InstanceOf, MAX_WIDTH, Place, Port, Range, Signal};
 
-/// What is known of a module before its end.
+/// The parts of a module that can only be resolved once all its declarations are read.
 #[derive(Default)]
 pub(super) struct Pending<'a> {
     pub(super) parameters: FxHashMap<&'a str, Expression>,
@@ -17,7 +17,8 @@ pub(super) struct Pending<'a> {
     overrides: Overrides,
     /// The header's ports, each with its outer name if it states one.
     ports: Vec<(Option<&'a str>, Option<Expression>)>,
-    /// Signals that were used before any declaration, where that needs a second look: with the bits selected, if any.
+    /// Uses of signals that were undeclared at the time and cannot be implicit scalars, each with its selected bits, if
+    /// any.
     pub(super) early_uses: Vec<(u32, Option<Range>, Place)>,
 }
 
@@ -27,7 +28,7 @@ impl Pending<'_> {
     }
 }
 
-/// What stands before the names of a declaration.
+/// The direction, type, range and delays that a declaration gives all its names.
 #[derive(Clone, Copy)]
 struct Declaration<'a> {
     direction: Option<Direction>,
@@ -188,7 +189,7 @@ impl<'a> Parser<'a> {
         Some(self.pending.overrides.remove(position).1)
     }
 
-    /// At the end of the module, when all declarations are known.
+    /// Resolves ports, undeclared vectors and the initial state at `endmodule`, when all declarations are known.
     pub(super) fn resolve_pending(&mut self) -> Step {
         if let Some((name, _)) = self.pending.overrides.first() {
             let symbols = &self.assembler.modules.symbols;

@@ -10,8 +10,11 @@ use crate::verilog::expression::{Expression, Literal, Operator};
 use crate::verilog::lexer::Token;
 use crate::verilog::syntax::{MAX_WIDTH, Range};
 
-/// The most operands in the value of a parameter. It keeps parameters that repeat each other from multiplying.
+/// The most operands in the value of a parameter. Parameters that each use the previous one twice would otherwise grow
+/// exponentially.
 const MAX_PARAMETER_OPERANDS: usize = 1 << 10;
+/// An index is smaller than this in magnitude, so that the sum of two fits in an `i32`.
+const INDEX_LIMIT: i32 = 1 << 30;
 
 /// Where an expression stands.
 #[derive(Clone, Copy)]
@@ -99,7 +102,7 @@ impl Parser<'_> {
     fn index(&mut self, context: Context) -> Step<i32> {
         let expression = self.conditional(context)?;
         let value = self.constant(&expression)?;
-        if value.abs() < f64::from(1 << 30) && value.fract() == 0.0 {
+        if value.abs() < f64::from(INDEX_LIMIT) && value.fract() == 0.0 {
             Ok(value as i32)
         } else {
             Err(self.lexer.error(format!("{value:e} is too large for an index, or no whole number")).into())
@@ -257,7 +260,7 @@ impl Parser<'_> {
         Ok(Expression::Literal(literal))
     }
 
-    /// Workcraft writes these for its arbiters.
+    /// Reads `$urandom_range` in a delay, which Workcraft writes for its arbiters, as the middle of the range.
     fn mean_of_random_delay(&mut self, context: Context) -> Step<Expression> {
         self.warn("a delay from `$urandom_range` is taken as the middle of its range");
         self.lexer.advance()?;

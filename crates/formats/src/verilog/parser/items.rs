@@ -46,7 +46,7 @@ impl<'a> Parser<'a> {
         self.refuse(&format!("a switch-level construct (`{keyword}`)"), "use gates, or a library cell of this name")
     }
 
-    /// Only a block that times nothing can be left out.
+    /// Skips a `specify` block that has only `specparam`s, and refuses any other.
     fn specify(&mut self) -> Step {
         self.lexer.advance()?;
         while self.is_at("specparam") {
