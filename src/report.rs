@@ -2,6 +2,7 @@
 
 mod asynchronous;
 mod breakdown;
+mod glitches;
 mod noise;
 mod page;
 mod summary;
@@ -16,8 +17,9 @@ pub(crate) use self::asynchronous::{Asynchronous, Channel, Event, ForkMargin};
 pub(crate) use self::breakdown::{
     Breakdown, GlitchSource, ModelChoice, PairEnergy, Part, Power, ResistorEnergy, WireEnergy,
 };
+pub(crate) use self::glitches::{GlitchEvent, GlitchRuleName, Glitches};
 pub(crate) use self::noise::{Aggressor, Bump, Noise};
-pub(crate) use self::page::{NetWave, Trace, Waves};
+pub(crate) use self::page::{Bus, NetWave, Trace, Waves};
 
 /// The version of the JSON report.
 pub(crate) const VERSION: u32 = 1;
@@ -59,6 +61,8 @@ pub struct Report {
     pub energy: Energy,
     /// The nets that took energy, in descending order of energy.
     pub nets: Vec<NetEnergy>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) glitches: Option<Glitches>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) model_choice: Option<ModelChoice>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -237,6 +241,7 @@ impl Report {
             transitions: 0,
             energy: Default::default(),
             nets: Vec::new(),
+            glitches: None,
             model_choice: None,
             breakdown: None,
             noise: None,

@@ -1,5 +1,6 @@
 //! `involute examples`.
 
+use std::io::ErrorKind;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -47,6 +48,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
         match std::fs::read(&path) {
             Ok(present) if present == text.as_bytes() => {}
             Ok(_) => super::warn(&[Diagnostic::new("this differs from the example, and is kept").in_file(&path)]),
+            Err(error) if error.kind() != ErrorKind::NotFound => return Err(Diagnostic::io("read", &path, &error)),
             Err(_) => {
                 make_folder(path.parent().unwrap_or(&arguments.folder))?;
                 OutputFile::save(&path, text.as_bytes())?;

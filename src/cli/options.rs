@@ -170,12 +170,16 @@ pub(super) struct EnergyOptions {
     /// Count energy from this time on [default: 0]
     #[arg(long, value_name = "TIME", help_heading = "Models")]
     energy_from: Option<Time>,
+    /// In each period, or from each rise of this net, all but one edge of a net is glitch [default: the design's clocks]
+    #[arg(long, value_name = "TIME|NET", help_heading = "Models")]
+    glitch_period: Option<String>,
 }
 
 impl EnergyOptions {
     pub(super) fn apply(self, run: &mut RunFile) {
         choose(&mut run.energy_model, self.energy_model);
         choose(&mut run.energy_from, self.energy_from);
+        choose(&mut run.glitch_period, self.glitch_period.map(|period| Some(period.into())));
     }
 }
 

@@ -2,26 +2,31 @@
 
 mod breakdown;
 mod cell_power;
+mod clocks;
 mod correlation;
+mod glitch_rule;
 mod levels;
 mod meter;
 mod nets;
+mod pulses;
 mod refinement;
 
 use involute_base::choices::EnergyModel;
 use involute_base::diagnostic::{Diagnostic, Result};
-use involute_base::units::{Dimension, Fs, to_fs};
+use involute_base::units::{Dimension, Fs, Time, to_fs};
 use involute_design::{InstanceId, NetId, Netlist};
 use involute_kernel::circuit::{Circuit, GateId};
 use involute_kernel::kernel::log::{EnergyEvent, Recording};
 
 use self::breakdown::BreakdownMeter;
+use self::glitch_rule::GlitchRule;
 use self::meter::EnergyMeter;
 use self::nets::NetAccount;
+use self::pulses::{Glitch, Pulses};
 use super::pipeline::Entry;
 use super::traces::{Sample, Traces};
 use super::{Batch, Context, Delivery, End, Needs, Observer, Probe, Scene, Start};
-use crate::report::{Energy, NetEnergy, Report};
+use crate::report::{Energy, GlitchEvent, Glitches, NetEnergy, Report};
 
 /// How many nets the report lists if it does not list all.
 const FEW_NETS: usize = 16;
@@ -32,6 +37,7 @@ const CANDIDATE_NETS: usize = 64 * FEW_NETS;
 #[derive(Clone)]
 pub(super) struct EnergyAccounts {
     meter: EnergyMeter,
+    glitch_rule: GlitchRule,
     breakdown: Option<BreakdownMeter>,
     traces: Traces,
     /// What the cells at transistor level had drawn when energy began to count. None until then.
@@ -58,6 +64,7 @@ impl EnergyAccounts {
         Ok(Some(Self {
             breakdown: run.wants_breakdown().then(breakdown),
             meter,
+            glitch_rule: GlitchRule::new(start.scene)?,
             traces: start.traces.clone(),
             drawn_before: (!circuit.has_devices()).then(Vec::new),
         }))
@@ -65,6 +72,26 @@ impl EnergyAccounts {
 
     fn follows_time(&self) -> bool {
         self.breakdown.is_some() || self.traces.has_energies()
+    }
+
+    /// `total` is the energy of all glitches, in J.
+    fn glitches(&self, scene: Scene<'_>, total: f64) -> Glitches {
+        let Pulses { glitches, runts, runt_energy, swallowed, ref costliest, .. } = self.meter.pulses;
+        let entry = |glitch: &Glitch| GlitchEvent {
+            net: gate_name(scene.circuit, scene.netlist(), glitch.gate),
+            time_s: Time(glitch.time).as_seconds(),
+            energy_j: joules(glitch.energy),
+        };
+        let runts_j = joules(runt_energy).min(total);
+        Glitches {
+            full_swing: glitches.saturating_sub(runts),
+            full_swing_j: total - runts_j,
+            runts,
+            runts_j,
+            swallowed,
+            costliest: costliest.iter().map(entry).collect(),
+            ..self.glitch_rule.describe(scene)
+        }
     }
 
     fn trace(&self, event: &EnergyEvent, samples: &mut Vec<Sample>) {
@@ -80,7 +107,7 @@ impl Observer for EnergyAccounts {
         Needs {
             gates: self.meter.cells.needed_gates(scene.circuit).collect(),
             recording: Recording { energy: true, ..Recording::default() },
-            delivery: if self.meter.needs_order() || self.follows_time() {
+            delivery: if self.meter.needs_order() || self.glitch_rule.needs_order() || self.follows_time() {
                 Delivery::Sorted
             } else {
                 Delivery::Batched
@@ -91,7 +118,11 @@ impl Observer for EnergyAccounts {
     fn observe(&mut self, batch: &Batch, context: &mut Context<'_>) -> Result<()> {
         let circuit = context.scene.circuit;
         if !self.follows_time() {
-            batch.log.energy.iter().for_each(|event| self.meter.event(circuit, event));
+            let events = batch.log.energy.iter();
+            match self.glitch_rule.is_causal() {
+                true => events.for_each(|event| self.meter.event(circuit, event)),
+                false => events.for_each(|&event| self.meter.event(circuit, &self.glitch_rule.apply(circuit, event))),
+            }
             batch.log.changes.iter().for_each(|change| self.meter.change(circuit, change));
             return Ok(());
         }
@@ -100,9 +131,11 @@ impl Observer for EnergyAccounts {
                 (Entry::Change(change), Some(details)) => {
                     details.change(circuit, &mut self.meter, change, context.costs)
                 }
-                (Entry::Energy(event), Some(details)) => details.event(circuit, &mut self.meter, event, context.costs),
+                (Entry::Energy(event), Some(details)) => {
+                    details.event(circuit, &mut self.meter, &self.glitch_rule.apply(circuit, **event), context.costs)
+                }
                 (Entry::Change(change), None) => self.meter.change(circuit, change),
-                (Entry::Energy(event), None) => self.meter.event(circuit, event),
+                (Entry::Energy(event), None) => self.meter.event(circuit, &self.glitch_rule.apply(circuit, **event)),
             }
             if let Entry::Energy(event) = entry {
                 self.trace(event, context.samples);
@@ -125,6 +158,7 @@ impl Observer for EnergyAccounts {
             end.device_energies.iter().zip(before).map(|(&(instance, now), (_, before))| (instance, now - before));
         self.meter.add_drawn(scene.circuit, drawn);
         (report.energy, report.nets) = totals(scene, &self.meter, end.time);
+        report.glitches = Some(self.glitches(scene, report.energy.glitch_j));
         report.model_choice = self.meter.choice();
         let Some(details) = &mut self.breakdown else { return Ok(()) };
         let total = report.energy.total_j / Dimension::Energy.to_si(1.0);

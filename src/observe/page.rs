@@ -7,6 +7,7 @@ use involute_base::diagnostic::Result;
 use involute_base::logic::Logic;
 use involute_base::units::{Fs, to_ps};
 use involute_design::names::Spelling;
+use involute_design::netlist::Signal;
 use involute_design::{NetId, Netlist};
 use involute_formats::output::OutputFile;
 use involute_kernel::kernel::log::Change;
@@ -15,7 +16,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::selection::Selection;
 use super::traces::Sample;
 use super::{Batch, Context, End, Needs, Observer, Scene, Start};
-use crate::report::{NetWave, Report, Trace, Waves};
+use crate::report::{Bus, NetWave, Report, Trace, Waves};
 
 /// Which nets matter is known only at the end, so up to this many changes of all are kept until then.
 const KEPT_CHANGES: usize = 1 << 21;
@@ -132,7 +133,13 @@ impl Page {
             traces[sample.trace].times.push(to_ps(sample.time));
             traces[sample.trace].values.push(((sample.value * 1e3).round() / 1e3) as f32);
         }
+        let whole = |signal: Signal<'_>| {
+            let range = signal.range.filter(|_| signal.nets.len() > 1)?;
+            let bits = signal.nets.iter().map(|net| rows.get(net).copied()).collect::<Option<_>>()?;
+            Some(Bus { name: format!("{}[{}:{}]", signal.name, range.left, range.right), bits })
+        };
+        let buses = netlist.signals(Netlist::TOP).filter_map(whole).collect();
         let net_count = netlist.nets().filter(is_candidate).count();
-        Waves { from, until: to_ps(until), cut_short: until < wanted, net_count, nets: waves, traces }
+        Waves { from, until: to_ps(until), cut_short: until < wanted, net_count, nets: waves, buses, traces }
     }
 }

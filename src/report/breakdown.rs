@@ -87,6 +87,10 @@ pub(crate) struct GlitchSource {
     pub(crate) name: String,
     pub(crate) instance: Option<String>,
     pub(crate) glitches: u64,
+    /// The nets at that instance's inputs.
+    pub(crate) inputs: Vec<String>,
+    /// The middle of the widest glitch.
+    pub(crate) widest_at_s: f64,
     pub(crate) total_j: f64,
     /// The part in the gates through which the glitches propagated.
     pub(crate) downstream_j: f64,

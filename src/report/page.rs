@@ -11,9 +11,10 @@ const ROWS: usize = 200;
 /// The most windows of the power chart.
 const WINDOWS: usize = 1 << 12;
 
-const SCRIPTS: [&str; 5] = [
+const SCRIPTS: [&str; 6] = [
     include_str!("page/elements.js"),
     include_str!("page/timeline.js"),
+    include_str!("page/buses.js"),
     include_str!("page/waves.js"),
     include_str!("page/tables.js"),
     include_str!("page/main.js"),
@@ -29,7 +30,15 @@ pub(crate) struct Waves {
     /// The number of nets, including those that are not shown.
     pub(crate) net_count: usize,
     pub(crate) nets: Vec<NetWave>,
+    pub(crate) buses: Vec<Bus>,
     pub(crate) traces: Vec<Trace>,
+}
+
+#[derive(Serialize)]
+pub(crate) struct Bus {
+    pub(crate) name: String,
+    /// Positions in [`Waves::nets`], the leftmost bit first.
+    pub(crate) bits: Vec<usize>,
 }
 
 #[derive(Serialize)]
@@ -58,10 +67,11 @@ impl Report {
         let victims = victims.flat_map(|bump| {
             [&bump.net].into_iter().chain(bump.aggressors.iter().map(|each| &each.net).take(AGGRESSORS_PER_VICTIM))
         });
-        let sources = self.breakdown.iter().flat_map(|parts| &parts.glitch_sources).map(|source| &source.name);
+        let sources = self.breakdown.iter().flat_map(|parts| &parts.glitch_sources).take(NETS_PER_TABLE);
+        let sources = sources.flat_map(|source| [&source.name].into_iter().chain(&source.inputs));
         let violated = self.violations.iter().take(ROWS).map(|violation| &violation.net);
         let costly = self.nets.iter().take(NETS_PER_TABLE).map(|net| &net.name);
-        violated.chain(costly).chain(victims).chain(sources.take(NETS_PER_TABLE)).map(String::as_str)
+        violated.chain(costly).chain(victims).chain(sources).map(String::as_str)
     }
 
     pub(crate) fn to_html(&self, waves: &Waves) -> String {

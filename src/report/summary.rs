@@ -83,6 +83,7 @@ impl Display for Report {
         }
         if self.energy_model != EnergyModel::Off {
             self.write_energy(f)?;
+            self.glitches.iter().try_for_each(|glitches| glitches.fmt(f))?;
             self.model_choice.iter().try_for_each(|choice| choice.fmt(f))?;
             self.write_nets(f)?;
         }

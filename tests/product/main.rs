@@ -18,6 +18,7 @@ mod energy;
 mod examples;
 mod faults;
 mod gates;
+mod glitches;
 mod input;
 mod inspect;
 mod interface;

@@ -96,6 +96,8 @@ pub struct RunFile {
     pub energy_model: EnergyModel,
     /// When energy begins to count.
     pub energy_from: Time,
+    /// A time or a clock net. In each period, all that a net does beyond one edge is glitch.
+    pub glitch_period: Option<At<String>>,
     /// Nets whose period is measured.
     pub cycle: Names,
     /// Whether crosstalk bumps are listed.

@@ -5,7 +5,7 @@ mod protocol;
 use std::collections::VecDeque;
 
 use involute_base::diagnostic::Result;
-use involute_base::units::{Fs, Time};
+use involute_base::units::{Fs, Time, to_fs};
 use involute_design::Netlist;
 use involute_kernel::circuit::{GateId, PerGate};
 use involute_kernel::kernel::log::Change;
@@ -40,6 +40,9 @@ struct Monitor {
     channel: Channel,
     protocol: ProtocolCheck,
     first_token_at: Fs,
+    /// When energy begins to count, and the tokens since then.
+    energy_from: Fs,
+    tokens_with_energy: u64,
     values: Vec<Option<u64>>,
     /// The tokens that the channel's source has sent and that have yet to arrive.
     under_way: VecDeque<Token>,
@@ -53,7 +56,13 @@ impl Channels {
         let monitors_of = PerGate::collect(|| {
             channels.iter().zip(0..).flat_map(|(each, index)| each.nets().map(move |net| (net, index)))
         });
-        Ok(Self { monitors: channels.into_iter().map(Monitor::new).collect(), monitors_of })
+        Ok(Self {
+            monitors: channels
+                .into_iter()
+                .map(|channel| Monitor::new(channel, to_fs(setup.run.energy_from.0)))
+                .collect(),
+            monitors_of,
+        })
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -91,16 +100,26 @@ impl Channels {
         self.monitors.iter().filter(|monitor| monitor.report_unfinished(now, is_at_rest, history)).count() > 0
     }
 
-    /// `energy` is that of the whole run, in J.
+    /// `energy` is what the run has counted, in J.
     pub(super) fn measures(&self, energy: Option<f64>) -> Vec<report::Channel> {
         self.monitors.iter().map(|monitor| monitor.measures(energy)).collect()
     }
 }
 
 impl Monitor {
-    fn new(channel: Channel) -> Self {
+    fn new(channel: Channel, energy_from: Fs) -> Self {
         let (protocol, values, under_way) = Default::default();
-        Self { channel, protocol, first_token_at: 0, values, under_way, latency_sum: 0, latency_count: 0 }
+        Self {
+            channel,
+            protocol,
+            first_token_at: 0,
+            energy_from,
+            tokens_with_energy: 0,
+            values,
+            under_way,
+            latency_sum: 0,
+            latency_count: 0,
+        }
     }
 
     /// Goes through the phases that the wires call for. Returns the token that has just been offered, if any.
@@ -144,6 +163,7 @@ impl Monitor {
             history.report(ASSERTION, changed.unwrap_or(channel.groups[0][0].gate), time, message);
         }
         self.first_token_at = if number == 1 { time } else { self.first_token_at };
+        self.tokens_with_energy += u64::from(time >= self.energy_from);
         self.values.extend((self.values.len() < LISTED_TOKENS).then_some(value));
         self.latency_sum += sent.map_or(0, |sent| u128::from(time - sent.time));
         self.latency_count += u64::from(sent.is_some());
@@ -186,7 +206,9 @@ impl Monitor {
                 .latency_sum
                 .checked_div(self.latency_count.into())
                 .map(|mean| Time(mean as Fs).as_seconds()),
-            energy_per_token_j: energy.filter(|_| count > 0).map(|energy| energy / count as f64),
+            energy_per_token_j: energy
+                .filter(|_| self.tokens_with_energy > 0)
+                .map(|energy| energy / self.tokens_with_energy as f64),
         }
     }
 }

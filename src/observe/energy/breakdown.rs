@@ -94,11 +94,12 @@ impl BreakdownMeter {
                 if is_net {
                     self.levels.switch(circuit, event.gate, event.time, switch.rising);
                 }
-                if before.level != Some(!switch.rising) {
+                if !before.is_edge(switch.rising) {
                     return;
                 }
-                let glitch = (!after.may_end_glitch).then_some(after.glitch - before.glitch);
-                self.glitches.switch(circuit, event.gate, event.time, switch, glitch, counts);
+                let (ends_glitch, cost) = (!after.may_end_glitch, after.glitch - before.glitch);
+                self.glitches.switch(circuit, event.gate, event.time, switch, ends_glitch, counts);
+                self.glitches.charge_latest(event.gate, cost);
                 self.mutual.switch(event.gate, event.time, switch.rising, |other, energy| {
                     if let Some(index) = coupling_index(circuit, event.gate, other).filter(|_| counts) {
                         self.pair_energies[index] += energy * meter.supply_squared;

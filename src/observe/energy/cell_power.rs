@@ -130,12 +130,14 @@ impl CellPower {
             if latest.0 != change.slew {
                 let cell = &circuit.cells[pin.cell as usize];
                 let cases = || cell.cell.pin_energies.iter().filter(|case| case.pin == pin.terminal as usize);
-                let mut holding =
-                    cases().filter(|case| condition(case.when.as_ref(), cell, &self.values) == Logic::High);
-                let table = holding.find_map(|case| case.energy[usize::from(rising)].as_ref());
                 let slew = cell.terminals[pin.terminal as usize].slew(change.slew);
+                let energies = cases().filter_map(|case| {
+                    let holds =
+                        Some(condition(case.when.as_ref(), cell, &self.values)).filter(|&is| is != Logic::Low)?;
+                    Some((holds, case.energy[usize::from(rising)].as_ref()?.lookup(slew.into(), 0.0)))
+                });
                 let key = if cases().all(|case| case.when.is_none()) { change.slew } else { f32::NAN };
-                *latest = (key, table.map_or(0.0, |table| table.lookup(slew.into(), 0.0)));
+                *latest = (key, expected_energy(energies));
             }
             self.placed[pin.cell as usize].pin_energy += latest.1;
             self.pin_total += latest.1;
@@ -151,4 +153,17 @@ impl CellPower {
     pub(super) fn leakages(&self, end: Fs) -> impl Iterator<Item = f64> {
         self.placed.iter().map(move |placed| placed.leakage + placed.power * to_ps(end.saturating_sub(placed.since)))
     }
+}
+
+/// The energy of the first group whose condition holds. While conditions before it are unknown, it is the mean of all
+/// the groups that may be the one.
+fn expected_energy(groups: impl Iterator<Item = (Logic, f64)>) -> f64 {
+    let (mut sum, mut count) = (0.0, 0.0);
+    for (holds, energy) in groups {
+        (sum, count) = (sum + energy, count + 1.0);
+        if holds == Logic::High {
+            break;
+        }
+    }
+    if count > 0.0 { sum / count } else { 0.0 }
 }

@@ -6,7 +6,7 @@
 
 use involute_base::choices::EnergyModel;
 use involute_base::logic::Logic;
-use involute_base::units::Fs;
+use involute_base::units::{Fs, to_fs};
 use involute_delay::wire::charge_time::Neighbour;
 use involute_design::InstanceId;
 use involute_kernel::circuit::{Circuit, GateId, Model};
@@ -14,6 +14,7 @@ use involute_kernel::kernel::log::{Change, DriverSwitch, EnergyEvent, EnergySour
 
 use super::cell_power::CellPower;
 use super::correlation::{MutualMemory, OwnMemory};
+use super::pulses::{Glitch, Pulses};
 use super::refinement::Refinement;
 use crate::report::ModelChoice;
 
@@ -42,9 +43,20 @@ pub(super) struct Account {
     pub(super) may_end_glitch: bool,
     /// Whether the latest switch was counted.
     counted: bool,
+    /// Whether the latest switch ended a runt.
+    ended_runt: bool,
+    /// For one of several drivers: whether its net has been low, and high, since this driver's latest switch.
+    net_has_been: [bool; 2],
 }
 
 impl Account {
+    /// Whether a switch makes an edge. Leaving X is none, and neither is a return to the last known level, unless another
+    /// driver has moved the net since.
+    #[inline(always)]
+    pub(super) fn is_edge(&self, rising: bool) -> bool {
+        self.level == Some(!rising) || self.net_has_been[usize::from(!rising)]
+    }
+
     /// The energy that charged its net.
     pub(super) fn switching(&self) -> f64 {
         self.own + self.mutual
@@ -62,6 +74,7 @@ pub(super) struct EnergyMeter {
     pub(super) cells: CellPower,
     /// For each long wire, how much of its `own` energy has been replaced by its integrated loss.
     replaced: rustc_hash::FxHashMap<GateId, f64>,
+    pub(super) pulses: Pulses,
     /// The sum of all accounts.
     total: f64,
 }
@@ -76,7 +89,7 @@ impl EnergyMeter {
         let is_modelled =
             |&(gate, other): &(_, Neighbour)| model.has_mutual_terms() && !share_losses(gate, GateId::new(other.net));
         let mut pairs = coupled_pairs(circuit).filter(is_modelled).collect();
-        Self {
+        let mut meter = Self {
             refinement: Refinement::new(circuit, model, values, &mut pairs),
             model,
             from,
@@ -85,8 +98,13 @@ impl EnergyMeter {
             mutual: MutualMemory::new(pairs.into_iter()),
             cells: CellPower::new(circuit, from, values),
             replaced: Default::default(),
+            pulses: Pulses::default(),
             total: 0.0,
+        };
+        for (net, level) in circuit.gate_ids().filter_map(|gate| Some((gate, values[gate].known()?))) {
+            meter.show_level_to_drivers(circuit, net, level);
         }
+        meter
     }
 
     /// Whether the switches of different gates must come in time order.
@@ -143,6 +161,16 @@ impl EnergyMeter {
         }
     }
 
+    /// Tells the three-state drivers of a shared net which level it has taken.
+    fn show_level_to_drivers(&mut self, circuit: &Circuit, net: GateId, level: bool) {
+        let Model::Resolver(_) = circuit.gates[net].model else { return };
+        for driver in circuit.inputs(&circuit.gates[net]).iter().map(|input| input.source) {
+            let floats = circuit.node_of(&circuit.gates[driver]).is_some_and(|node| node.function.floats());
+            self.accounts[driver].net_has_been[usize::from(level)] |= floats;
+            self.show_level_to_drivers(circuit, driver, level);
+        }
+    }
+
     /// One pole is too coarse for long wires, so what their integration found replaces what the model had estimated.
     #[cold]
     fn add_wire_loss(&mut self, gate: GateId, loss: f64) {
@@ -154,11 +182,18 @@ impl EnergyMeter {
 
     #[inline(always)]
     fn switch(&mut self, circuit: &Circuit, event: &EnergyEvent, switch: DriverSwitch) {
-        let (gate, account) = (&circuit.gates[event.gate], &mut self.accounts[event.gate]);
-        // Leaving X costs nothing, and neither does a return to the last known level.
-        if account.level.replace(switch.rising) != Some(!switch.rising) {
+        let gate = &circuit.gates[event.gate];
+        if let Model::Resolver(_) = gate.model {
+            self.show_level_to_drivers(circuit, event.gate, switch.rising);
+        }
+        let account = &mut self.accounts[event.gate];
+        if !account.is_edge(switch.rising) {
+            account.level = Some(switch.rising);
             return;
         }
+        // A three-state driver may make the same edge twice running, and those are no pulse.
+        account.may_end_glitch &= account.level != Some(switch.rising);
+        (account.level, account.net_has_been) = (Some(switch.rising), [false; 2]);
         let reached = account.memory.switch(event.time, gate.charge_time.into());
         let swing = match &mut self.refinement {
             None if self.model == EnergyModel::Ec => f64::from(!switch.ends_runt),
@@ -173,27 +208,57 @@ impl EnergyMeter {
         let full = table.map_or(0.0, |table| {
             table.lookup(switch.cause.input_slew.into(), gate.ceff[usize::from(switch.rising)].into())
         });
-        let is_glitch =
-            account.may_end_glitch && (switch.ends_runt || reached < FULL_PULSE || switch.launch == account.launch);
+        let is_short = switch.ends_runt || reached < FULL_PULSE;
+        let is_surplus = is_short || switch.launch == account.launch;
+        let (is_glitch, ends_runt) = (account.may_end_glitch && is_surplus, is_short && !account.ended_runt);
         let mut cost = 0.0;
         if counts {
             // The switch before was charged in full; what it left undone is given back.
             let undone = if follows_counted { 1.0 - swing } else { 0.0 };
             let own = 0.5 * (swing - undone) * f64::from(gate.capacitance) * self.supply_squared;
+            let full_own = 0.5 * f64::from(gate.capacitance) * self.supply_squared;
             let internal = swing * full - undone * f64::from(account.last_internal);
             cost = own + internal;
             account.own += own;
             account.internal += internal;
-            account.glitch += if is_glitch { cost + f64::from(account.last_cost) } else { 0.0 };
+            self.total += cost;
+            let is_net = event.gate.index() < circuit.net_count;
+            if ends_runt && follows_counted {
+                self.pulses.runts += u64::from(is_net);
+                self.pulses.runt_energy += cost + full_own + f64::from(account.last_internal);
+            }
+            self.pulses.swallowed += u64::from(is_net && switch.ends_runt);
+            if is_glitch {
+                let energy = cost + f64::from(account.last_cost);
+                account.glitch += energy;
+                self.pulses.glitches += u64::from(is_net);
+                if energy > self.pulses.least_kept && is_net && !is_short {
+                    let time = event.time + to_fs(std::f64::consts::LN_2 * f64::from(gate.charge_time));
+                    self.pulses.keep(Glitch {
+                        gate: event.gate,
+                        time,
+                        energy,
+                        transition: account.transitions.saturating_add(1),
+                    });
+                }
+            } else if is_surplus && follows_counted && swing < 1.0 {
+                // The glitch that has just ended did not return all the way. The needed edge counts as a whole one,
+                // so what this one saves comes off that glitch.
+                account.glitch += cost - (full_own + full);
+                cost = full_own + full;
+                if is_short {
+                    self.pulses.retract(event.gate, account.transitions);
+                }
+            }
             account.transitions = if switch.ends_runt {
                 account.transitions.saturating_sub(follows_counted.into())
             } else {
                 account.transitions.saturating_add(1)
             };
-            self.total += cost;
         }
         (account.last_internal, account.last_cost) = (full as f32, cost as f32);
         (account.launch, account.may_end_glitch, account.counted) = (switch.launch, !is_glitch, counts);
+        account.ended_runt = ends_runt;
         let half = if counts { 0.5 * self.supply_squared } else { 0.0 };
         self.mutual.switch(event.gate, event.time, switch.rising, |other, energy| {
             self.accounts[event.gate].mutual += half * energy;

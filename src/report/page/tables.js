@@ -94,7 +94,7 @@ class Tables {
       Modules: () => parts("modules", kind("Module"), count),
       "Glitch sources": () =>
         table(breakdown.glitch_sources, [
-          this.netColumn("Born on", (row) => row.name),
+          { title: "Generated on", value: (row) => row.name, content: (row) => [this.link(row.name, row.inputs, row.widest_at_s)] },
           { title: "Instance", value: (row) => row.instance ?? "" },
           ...this.energyColumns(["Energy", "total_j"], ["Downstream", "downstream_j"]),
           { title: "Glitches", value: (row) => row.glitches },

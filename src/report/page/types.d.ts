@@ -15,7 +15,7 @@ interface Breakdown {
   pairs: { nets: string[]; capacitance_f: number; total_j: number; mutual_j: number; correlation: number }[];
   wires: { net: string; driver_j: number; wire_j: number }[];
   resistors: { net: string; ends: string[]; resistance_ohm: number; energy_j: number }[];
-  glitch_sources: { name: string; instance: string | null; glitches: number; total_j: number; downstream_j: number }[];
+  glitch_sources: { name: string; instance: string | null; glitches: number; widest_at_s: number; inputs: string[]; total_j: number; downstream_j: number }[];
 }
 
 interface Noise { floor_v: number; glitches: number; near_misses: number; victims: Bump[] }
@@ -44,7 +44,11 @@ interface Results {
 /** Times are in ps. */
 interface NetWave { name: string; times: number[]; values: string }
 interface Trace { name: string; times: number[]; values: number[] }
-interface Waves { from: number; until: number; cut_short: boolean; net_count: number; nets: NetWave[]; traces: Trace[] }
+/** Its bits are positions among the nets, the leftmost first. */
+interface Bus { name: string; bits: number[] }
+interface BusWave { name: string; times: number[]; bits: NetWave[] }
+type Wave = NetWave | BusWave | Trace;
+interface Waves { from: number; until: number; cut_short: boolean; net_count: number; nets: NetWave[]; buses: Bus[]; traces: Trace[] }
 
 interface PowerChart { window_s: number; energies_j: number[] }
 

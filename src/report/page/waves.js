@@ -1,4 +1,4 @@
-/* global element, button, note, quantity, Surface, countUpTo */
+/* global element, button, note, quantity, Surface, countUpTo, withBuses, busValue, paintBus */
 /* exported WaveViewer */
 
 /** In pixels: a net's row, an analog trace's, and all rows in view. */
@@ -7,7 +7,7 @@ const [NET_HEIGHT, TRACE_HEIGHT, VIEW_HEIGHT] = [22, 56, 520];
 /** In ps, what a jump to an event shows around it. */
 const CLOSE_UP = 2000;
 
-/** @typedef {{ wave: NetWave | Trace, top: number, height: number }} Row */
+/** @typedef {{ wave: Wave, top: number, height: number }} Row */
 
 /** Draws only the rows in view, and at most one change for each pixel. */
 class WaveViewer {
@@ -28,6 +28,8 @@ class WaveViewer {
     this.waves = waves;
     this.report = report;
     this.names = new Set(waves.nets.map((net) => net.name));
+    this.digital = withBuses(waves.nets, waves.buses);
+    this.bits = new Set(waves.buses.flatMap(({ bits }) => bits.map((bit) => waves.nets[bit].name)));
     this.axis = new Surface(timeline, "Time axis");
     this.surface = new Surface(timeline, "Waveforms");
     this.scroller = element("div", "rows", this.surface.canvas, this.filler);
@@ -74,17 +76,19 @@ class WaveViewer {
     this.content.parentElement?.scrollIntoView({ block: "nearest" });
   }
 
-  /** @param {NetWave | Trace} wave */
+  /** @param {Wave} wave */
   isPicked({ name }) {
     return this.picked.some((net) => name === net || name === `${net}_V`);
   }
 
   arrange() {
     const wanted = this.filter.value.toLowerCase();
-    const shown = [...this.waves.traces, ...this.waves.nets].filter(({ name }) => name.toLowerCase().includes(wanted));
+    // A bus stands for its bits, until the filter or a table asks for them.
+    const isFolded = (/** @type {Wave} */ wave) => this.bits.has(wave.name) && !wanted && !this.isPicked(wave);
+    const shown = [...this.waves.traces, ...this.digital].filter((wave) => wave.name.toLowerCase().includes(wanted) && !isFolded(wave));
     let end = 0;
     this.rows = shown.sort((a, b) => Number(this.isPicked(b)) - Number(this.isPicked(a))).map((wave) => {
-      const height = typeof wave.values === "string" ? NET_HEIGHT : TRACE_HEIGHT;
+      const height = "bits" in wave || typeof wave.values === "string" ? NET_HEIGHT : TRACE_HEIGHT;
       end += height;
       return { wave, top: end - height, height };
     });
@@ -108,15 +112,16 @@ class WaveViewer {
       surface.pen.beginPath();
       surface.pen.rect(surface.left, y, surface.x(this.waves.until) - surface.left, height);
       surface.pen.clip();
-      if (typeof wave.values === "string") this.paintNet(/** @type {NetWave} */ (wave), y + 4.5, y + height - 4.5);
+      if ("bits" in wave) paintBus(surface, wave, this.waves.until, y + 3.5, y + height - 3.5);
+      else if (typeof wave.values === "string") this.paintNet(/** @type {NetWave} */ (wave), y + 4.5, y + height - 4.5);
       else this.paintTrace(/** @type {Trace} */ (wave), y + 5, y + height - 5);
-      this.paintViolations(wave.name, y, height);
+      this.paintViolations("bits" in wave ? wave.bits : [wave], y, height);
       surface.pen.restore();
     }
   }
 
   /**
-   * @param {NetWave | Trace} wave
+   * @param {Wave} wave
    * @param {number} y
    */
   paintLabel(wave, y) {
@@ -187,14 +192,14 @@ class WaveViewer {
   }
 
   /**
-   * @param {string} name
+   * @param {{ name: string }[]} nets
    * @param {number} top
    * @param {number} height
    */
-  paintViolations(name, top, height) {
+  paintViolations(nets, top, height) {
     const { surface } = this;
     surface.colour("alarm");
-    for (const violation of this.report.violations.filter(({ net }) => net === name)) {
+    for (const violation of this.report.violations.filter(({ net }) => nets.some(({ name }) => name === net))) {
       surface.pen.beginPath();
       surface.pen.arc(surface.x(violation.time_s * 1e12), top + height / 2, 3.5, 0, 2 * Math.PI);
       surface.pen.fill();
@@ -203,10 +208,12 @@ class WaveViewer {
 }
 
 /**
- * @param {NetWave | Trace} wave
+ * @param {Wave} wave
  * @param {number} time
  */
-function valueAt({ name, times, values }, time) {
+function valueAt(wave, time) {
+  if ("bits" in wave) return busValue(wave, time);
+  const { name, times, values } = wave;
   const index = countUpTo(times, time) - 1;
   if (index < 0) return "";
   if (typeof values === "string") return values[index];

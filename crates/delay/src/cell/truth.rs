@@ -87,6 +87,13 @@ impl TruthTable {
         self.is_binary
     }
 
+    /// A mask of the bits on which the output depends.
+    pub fn support(&self) -> u16 {
+        let entries = self.entries();
+        let matters = |bit: &usize| (0..entries.len()).any(|levels| entries[levels] != entries[levels ^ 1 << bit]);
+        (0..self.bits()).filter(matters).fold(0, |mask, bit| mask | 1 << bit)
+    }
+
     pub fn bits(&self) -> usize {
         self.entries.len().trailing_zeros() as usize
     }

@@ -1,11 +1,13 @@
 //! Which gates lie in feedback loops. Such gates can originate events, where others only pass them on.
 
+mod components;
+
 use involute_delay::cell::truth::TruthTable;
 use involute_formats::liberty::RegisterKind;
 
 use super::{Circuit, Gate, GateId, PerGate};
 
-/// Marks what is left after peeling off gates without predecessors, and then gates without successors.
+/// Logic between two loops is in neither, and so is logic between flip-flops.
 pub(super) fn mark_loops(circuit: &mut Circuit) {
     let triggers: Vec<_> = circuit.gates.iter().map(|gate| trigger_mask(circuit, gate)).collect();
     let causes = |gate: GateId| circuit.device_causes.of(gate).iter().copied();
@@ -19,50 +21,15 @@ pub(super) fn mark_loops(circuit: &mut Circuit) {
             .map(|sink| sink.gate)
             .chain(devices.of(gate).iter().copied())
     };
-    let mut remaining = vec![true; circuit.gates.len()];
-    let mut counts = vec![0u32; circuit.gates.len()];
-    circuit.gate_ids().flat_map(successors).for_each(|gate| counts[gate] += 1);
-    peel(&mut remaining, counts, successors);
-    if remaining.contains(&true) {
-        let predecessors = |gate: GateId| {
-            let inputs = circuit.inputs(&circuit.gates[gate]).iter().zip(0..);
-            let mask = triggers[gate];
-            inputs.filter(move |(_, bit)| mask >> bit & 1 == 1).map(|(input, _)| input.source).chain(causes(gate))
-        };
-        let mut counts = vec![0u32; circuit.gates.len()];
-        circuit.gate_ids().filter(|&gate| remaining[gate]).flat_map(predecessors).for_each(|gate| counts[gate] += 1);
-        peel(&mut remaining, counts, predecessors);
-    }
-    circuit
-        .gates
-        .iter_mut()
-        .zip(remaining)
-        .for_each(|(gate, in_feedback_loop)| gate.in_feedback_loop = in_feedback_loop);
-}
-
-fn peel<I: Iterator<Item = GateId>>(remaining: &mut [bool], mut counts: Vec<u32>, next: impl Fn(GateId) -> I) {
-    let mut free: Vec<_> =
-        (0..counts.len()).map(GateId::new).filter(|&gate| remaining[gate] && counts[gate] == 0).collect();
-    while let Some(gate) = free.pop() {
-        remaining[gate] = false;
-        for other in next(gate) {
-            counts[other] -= 1;
-            if counts[other] == 0 && remaining[other] {
-                free.push(other);
-            }
-        }
-    }
+    let on_cycles = components::on_cycles(circuit.gates.len(), successors);
+    circuit.gates.iter_mut().zip(on_cycles).for_each(|(gate, on_cycle)| gate.in_feedback_loop = on_cycle);
 }
 
 /// The inputs whose changes can change the output: all but the data of a flip-flop.
 fn trigger_mask(circuit: &Circuit, gate: &Gate) -> u16 {
     let Some(node) = circuit.node_of(gate) else { return u16::MAX };
     let Some(storage) = node.storage.as_ref().filter(|storage| storage.table.is_none()) else { return u16::MAX };
-    let support = |table: &TruthTable| {
-        let entries = table.entries();
-        let matters = |bit: &usize| (0..entries.len()).any(|levels| entries[levels] != entries[levels ^ 1 << bit]);
-        (0..table.bits()).filter(matters).fold(0, |mask, bit| mask | 1 << bit)
-    };
+    let support = TruthTable::support;
     storage.registers.iter().fold(support(&node.function), |mask, register| {
         let data = if register.kind == RegisterKind::Latch { support(&register.data) } else { 0 };
         mask | data | support(&register.clock) | support(&register.clear) | support(&register.preset)

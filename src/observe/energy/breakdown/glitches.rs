@@ -10,6 +10,8 @@ pub(super) struct Source {
     /// In its own glitches, and in those of other gates that only pass them on.
     pub(super) own: f64,
     pub(super) downstream: f64,
+    /// The length of its widest glitch, and the middle of that.
+    pub(super) widest: (Fs, Fs),
 }
 
 #[derive(Clone, Copy)]
@@ -25,27 +27,35 @@ struct Pulse {
 pub(super) struct Glitches {
     /// Each gate's latest switch, and its latest glitch.
     latest: Vec<(Fs, Pulse)>,
+    /// The origin of each gate's latest glitch, whether or not that crossed the threshold.
+    origins: Vec<GateId>,
     pub(super) sources: Vec<Source>,
 }
 
 impl Glitches {
     pub(super) fn new(circuit: &Circuit) -> Self {
         let none = Pulse { start: 0, end: 0, launch: 0, origin: None };
-        Self { latest: vec![(0, none); circuit.gates.len()], sources: vec![Source::default(); circuit.gates.len()] }
+        Self {
+            latest: vec![(0, none); circuit.gates.len()],
+            origins: circuit.gate_ids().collect(),
+            sources: vec![Source::default(); circuit.gates.len()],
+        }
     }
 
-    /// `glitch` is the cost of the one that this switch ends, if any.
+    /// Takes a switch, and finds the origin of the glitch that it may end.
     pub(super) fn switch(
         &mut self,
         circuit: &Circuit,
         id: GateId,
         time: Fs,
         switch: DriverSwitch,
-        glitch: Option<f64>,
+        ends_glitch: bool,
         counts: bool,
     ) {
         let start = std::mem::replace(&mut self.latest[id].0, time);
-        let Some(cost) = glitch else { return };
+        if !ends_glitch {
+            return;
+        }
         // The glitch was passed on if an input had one of the same launch, and the delays of its two edges are within a
         // factor of two of each other. A slow gate's switch can come up to a charge time before that of its cause.
         let gate = &circuit.gates[id];
@@ -65,12 +75,20 @@ impl Glitches {
         if !switch.ends_runt {
             self.latest[id].1 = Pulse { start, end: time, launch: switch.launch, origin: Some(origin) };
         }
-        let source = &mut self.sources[origin];
-        if origin == id {
-            source.glitches += u64::from(counts);
-            source.own += cost;
-        } else {
-            source.downstream += cost;
+        self.origins[id] = origin;
+        if counts && origin == id {
+            let (source, width) = (&mut self.sources[id], time.saturating_sub(start));
+            source.glitches += 1;
+            if width >= source.widest.0 {
+                source.widest =
+                    (width, start.midpoint(time) + to_fs(std::f64::consts::LN_2 * f64::from(gate.charge_time)));
+            }
         }
+    }
+
+    /// Adds to the cost of a gate's latest glitch.
+    pub(super) fn charge_latest(&mut self, id: GateId, cost: f64) {
+        let (origin, source) = (self.origins[id], &mut self.sources[self.origins[id]]);
+        *if origin == id { &mut source.own } else { &mut source.downstream } += cost;
     }
 }

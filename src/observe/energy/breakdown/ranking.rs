@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use involute_base::units::{Dimension, Fs};
+use involute_base::units::{Dimension, Fs, Time};
 use involute_delay::wire::Resistor;
 use involute_delay::wire::metrics::dissipation;
 use involute_design::parasitics::Terminal;
-use involute_design::{InstanceId, Kind, NetId, Netlist, ScopeId};
+use involute_design::{Direction, InstanceId, Kind, NetId, Netlist, ScopeId};
 use involute_kernel::circuit::{Circuit, Design, GateId};
 use rayon::prelude::*;
 
@@ -108,11 +108,20 @@ impl BreakdownMeter {
             name: gate_name(circuit, netlist, gate),
             instance: circuit.gates[gate].instance.map(|instance| netlist.instance_name(instance)),
             glitches: source.glitches,
+            inputs: circuit.gates[gate].instance.map(|instance| input_names(netlist, instance)).unwrap_or_default(),
+            widest_at_s: Time(source.widest.1).as_seconds(),
             total_j: joules(total),
             downstream_j: joules(source.downstream),
         };
         ranked(sources, MAX_LISTED_NETS).map(entry).collect()
     }
+}
+
+fn input_names(netlist: &Netlist, instance: InstanceId) -> Vec<String> {
+    let pins = netlist.connections(instance).iter().enumerate();
+    let inputs =
+        pins.filter_map(|(pin, net)| net.filter(|_| netlist.kind(instance).direction(pin) == Direction::Input));
+    inputs.map(|net| netlist.net_name(net)).collect()
 }
 
 fn cell_name(netlist: &Netlist, instance: InstanceId) -> &str {
