@@ -152,6 +152,8 @@ pub(crate) struct InvolutionChannel {
     /// The same with the threshold at which the channel is read.
     pub(crate) receiver_shape: ShapeId,
     pub(crate) pure_delay: f64,
+    /// Whether its node adds noise to its delays.
+    pub(crate) has_noise: bool,
     /// The function of a gate with fixed delays, which needs no NLDM look-up.
     pub(crate) fixed_function: Option<TableId>,
 }

@@ -259,6 +259,9 @@ impl EnergyMeter {
         (account.last_internal, account.last_cost) = (full as f32, cost as f32);
         (account.launch, account.may_end_glitch, account.counted) = (switch.launch, !is_glitch, counts);
         account.ended_runt = ends_runt;
+        if self.mutual.is_empty() {
+            return;
+        }
         let half = if counts { 0.5 * self.supply_squared } else { 0.0 };
         self.mutual.switch(event.gate, event.time, switch.rising, |other, energy| {
             self.accounts[event.gate].mutual += half * energy;

@@ -228,7 +228,9 @@ impl Builder<'_> {
         let [(fall, _), (rise, _)] = self.circuit.nominal(gate);
         let pure_delay = options.pure_delay.unwrap_or(INVOLUTION_PURE_PART * fall.min(rise));
         let shape = self.shape(Shape::new(waveforms, options.threshold));
-        Model::Involution(self.add_channel([shape; 2], pure_delay))
+        let channel = self.add_channel([shape; 2], pure_delay);
+        self.circuit.involutions[channel].has_noise = options.noise != [0.0; 2];
+        Model::Involution(channel)
     }
 
     pub(super) fn add_channel(
@@ -236,7 +238,8 @@ impl Builder<'_> {
         [driver_shape, receiver_shape]: [ShapeId; 2],
         pure_delay: f64,
     ) -> InvolutionId {
-        let channel = InvolutionChannel { driver_shape, receiver_shape, pure_delay, fixed_function: None };
+        let channel =
+            InvolutionChannel { driver_shape, receiver_shape, pure_delay, has_noise: false, fixed_function: None };
         self.circuit.involutions.push(channel);
         InvolutionId::new(self.circuit.involutions.len() - 1)
     }

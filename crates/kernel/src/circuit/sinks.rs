@@ -106,9 +106,11 @@ impl Builder<'_> {
     pub(super) fn at_threshold(&mut self, source: GateId, threshold: f64) -> GateId {
         let driver = self.circuit.gates[source].clone();
         let Model::Involution(channel) = driver.model else { return source };
-        let InvolutionChannel { driver_shape, pure_delay, .. } = self.circuit.involutions[channel];
+        let InvolutionChannel { driver_shape, pure_delay, has_noise, .. } = self.circuit.involutions[channel];
         let receiver_shape = self.shape(self.circuit.shapes[driver_shape].at_threshold(threshold));
-        let model = Model::Involution(self.add_channel([driver_shape, receiver_shape], pure_delay));
+        let channel = self.add_channel([driver_shape, receiver_shape], pure_delay);
+        self.circuit.involutions[channel].has_noise = has_noise;
+        let model = Model::Involution(channel);
         let copy = self.add_hidden(Gate { model, is_cell_output: false, instance: None, capacitance: 0.0, ..driver });
         let loads = &mut self.circuit.resistive_nets.loads;
         loads.extend(loads.get(&source).map(|&load| (copy, load)));

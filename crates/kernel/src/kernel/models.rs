@@ -99,13 +99,13 @@ macro_rules! dispatch {
 impl Dispatch for Models {
     #[inline(always)]
     fn evaluate(&mut self, output: &mut Output<'_>) {
-        dispatch!(self, output.context().model(), evaluate(output));
+        dispatch!(self, output.context().model(), evaluate(&mut output.reborrow()));
         self.deliver_notices(output);
     }
 
     #[inline(always)]
     fn fire(&mut self, output: &mut Output<'_>) {
-        dispatch!(self, output.context().model(), on_event(output));
+        dispatch!(self, output.context().model(), on_event(&mut output.reborrow()));
         self.deliver_notices(output);
     }
 }
@@ -159,7 +159,7 @@ impl Models {
     #[inline(always)]
     fn deliver_notices(&mut self, output: &mut Output<'_>) {
         if output.has_notices() {
-            self.deliver_each_notice(output);
+            self.deliver_each_notice(&mut output.reborrow());
         }
     }
 

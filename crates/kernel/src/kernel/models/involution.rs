@@ -64,8 +64,8 @@ impl Involutions {
         let elapsed = to_ps(now - std::mem::replace(&mut state.changed_at, now));
         let mut delay =
             parameters.pure_delay + state.channel.toggle(&circuit.shapes[parameters.receiver_shape], elapsed, scale);
-        if let Some(node) = circuit.node_of(output.spec()).filter(|node| node.involution.noise != [0.0; 2]) {
-            let [early, late] = node.involution.noise;
+        if parameters.has_noise {
+            let [early, late] = output.node().involution.noise;
             let noise = (early + late) * self.noise.f64() - early;
             state.channel.disturb(noise);
             delay += noise;
@@ -103,10 +103,10 @@ impl GateModel<InvolutionId> for Involutions {
     #[inline(always)]
     fn evaluate(&mut self, index: InvolutionId, output: &mut Output<'_>) {
         let (circuit, inputs) = (output.circuit(), output.context().inputs());
-        let (parameters, is_known) =
-            (&circuit.involutions[index], inputs.unknown | output.context().latched_inputs().unknown == 0);
-        let Some(table) = parameters.fixed_function.filter(|_| is_known) else {
-            return self.evaluate_with_tables(index, output);
+        let parameters = &circuit.involutions[index];
+        let (Some(table), 0) = (parameters.fixed_function, inputs.unknown | output.context().latched_inputs().unknown)
+        else {
+            return self.evaluate_with_tables(index, &mut output.reborrow());
         };
         let changed = output.latch_combinational_inputs().high ^ inputs.high;
         let goal = circuit.look_up(table, inputs.high);

@@ -53,7 +53,7 @@ impl GateModel<RampId> for Ramps {
     #[inline(always)]
     fn on_inputs(&mut self, index: RampId, output: &mut Output<'_>, change: InputChange) {
         if !self.states[index].inputs.keeps_goal(output.context()) {
-            self.respond(index, output, change);
+            self.respond(index, &mut output.reborrow(), change);
         }
     }
 

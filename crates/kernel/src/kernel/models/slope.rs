@@ -116,7 +116,7 @@ impl GateModel<SlopeId> for Slopes {
             let old = output.latch_combinational_inputs();
             state.update(output, old.levels());
         } else if let Some(change) = output.latch_inputs() {
-            self.on_inputs(index, output, change);
+            self.on_inputs(index, &mut output.reborrow(), change);
         }
     }
 

@@ -54,6 +54,12 @@ impl<'a> Output<'a> {
         Output { circuit: self.circuit, scheduler: self.scheduler, id }
     }
 
+    /// A copy for a call that is not inlined. The original's address is then never taken, so it can stay in registers.
+    #[inline(always)]
+    pub(in crate::kernel) fn reborrow(&mut self) -> Output<'_> {
+        self.of(self.id)
+    }
+
     #[inline(always)]
     pub(in crate::kernel) fn context(&self) -> Context<'_> {
         Context::new(self.circuit, self.scheduler, self.id)
@@ -191,13 +197,14 @@ impl<'a> Output<'a> {
             self.replace_next(Pending { time: change.time.max(self.now()), ..change });
             return true;
         };
-        self.scheduler.gates[self.id].flags.set(Flags::BACKLOG, true);
-        self.scheduler
-            .backlogs
-            .entry(self.id)
-            .or_default()
-            .push_back(Pending { time: change.time.max(last), ..change });
+        self.reborrow().extend_backlog(Pending { time: change.time.max(last), ..change });
         false
+    }
+
+    #[cold]
+    fn extend_backlog(&mut self, change: Pending) {
+        self.scheduler.gates[self.id].flags.set(Flags::BACKLOG, true);
+        self.scheduler.backlogs.entry(self.id).or_default().push_back(change);
     }
 
     /// Adds a change by the transport rule. If it does not come after the last pending change, it cancels that one,
@@ -224,11 +231,11 @@ impl<'a> Output<'a> {
         let is_edge = old.known().and(gate.value.known()).is_some();
         (history.changed_at, history.slew) = (if is_edge { now } else { NEVER }, history.next_slew);
         if flags.has(Flags::LAUNCHES) {
-            self.launch();
+            self.reborrow().launch();
         }
         self.scheduler.propagate(self.circuit, id, false);
         if flags.has(Flags::BACKLOG) {
-            self.promote_backlog();
+            self.reborrow().promote_backlog();
         }
     }
 
