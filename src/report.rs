@@ -15,7 +15,7 @@ use serde::Serialize;
 
 pub(crate) use self::asynchronous::{Asynchronous, Channel, Event, ForkMargin};
 pub(crate) use self::breakdown::{
-    Breakdown, GlitchSource, ModelChoice, PairEnergy, Part, Power, ResistorEnergy, WireEnergy,
+    Breakdown, GlitchSource, ModelChoice, PairEnergy, Part, Power, Race, ResistorEnergy, WireEnergy,
 };
 pub(crate) use self::glitches::{GlitchEvent, GlitchRuleName, Glitches};
 pub(crate) use self::noise::{Aggressor, Bump, Noise};

@@ -89,11 +89,32 @@ pub(crate) struct GlitchSource {
     pub(crate) glitches: u64,
     /// The nets at that instance's inputs.
     pub(crate) inputs: Vec<String>,
+    /// The race behind most of the glitches, if two inputs caused any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) race: Option<Race>,
     /// The middle of the widest glitch.
     pub(crate) widest_at_s: f64,
     pub(crate) total_j: f64,
     /// The part in the gates through which the glitches propagated.
     pub(crate) downstream_j: f64,
+}
+
+/// The last two inputs of a gate to change before a glitch ended.
+#[derive(Clone, Debug, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+pub(crate) struct Race {
+    pub(crate) first: String,
+    pub(crate) second: String,
+    /// The glitches for which they came in this order.
+    pub(crate) glitches: u64,
+    pub(crate) mean_skew_s: f64,
+    pub(crate) max_skew_s: f64,
+}
+
+impl Display for Race {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {} before {}", self.first, seconds(self.mean_skew_s), self.second)
+    }
 }
 
 /// How many nets the automatic energy model gave each model.
@@ -135,8 +156,10 @@ impl Display for Breakdown {
         write_table(f, ["wire", "in wire", "in driver"], &self.wires, |wire| {
             [wire.net.clone(), joules(wire.wire_j), joules(wire.driver_j)]
         })?;
-        write_table(f, ["glitch source", "energy", "downstream", "glitches"], &self.glitch_sources, |source| {
-            [source.name.clone(), joules(source.total_j), joules(source.downstream_j), source.glitches.to_string()]
+        write_table(f, ["glitch source", "energy", "downstream", "glitches", "race"], &self.glitch_sources, |source| {
+            let [total, downstream] = [source.total_j, source.downstream_j].map(joules);
+            let race = source.race.as_ref().map_or("-".to_owned(), Race::to_string);
+            [source.name.clone(), total, downstream, source.glitches.to_string(), race]
         })
     }
 }

@@ -114,6 +114,28 @@ fn a_glitch_is_blamed_on_the_gate_where_it_is_born() {
 }
 
 #[test]
+fn a_glitch_source_names_the_inputs_that_race_and_their_skew() {
+    let run = "circuit: {inputs: [a, b], gates: {y: a ^ b}}\nuntil: 9ns
+inputs: {a: {0: 0, 1.2ns: 1, 3.4ns: 0, 5ns: 1}, b: {0: 0, 1ns: 1, 3ns: 0, 5.1ns: 1}}";
+    for delay in ["hybrid", "inertial", "exp"] {
+        let run = simulate(run, &format!("--breakdown --glitch-period 2ns --energy-from 0.5ns --delay {delay}"));
+        let race = &run.report["breakdown"]["glitch_sources"][0]["race"];
+        assert!(race["first"] == "b" && race["second"] == "a" && race["glitches"] == 2, "{race}");
+        assert_near(&[femto(&race["mean_skew_s"]), femto(&race["max_skew_s"])], &[3e5, 4e5], 0.01);
+        assert!(run.stdout.contains("b 300.0 ps before a"), "{}", run.stdout);
+    }
+}
+
+#[test]
+fn the_energy_of_a_pair_is_what_a_run_without_its_capacitor_saves() {
+    let inputs = "inputs: {a: {0: 0, 1ns: 1, 2ns: 0, 3ns: 1}, b: {0: 1, 1010ps: 0, 2.5ns: 1}}\nuntil: 5ns";
+    let with = simulate(&format!("{PAIR}\n{inputs}"), "--breakdown");
+    let without = simulate(&format!("{}\n{inputs}", PAIR.split("coupling").next().unwrap()), "");
+    let saved = with.energy("total") - without.energy("total");
+    assert_near(&[femto(&with.report["breakdown"]["pairs"][0]["total_j"])], &[saved], 1e-3);
+}
+
+#[test]
 fn resistors_in_series_share_the_heat_by_their_resistance() {
     let wire = "wires: {a: {resistors: [[driver, m, 1kohm], [m, end, 2kohm]], capacitors: {end: 40fF}}}";
     let run = format!(

@@ -1,6 +1,7 @@
 //! Energy in more detail than the meter keeps: over time, by coupled pair, by the origin of glitches, and by event.
 
 mod glitches;
+mod races;
 mod ranking;
 mod windows;
 

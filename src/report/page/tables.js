@@ -98,6 +98,8 @@ class Tables {
           { title: "Instance", value: (row) => row.instance ?? "" },
           ...this.energyColumns(["Energy", "total_j"], ["Downstream", "downstream_j"]),
           { title: "Glitches", value: (row) => row.glitches },
+          { title: "Race", value: ({ race }) => (race ? `${race.first} before ${race.second}` : "") },
+          { title: "Mean skew", value: (row) => row.race?.mean_skew_s ?? 0, unit: "s" },
         ], lengths.glitch_sources),
       "Coupled pairs": () =>
         table(breakdown.pairs, [

@@ -4,6 +4,8 @@ use involute_base::units::{Fs, to_fs};
 use involute_kernel::circuit::{Circuit, GateId};
 use involute_kernel::kernel::log::DriverSwitch;
 
+use super::races::Races;
+
 #[derive(Clone, Copy, Default)]
 pub(super) struct Source {
     pub(super) glitches: u64,
@@ -30,6 +32,7 @@ pub(super) struct Glitches {
     /// The origin of each gate's latest glitch, whether or not that crossed the threshold.
     origins: Vec<GateId>,
     pub(super) sources: Vec<Source>,
+    pub(super) races: Races,
 }
 
 impl Glitches {
@@ -39,6 +42,7 @@ impl Glitches {
             latest: vec![(0, none); circuit.gates.len()],
             origins: circuit.gate_ids().collect(),
             sources: vec![Source::default(); circuit.gates.len()],
+            races: Races::new(circuit.gates.len()),
         }
     }
 
@@ -53,17 +57,19 @@ impl Glitches {
         counts: bool,
     ) {
         let start = std::mem::replace(&mut self.latest[id].0, time);
+        let gate = &circuit.gates[id];
+        let to_crossing = to_fs(std::f64::consts::LN_2 * f64::from(gate.charge_time));
+        self.races.arrive(id, (!switch.ends_runt).then_some(time + to_crossing), switch.launch);
         if !ends_glitch {
             return;
         }
         // The glitch was passed on if an input had one of the same launch, and the delays of its two edges are within a
         // factor of two of each other. A slow gate's switch can come up to a charge time before that of its cause.
-        let gate = &circuit.gates[id];
         let slack = to_fs(gate.charge_time.into());
         let inputs =
             circuit.inputs(gate).iter().map(|input| circuit.net_of(input.source).map_or(input.source, GateId::from));
         let inputs = inputs.chain(circuit.device_causes.of(id).iter().copied());
-        let passed = inputs.map(|source| self.latest[source].1).filter(|pulse| {
+        let passed = inputs.clone().map(|source| self.latest[source].1).filter(|pulse| {
             let delay = time.saturating_sub(pulse.end);
             pulse.origin.is_some()
                 && pulse.launch == switch.launch
@@ -80,9 +86,9 @@ impl Glitches {
             let (source, width) = (&mut self.sources[id], time.saturating_sub(start));
             source.glitches += 1;
             if width >= source.widest.0 {
-                source.widest =
-                    (width, start.midpoint(time) + to_fs(std::f64::consts::LN_2 * f64::from(gate.charge_time)));
+                source.widest = (width, start.midpoint(time) + to_crossing);
             }
+            self.races.blame(id, inputs, switch.launch);
         }
     }
 

@@ -16,7 +16,7 @@ use crate::observe::energy::levels::coupling_index;
 use crate::observe::energy::meter::{Account, EnergyMeter, coupled_pairs};
 use crate::observe::energy::nets::driven_net;
 use crate::observe::energy::{gate_name, joules};
-use crate::report::{Breakdown, GlitchSource, MAX_LISTED_NETS, PairEnergy, Part, ResistorEnergy, WireEnergy};
+use crate::report::{Breakdown, GlitchSource, MAX_LISTED_NETS, PairEnergy, Part, Race, ResistorEnergy, WireEnergy};
 
 /// The `limit` entries that are not zero and have the most, the most first.
 fn ranked<T>(entries: impl IntoIterator<Item = (f64, T)>, limit: usize) -> impl Iterator<Item = (f64, T)> {
@@ -109,6 +109,13 @@ impl BreakdownMeter {
             instance: circuit.gates[gate].instance.map(|instance| netlist.instance_name(instance)),
             glitches: source.glitches,
             inputs: circuit.gates[gate].instance.map(|instance| input_names(netlist, instance)).unwrap_or_default(),
+            race: self.glitches.races.commonest(gate).map(|race| Race {
+                first: gate_name(circuit, netlist, race.first),
+                second: gate_name(circuit, netlist, race.second),
+                glitches: race.glitches,
+                mean_skew_s: Time(race.total_skew / race.glitches).as_seconds(),
+                max_skew_s: Time(race.max_skew).as_seconds(),
+            }),
             widest_at_s: Time(source.widest.1).as_seconds(),
             total_j: joules(total),
             downstream_j: joules(source.downstream),
