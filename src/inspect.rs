@@ -6,10 +6,9 @@ use std::path::Path;
 use involute_analysis::cell_analysis::process::Process;
 use involute_base::diagnostic::{Diagnostic, Result, list_some};
 use involute_base::units::Dimension;
-use involute_delay::cell::{Catalog, has_behaviour};
+use involute_delay::cell::{Catalog, has_behaviour, open_models};
 use involute_device::table::Tables;
 use involute_formats::detect::Format;
-use involute_formats::model::ModelFile;
 use involute_formats::source::Source;
 use involute_formats::{bench, genlib, liberty, prs, sdc, sdf, spef, spice, verilog, waveform};
 
@@ -47,7 +46,7 @@ fn constraints_summary(path: &Path) -> Result<Vec<(&'static str, String)>> {
 
 /// Builds every cell and its transistors, so that their faults show.
 fn models_summary(path: &Path, warnings: &mut Vec<Diagnostic>) -> Result<Vec<(&'static str, String)>> {
-    let catalog = Catalog::new(vec![ModelFile::open(Source::read(path)?)?], Vec::new())?;
+    let catalog = Catalog::new(vec![open_models(path)?], Vec::new())?;
     let (file, mut with_transistors) = (&catalog.models[0], 0);
     let mut tables = file.header.supply.map(|supply| Tables::new(supply.0));
     let mut names: Vec<_> = file.cell_names().collect();

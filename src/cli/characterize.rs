@@ -6,6 +6,7 @@ use std::process::ExitCode;
 
 use involute_base::diagnostic::{Result, list_some};
 use involute_base::units::Dimension;
+use involute_delay::cell::open_models;
 use involute_device::characterize::{Models, Plan};
 use involute_device::deck::Kit;
 use involute_device::ngspice::{ModelCards, ModelPath, Ngspice};
@@ -35,6 +36,12 @@ pub(super) struct Arguments {
     /// Only these cells; a final * stands for any ending [default: all]
     #[arg(long = "cell", value_name = "NAMES", value_delimiter = ',')]
     cells: Vec<String>,
+    /// Check only these cells against ngspice [default: all]
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    check: Vec<String>,
+    /// Write only transistor tables: another corner for the cells of these models
+    #[arg(long, value_name = "NAME|FILE")]
+    cells_from: Option<PathBuf>,
     /// The model file to write
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
@@ -101,9 +108,10 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
     let mut warnings = Vec::from_iter(kit.cards.warning());
     let plan = Plan::new(&library, &chosen_cells(&library, &arguments.cells)?, &kit, &mut warnings)?;
     warn(&warnings);
-    let models = measure(&plan, &kit, arguments)?;
+    let models = measure(&plan, &kit, &chosen_cells(&library, &arguments.check)?, arguments)?;
     warn(&models.warnings);
-    let text = model::to_text(&header(arguments, &kit), &models.devices, &models.cells)?;
+    let own_cells = if arguments.cells_from.is_some() { &[] } else { &models.cells[..] };
+    let text = model::to_text(&header(arguments, &kit), &models.devices, own_cells)?;
     OutputFile::save(&arguments.out, text.as_bytes())?;
     if arguments.cache.is_none() && models.warnings.is_empty() {
         kit.ngspice.clear_cache();
@@ -126,10 +134,11 @@ fn chosen_cells<'a>(library: &'a Library, patterns: &[String]) -> Result<Vec<&'a
     }
 }
 
-fn measure(plan: &Plan, kit: &Kit, arguments: &Arguments) -> Result<Models> {
+fn measure(plan: &Plan, kit: &Kit, checked: &[&str], arguments: &Arguments) -> Result<Models> {
+    let base = arguments.cells_from.as_deref().map(open_models).transpose()?;
     let threads = super::threads(arguments.jobs)?;
     let progress = super::progress::bar("{msg:12} {wide_bar} {pos}/{len} {elapsed}");
-    threads.install(|| plan.run(kit, arguments.supply, &progress))
+    threads.install(|| plan.run((kit, arguments.supply), base.as_ref(), |cell| checked.contains(&cell), &progress))
 }
 
 fn header(arguments: &Arguments, kit: &Kit) -> Header {
@@ -141,6 +150,7 @@ fn header(arguments: &Arguments, kit: &Kit) -> Header {
         licence: arguments.licence.clone(),
         supply: Some(Voltage(arguments.supply)),
         process: Some(transistors::Process { temperature_celsius: kit.temperature_celsius }),
+        cells_from: arguments.cells_from.as_ref().map(|name| name.to_string_lossy().into_owned().into()),
     }
 }
 

@@ -1,20 +1,25 @@
 //! Makes cell models from SPICE subcircuits and transistor models, with ngspice.
 
 mod check;
+mod devices;
+mod diffusion;
 mod hybrid;
+mod lumping;
 mod transistor;
 
 use std::collections::BTreeSet;
 
 use indicatif::ProgressBar;
-use involute_base::diagnostic::{Diagnostic, Location, Result, list_some};
+use involute_base::diagnostic::{Diagnostic, Result, list_some};
 use involute_design::Direction;
-use involute_formats::model::{CellSpec, NodeSpec};
+use involute_formats::model::{CellSpec, ModelFile, NodeSpec};
 use involute_formats::spice::{Device, FlatCell, Library};
-use involute_formats::transistors::{Circuit, Measurements, Polarity};
+use involute_formats::transistors::{Circuit, Measurements, Transistor};
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
-use self::check::Fixture;
+use self::check::{Fixture, Verdict};
+use self::devices::{Families, Family, has_diffusions};
 use crate::deck::Kit;
 use crate::schematic;
 use crate::table::Tables;
@@ -26,19 +31,26 @@ pub struct Models {
     pub warnings: Vec<Diagnostic>,
 }
 
-/// One of the distinct transistors of a library.
-struct NamedDevice {
-    name: String,
-    device: Device,
-    polarity: Polarity,
-    first_use: Location,
-}
-
-/// The cells that can be characterised, and their devices.
+/// The cells that can be characterised, and the tables that they need.
 #[derive(Default)]
 pub struct Plan {
-    cells: Vec<(FlatCell, Circuit)>,
-    devices: Vec<NamedDevice>,
+    cells: Vec<PlannedCell>,
+    families: Families,
+}
+
+struct PlannedCell {
+    flat: FlatCell,
+    /// With every node of the subcircuit. The devices are not named yet.
+    circuit: Circuit,
+    /// The device and the family of each of its transistors.
+    devices: Vec<(Device, usize)>,
+}
+
+/// A family's table, with what else its members are described by.
+struct Measured {
+    table: Measurements,
+    typical: Device,
+    sheet_resistance: f64,
 }
 
 impl Plan {
@@ -56,7 +68,7 @@ impl Plan {
                 .map_or_else(|| Diagnostic::new("there is no subcircuit"), |it| it.1));
         }
         warnings.extend(refused.into_iter().map(|(name, error)| in_context(&error, &format!("`{name}` is left out"))));
-        let cells = || plan.cells.iter().map(|cell| &cell.0);
+        let cells = || plan.cells.iter().map(|cell| &cell.flat);
         let with_diodes = list_some(cells().filter(|cell| cell.diodes > 0).map(|cell| &cell.name));
         let parameters = list_some(cells().flat_map(|cell| &cell.ignored_parameters).collect::<BTreeSet<_>>());
         let notes = [
@@ -75,36 +87,93 @@ impl Plan {
             return Err(Diagnostic::new("it has no transistors").at(&cell.location));
         }
         kit.check_models(&cell)?;
-        let known = self.devices.len();
-        let circuit = schematic::circuit(&cell, &kit.rails, &mut |device, polarity| {
-            let text = device.to_string();
-            let same = |it: &&NamedDevice| it.polarity == polarity && it.device.to_string() == text;
-            self.devices.iter().find(same).map(|it| it.name.clone()).unwrap_or_else(|| {
-                let name = format!("{}/{}", device.model, self.devices.len() + 1);
-                let first_use = cell.location.clone();
-                self.devices.push(NamedDevice { name: name.clone(), device: device.clone(), polarity, first_use });
-                name
-            })
-        });
-        self.cells.push((cell, circuit.inspect_err(|_| self.devices.truncate(known))?));
+        let mut by_text = FxHashMap::default();
+        let circuit = schematic::circuit(&cell, &kit.rails, &mut |device, _| {
+            by_text.insert(device.to_string(), device.clone());
+            device.to_string()
+        })?;
+        let member = |transistor: &Transistor| {
+            let device = &by_text[&transistor.device];
+            (device.clone(), self.families.add(device, transistor.polarity, &cell.location))
+        };
+        let devices = circuit.transistors.iter().map(member).collect();
+        self.cells.push(PlannedCell { flat: cell, circuit, devices });
         Ok(())
     }
 
-    /// Measures each device, then checks each cell, in parallel.
-    pub fn run(&self, kit: &Kit, supply: f64, progress: &ProgressBar) -> Result<Models> {
-        progress.set_length((self.devices.len() + self.cells.len()) as u64);
+    /// Measures each table, then makes each cell and checks those for which `is_checked` holds, in parallel.
+    ///
+    /// With `base`, the result is another corner of that file: its cells are checked on the new tables.
+    pub fn run(
+        &self,
+        (kit, supply): (&Kit, f64),
+        base: Option<&ModelFile>,
+        is_checked: impl Fn(&str) -> bool + Sync,
+        progress: &ProgressBar,
+    ) -> Result<Models> {
+        base.map_or(Ok(()), |base| self.check_base(base))?;
+        let cells: Vec<_> = self.cells.iter().filter(|it| base.is_none() || is_checked(&it.flat.name)).collect();
+        progress.set_length((self.families.all.len() + cells.len()) as u64);
         progress.set_message("transistors");
-        let devices = in_parallel(&self.devices, progress, |NamedDevice { name, device, polarity, first_use }| {
-            transistor::measure(kit, name, device, *polarity, supply)
-                .map_err(|error| in_context(&error, &format!("cannot measure `{device}`")).at(first_use))
+        let measured = in_parallel(&self.families.all, progress, |family| {
+            let typical = family.typical();
+            measure(kit, family, &typical, supply)
+                .map_err(|error| in_context(&error, &format!("cannot measure `{typical}`")).at(&family.first_use))
         })?;
         let mut tables = Tables::new(supply);
-        devices.iter().try_for_each(|device| tables.add(device))?;
+        measured.iter().try_for_each(|it| tables.add(&it.table))?;
         progress.set_message("cells");
-        let cells = in_parallel(&self.cells, progress, |(cell, circuit)| cell_model(kit, cell, circuit, &tables))?;
+        let cells = in_parallel(&cells, progress, |cell| {
+            let shared = base.and_then(|base| base.cell(&cell.flat.name)).transpose()?.and_then(|it| it.0.circuit);
+            let circuit = shared.map_or_else(|| cell.lumped(&measured, &tables), Ok)?;
+            let (spec, unchecked) = cell_model(kit, &cell.flat, circuit, &tables, is_checked(&cell.flat.name))?;
+            Ok(if base.is_some() { (spec, unchecked) } else { with_stages(spec, unchecked, &tables) })
+        })?;
         let (cells, warnings): (_, Vec<_>) = cells.into_iter().unzip();
+        let devices = measured.into_iter().map(|it| it.table).collect();
         Ok(Models { devices, cells, warnings: warnings.into_iter().flatten().collect() })
     }
+
+    /// Fails unless `base` has these cells and no others, on tables of the same names and devices.
+    fn check_base(&self, base: &ModelFile) -> Result<()> {
+        let differs = |what: &str| {
+            Err(Diagnostic::new(format!("these models were made from other cells: they differ in `{what}`"))
+                .in_file(base.path())
+                .with_remedy("give the cell files and the --cell options that they were made with"))
+        };
+        let planned: BTreeSet<&str> = self.cells.iter().map(|it| it.flat.name.as_str()).collect();
+        if let Some(cell) = planned.symmetric_difference(&base.cell_names().collect()).next() {
+            return differs(cell);
+        }
+        for family in &self.families.all {
+            let table = base.device::<Measurements>(&family.name).transpose()?;
+            if table.is_none_or(|(table, _)| table.spice != family.typical().to_string()) {
+                return differs(&family.name);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl PlannedCell {
+    fn lumped(&self, measured: &[Measured], tables: &Tables) -> Result<Circuit> {
+        let mut circuit = self.circuit.clone();
+        for (transistor, (device, family)) in circuit.transistors.iter_mut().zip(&self.devices) {
+            let Measured { table, typical, sheet_resistance } = &measured[*family];
+            transistor.device.clone_from(&table.device);
+            transistor.parasitics = devices::parasitics(device, typical, sheet_resistance / transistor.count);
+        }
+        let is_symmetric = |name: &str| measured.iter().any(|it| it.table.device == name && it.table.reverse.is_none());
+        lumping::lumped(&circuit, tables, is_symmetric)
+    }
+}
+
+fn measure(kit: &Kit, family: &Family, typical: &Device, supply: f64) -> Result<Measured> {
+    let table = transistor::measure(kit, &family.name, typical, family.polarity, supply)?;
+    let diffusion = has_diffusions(typical).then(|| diffusion::measure(kit, typical, family.polarity, supply));
+    let (junction, sheet_resistance) = diffusion.transpose()?.unzip();
+    let sheet_resistance = sheet_resistance.unwrap_or(0.0);
+    Ok(Measured { table: Measurements { junction, ..table }, typical: typical.clone(), sheet_resistance })
 }
 
 fn in_parallel<T: Sync, U: Send>(
@@ -115,30 +184,39 @@ fn in_parallel<T: Sync, U: Send>(
     items.par_iter().with_max_len(1).map(|item| work(item).inspect(|_| progress.inc(1))).collect()
 }
 
-/// The transistors are good without their check and without stages, so a failure of either is a warning.
+/// A cell without stages. If ngspice cannot check it, that is a warning: the fault may well be ngspice's.
 fn cell_model(
     kit: &Kit,
     cell: &FlatCell,
-    circuit: &Circuit,
+    circuit: Circuit,
     tables: &Tables,
+    is_checked: bool,
 ) -> Result<(CellSpec, Option<Diagnostic>)> {
-    let fixture = Fixture::new(circuit, tables)?;
-    let fit = fixture.fit(kit, cell);
-    let warning = fit.as_ref().err().map(|error| in_context(error, &format!("`{}` is not checked", cell.name)));
-    let plain = CellSpec {
+    let fixture = Fixture::new(&circuit, tables)?;
+    let verdict = if is_checked { fixture.check(kit, cell) } else { Ok(Verdict::default()) };
+    let warning = verdict.as_ref().err().map(|error| in_context(error, &format!("`{}` is not checked", cell.name)));
+    let (inputs, Verdict { fit, failed }) = (fixture.input_capacitances(), verdict.unwrap_or_default());
+    let spec = CellSpec {
         cell: cell.name.clone(),
-        inputs: fixture.input_capacitances(),
+        inputs,
         outputs: circuit.ports_with(Direction::Output).map(|port| (port.name.clone(), NodeSpec::default())).collect(),
-        circuit: Some(Circuit { fit: fit.unwrap_or_default(), ..circuit.clone() }),
+        circuit: Some(Circuit { fit, failed, ..circuit }),
         ..CellSpec::default()
     };
+    Ok((spec, warning))
+}
+
+/// The transistors are good without stages, so a failure to make those is a warning.
+fn with_stages(plain: CellSpec, warning: Option<Diagnostic>, tables: &Tables) -> (CellSpec, Option<Diagnostic>) {
+    let Some(circuit) = plain.circuit.as_ref().filter(|it| it.failed.is_none()) else { return (plain, warning) };
     let mut staged = plain.clone();
-    Ok(match hybrid::add_stages(&mut staged, circuit, tables) {
+    match hybrid::add_stages(&mut staged, circuit, tables) {
         Ok(()) => (staged, warning),
         Err(error) => {
-            (plain, Some(Diagnostic::new(format!("`{}` has no hybrid stages: {}", cell.name, error.cause()))))
+            let warning = Diagnostic::new(format!("`{}` has no hybrid stages: {}", plain.cell, error.cause()));
+            (plain, Some(warning))
         }
-    })
+    }
 }
 
 /// The same fault, after a word on what it prevents.

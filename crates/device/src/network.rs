@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use involute_base::diagnostic::Result;
-use involute_formats::transistors::{Circuit, GROUND, Passive, SUPPLY};
+use involute_base::diagnostic::{Diagnostic, Result};
+use involute_formats::transistors::{Circuit, GROUND, Passive, SUPPLY, Transistor};
 
 use super::table::{Table, Tables};
 
@@ -13,6 +13,9 @@ pub(super) struct Placed {
     pub(super) gate: usize,
     pub(super) channel: [usize; 2],
     pub(super) count: f64,
+    /// In series with drain and source.
+    pub(super) resistance: [f64; 2],
+    pub(super) gate_delay: f64,
     /// The cell that pays for its supply current.
     pub(super) cell: usize,
 }
@@ -68,8 +71,17 @@ impl Network {
         let nodes: Vec<usize> = (0..circuit.nodes.len()).map(place).collect();
         let cell = self.cells.len();
         for transistor in &circuit.transistors {
+            let (table, parasitics) = (tables.get(&transistor.device)?, &transistor.parasitics);
+            for (side, value) in extra_junction_capacitance(transistor, table)?.into_iter().enumerate() {
+                let ends = [nodes[transistor.channel[side]], table.polarity.rail()];
+                if value != 0.0 && ends[0] > SUPPLY {
+                    self.capacitors.push((Passive { nodes: ends, value }, Some(cell)));
+                }
+            }
             self.transistors.push(Placed {
-                table: tables.get(&transistor.device)?.clone(),
+                table: table.clone(),
+                resistance: parasitics.resistance,
+                gate_delay: parasitics.gate_delay,
                 gate: nodes[transistor.gate],
                 channel: transistor.channel.map(|node| nodes[node]),
                 count: transistor.count,
@@ -93,5 +105,20 @@ impl Network {
         let mut fixed = vec![false; self.node_count];
         self.sources.iter().chain(&[GROUND, SUPPLY]).for_each(|&node| fixed[node] = true);
         fixed
+    }
+}
+
+/// What the diffusions at drain and source have more, or less, than those that the table was measured with.
+pub(super) fn extra_junction_capacitance(transistor: &Transistor, table: &Table) -> Result<[f64; 2]> {
+    let (area, perimeter) = (transistor.parasitics.area, transistor.parasitics.perimeter);
+    match table.junction_capacitance {
+        Some([of_area, of_perimeter]) => Ok([0, 1].map(|side| {
+            transistor.count * ((area[side] - 1.0) * of_area + (perimeter[side] - 1.0) * of_perimeter)
+        })),
+        None if [area, perimeter] == [[1.0; 2]; 2] => Ok([0.0; 2]),
+        None => Err(Diagnostic::new(format!(
+            "the device `{}` has no `junction`, so its transistors cannot have an `area` or a `perimeter`",
+            transistor.device
+        ))),
     }
 }

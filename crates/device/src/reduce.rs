@@ -33,6 +33,8 @@ struct Wires {
     capacitance: Vec<f64>,
     /// All capacitance on the node's net.
     net_capacitance: Vec<f64>,
+    /// The node that stands for that net.
+    nets: Vec<usize>,
     has_gate: Vec<bool>,
     kept: Vec<bool>,
 }
@@ -40,6 +42,7 @@ struct Wires {
 pub(super) fn reduce(network: &mut Network) {
     let limit = QUICK * network.time_constant();
     let mut wires = Wires::take_from(network);
+    wires.credit_shielding(network);
     let mut removed = Vec::new();
     let mut candidates: Vec<usize> = (0..network.node_count).collect();
     while let Some(node) = candidates.pop() {
@@ -113,7 +116,21 @@ impl Wires {
         let nets = graph::groups(count, wires.iter().map(|wire| wire.nodes));
         let mut totals = vec![0.0; count];
         nets.iter().zip(&capacitance).for_each(|(&net, value)| totals[net] += value);
-        Self { neighbours, capacitance, net_capacitance: nets.iter().map(|&net| totals[net]).collect(), has_gate, kept }
+        Self { neighbours, capacitance, net_capacitance: nets.iter().map(|&net| totals[net]).collect(), nets, has_gate, kept }
+    }
+
+    /// A gate behind its cell's resistance takes its charge late, so the rest of a driven net moves early. The solver
+    /// charges all gates at once, so that lead comes off their delays.
+    fn credit_shielding(&self, network: &mut Network) {
+        let mut leads = vec![None; self.nets.len()];
+        network.probes.iter().for_each(|&node| leads[self.nets[node]] = Some(0.0));
+        for transistor in &network.transistors {
+            if let Some(lead) = &mut leads[self.nets[transistor.gate]] {
+                let share = transistor.table.gate_capacitance * transistor.count / self.net_capacitance[transistor.gate];
+                *lead += share * transistor.gate_delay;
+            }
+        }
+        network.transistors.iter_mut().for_each(|it| it.gate_delay -= leads[self.nets[it.gate]].unwrap_or(0.0));
     }
 
     fn is_quick(&self, node: usize, limit: f64) -> bool {

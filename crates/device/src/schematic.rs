@@ -3,7 +3,7 @@
 use involute_base::diagnostic::{Diagnostic, Result};
 use involute_design::Direction;
 use involute_formats::spice::{Device, FlatCell};
-use involute_formats::transistors::{Circuit, GROUND, Passive, Polarity, Port, SUPPLY, Transistor};
+use involute_formats::transistors::{Circuit, GROUND, Parasitics, Passive, Polarity, Port, SUPPLY, Transistor};
 
 use super::stages;
 
@@ -66,7 +66,10 @@ pub fn circuit(
         let same = |other: &&mut Transistor| other.device == device && other.gate == gate && other.channel == channel;
         match circuit.transistors.iter_mut().find(same) {
             Some(finger) => finger.count += transistor.count,
-            None => circuit.transistors.push(Transistor { device, polarity, gate, channel, count: transistor.count }),
+            None => {
+                let (count, parasitics) = (transistor.count, Parasitics::default());
+                circuit.transistors.push(Transistor { device, polarity, gate, channel, count, parasitics });
+            }
         }
     }
     let placed = |passives: &[Passive]| {

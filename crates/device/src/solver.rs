@@ -51,6 +51,8 @@ struct Node {
     /// How far that is from `place`, where the transistors were last evaluated.
     correction: f64,
     place: Place,
+    /// The present slope in lattice steps per ps, from which a delayed gate's voltage follows.
+    pace: f32,
     /// The charge of the block's own elements and the current into them, at `place`.
     own: Pair,
 
@@ -97,6 +99,10 @@ struct Transistor {
     /// Whether the gate is a node of the same block.
     own_gate: bool,
     count: f32,
+    /// In series with drain and source, in lattice steps per unit of the table's current.
+    resistance: [f32; 2],
+    gate_delay: f32,
+    body_factor: f32,
     /// Its present part of the gate node's `capacitance` and `offset`.
     gate_load: [f64; 2],
     /// The derivatives of drain charge, current and source charge by the voltage of a gate outside the block.
@@ -170,6 +176,8 @@ struct Limits {
     own_change: f64,
     /// The change through a capacitor for which a block is solved again.
     coupling: f64,
+    /// The largest `pace`. A gate's delay is modelled to first order, which holds only for edges that take longer.
+    pace: f32,
 }
 
 /// A probe passing half the supply.

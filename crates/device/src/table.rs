@@ -11,13 +11,17 @@ use involute_formats::transistors::{Circuit, Measurements, Polarity};
 use wide::f32x4;
 
 pub use self::axes::{NEAR_ZERO, grid, pack};
-use self::expand::expand;
+use crate::rounded;
+use self::expand::{expand, junction_capacitance};
 
 /// Steps of the lattice from ground to the supply.
 pub const STEPS: usize = 20;
 /// Steps beyond each rail. Further out the table is extended linearly.
 const MARGIN: usize = 6;
 const POINTS: usize = STEPS + 2 * MARGIN + 1;
+/// The supplies at which tables hold, as parts of the one that they were measured for. Below, the measured points are
+/// too far apart; above, they end too near the rails.
+const SUPPLY_RANGE: [f64; 2] = [0.6, 1.1];
 
 /// Where a voltage lies on the lattice.
 #[derive(Clone, Copy, Debug, Default)]
@@ -32,6 +36,14 @@ impl Place {
         let position = voltage * steps_per_volt + MARGIN as f64;
         let cell = (position as i32).clamp(0, POINTS as i32 - 2);
         Self { cell: cell as u32, fraction: (position - f64::from(cell)) as f32 }
+    }
+
+    /// The place so many steps lower.
+    #[inline]
+    pub(super) fn lowered(self, steps: f32) -> Self {
+        let position = self.cell as f32 + (self.fraction - steps);
+        let cell = (position as i32).clamp(0, POINTS as i32 - 2);
+        Self { cell: cell as u32, fraction: (self.cell as i32 - cell) as f32 + (self.fraction - steps) }
     }
 
     /// The remainder changes nothing, but tells the compiler that no bounds check is needed.
@@ -49,6 +61,23 @@ pub(super) struct Sample {
     pub(super) by_source: f32x4,
 }
 
+impl Sample {
+    /// The transistor behind resistors at its drain and source, given in steps per unit of current. Their voltage
+    /// drop is less than a step, so the sample's own derivatives find it.
+    #[inline(always)]
+    pub(super) fn behind(self, [drain, source]: [f32; 2]) -> Self {
+        let by_current = self.by_source * source - self.by_drain * drain;
+        let shift = by_current * (1.0 - by_current.to_array()[1].min(0.0)).recip();
+        let shifted = |lanes: f32x4| lanes + shift * lanes.to_array()[1];
+        Self {
+            value: shifted(self.value),
+            by_gate: shifted(self.by_gate),
+            by_drain: shifted(self.by_drain),
+            by_source: shifted(self.by_source),
+        }
+    }
+}
+
 /// Indexed by drain, then gate.
 pub(super) type Plane = [[f32x4; POINTS]; POINTS];
 
@@ -62,8 +91,16 @@ pub struct Table {
     pub(super) on_rail: Box<[Plane; 2]>,
     /// The gate's mean capacitance over a full swing.
     pub(super) gate_capacitance: f64,
+    /// The drain's, with the channel closed.
+    pub(super) drain_capacitance: f64,
     /// The time in which the full current moves that charge.
     pub(super) time_constant: f64,
+    /// The conductance of the open channel at no drain-source voltage.
+    pub(super) on_conductance: f64,
+    /// One plus the body transconductance over the gate's, at full current.
+    pub(super) body_factor: f32,
+    /// The mean capacitance of the area and of the perimeter of one diffusion, if the table states them.
+    pub(super) junction_capacitance: Option<[f64; 2]>,
 }
 
 #[inline(always)]
@@ -94,8 +131,9 @@ impl Table {
         }
     }
 
-    /// Fills the lattice from measurements.
-    fn new(measured: &Measurements, supply: f64) -> std::result::Result<Self, &'static str> {
+    /// Fills the lattice for `supply` from measurements that were made for `nominal`.
+    fn new(measured: &Measurements, supply: f64, nominal: f64) -> std::result::Result<Self, &'static str> {
+        let scaled = (supply, supply / nominal);
         let is_n = measured.polarity == Polarity::N;
         let at = |index: usize| if is_n { index } else { POINTS - 1 - index };
         let sign = f32x4::splat(if is_n { 1.0 } else { -1.0 });
@@ -104,7 +142,7 @@ impl Table {
         let mut sum = f32x4::ZERO;
         for (sweeps, is_forward) in [(Some(&measured.forward), true), (measured.reverse.as_ref(), false)] {
             let Some(sweeps) = sweeps else { continue };
-            expand(measured, sweeps, supply, |low, high, mut row| {
+            expand(measured, sweeps, scaled, |low, high, mut row| {
                 sum = row.iter().fold(sum, |sum, &value| sum + value);
                 if !is_n {
                     row.reverse();
@@ -125,7 +163,16 @@ impl Table {
         if !(sum.is_finite().all() && time_constant > 1e-3 && time_constant < 1e9) {
             return Err("its currents or charges are not those of a transistor");
         }
+        let current = |source, drain, gate| {
+            (volume[at(MARGIN + source)][at(MARGIN + drain)][at(MARGIN + gate)] * sign).to_array()[1]
+        };
+        let full = current(0, STEPS, STEPS);
+        let body_factor = (full - current(1, STEPS + 1, STEPS)) / (full - current(0, STEPS, STEPS - 1));
         Ok(Self {
+            on_conductance: f64::from(current(0, 1, STEPS)) * STEPS as f64 / supply,
+            body_factor: if (1.0..2.0).contains(&body_factor) { body_factor } else { 1.0 },
+            junction_capacitance: measured.junction.as_ref().map(|it| junction_capacitance(it, scaled)).transpose()?,
+            drain_capacitance: f64::from((volume[off][on][off] - volume[off][off][off]).to_array()[0].abs()) / supply,
             polarity: measured.polarity,
             on_rail: Box::new([volume[off], mirrored]),
             volume,
@@ -154,23 +201,41 @@ impl Tables {
         Self { supply, tables: Vec::new() }
     }
 
+    /// Adds a device that was measured for this supply.
     pub fn add(&mut self, measured: &Measurements) -> Result<()> {
-        let table = Table::new(measured, self.supply)
+        self.add_measured_at(measured, self.supply)
+    }
+
+    fn add_measured_at(&mut self, measured: &Measurements, nominal: f64) -> Result<()> {
+        let table = Table::new(measured, self.supply, nominal)
             .map_err(|fault| Diagnostic::new(format!("device `{}` is unusable: {fault}", measured.device)))?;
         self.tables.push((measured.device.clone(), Arc::new(table)));
         Ok(())
     }
 
-    /// Reads those devices of a cell that are not here yet.
+    /// Reads those devices of a cell that are not here yet. The supply may differ from the file's.
     pub fn load(&mut self, file: &ModelFile, circuit: &Circuit) -> Result<()> {
+        let nominal = self.nominal_supply(file)?;
         for transistor in &circuit.transistors {
             if self.tables.iter().all(|entry| entry.0 != transistor.device)
                 && let Some((measured, location)) = file.device(&transistor.device).transpose()?
             {
-                self.add(&measured).map_err(|error| error.at(&location))?;
+                self.add_measured_at(&measured, nominal).map_err(|error| error.at(&location))?;
             }
         }
         Ok(())
+    }
+
+    /// The supply that a file's tables were measured for. It fails if they do not hold at this one.
+    fn nominal_supply(&self, file: &ModelFile) -> Result<f64> {
+        let error = |cause: String| Diagnostic::new(cause).in_file(file.path());
+        let nominal = file.header.supply.ok_or_else(|| error("transistor tables need the file's `supply`".into()))?.0;
+        let [least, most] = SUPPLY_RANGE.map(|part| rounded(part * nominal, 9));
+        if !(least..=most).contains(&rounded(self.supply, 9)) {
+            return Err(error(format!("these models hold from {least} V to {most} V, not at {} V", self.supply))
+                .with_remedy("change the supply, or make models for it with `involute characterize`"));
+        }
+        Ok(nominal)
     }
 
     pub(super) fn get(&self, name: &str) -> Result<&Arc<Table>> {

@@ -5,6 +5,7 @@
 mod cell;
 
 use std::ops::Range;
+use std::path::Path;
 
 use involute_base::diagnostic::{Location, Result};
 use rustc_hash::FxHashMap;
@@ -16,8 +17,10 @@ use super::source::Source;
 use super::transistors;
 use super::yaml::{self, At, Voltage};
 
-/// The format version that is written.
-pub const VERSION: u32 = 1;
+/// The newest format version. It adds `cells_from`, `junction`, `failed` and the parasitics of transistors.
+pub const VERSION: u32 = 2;
+/// A file without those is written in this version, which every release reads. It means the same in both.
+pub const FIRST_VERSION: u32 = 1;
 
 /// The first document.
 #[derive(Clone, Debug, Deserialize, Serialize)]
@@ -35,6 +38,9 @@ pub struct Header {
     pub supply: Option<Voltage>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub process: Option<transistors::Process>,
+    /// For a corner that has only transistor tables: the built-in models, or the file beside it, that has its cells.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cells_from: Option<At<String>>,
 }
 
 #[derive(Debug)]
@@ -50,6 +56,8 @@ pub struct ModelFile {
     source: Source,
     cells: FxHashMap<String, Document>,
     devices: FxHashMap<String, Document>,
+    /// The file that `cells` points into, if it is another one.
+    cell_source: Option<Source>,
 }
 
 impl ModelFile {
@@ -81,7 +89,24 @@ impl ModelFile {
                 return Err(source.error(line, format!("`{name}` is defined twice")));
             }
         }
-        Ok(Self { header, source, cells, devices })
+        Ok(Self { header, source, cells, devices, cell_source: None })
+    }
+
+    /// Takes the cells of the file that the header's `cells_from` names, which `open` must provide.
+    pub fn with_cells(self, open: impl FnOnce(&str) -> Result<Self>) -> Result<Self> {
+        let Some(At { value: name, line }) = &self.header.cells_from else { return Ok(self) };
+        if !self.cells.is_empty() {
+            return Err(self.source.error(*line, "a file with `cells_from` cannot have cells of its own"));
+        }
+        let base = open(name)?;
+        if base.header.cells_from.is_some() {
+            return Err(self.source.error(*line, format!("`{name}` has no cells of its own")));
+        }
+        Ok(Self { cells: base.cells, cell_source: Some(base.source), ..self })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.source.path
     }
 
     /// In no particular order.
@@ -91,8 +116,8 @@ impl ModelFile {
 
     /// A cell, and where its document starts.
     pub fn cell(&self, name: &str) -> Option<Result<(CellSpec, Location)>> {
-        let document = self.cells.get(name)?;
-        Some(document.parse(&self.source).map(|cell| (cell, self.source.location(document.lines_before + 1))))
+        let (document, source) = (self.cells.get(name)?, self.cell_source.as_ref().unwrap_or(&self.source));
+        Some(document.parse(source).map(|cell| (cell, source.location(document.lines_before + 1))))
     }
 
     /// The document that starts with `device: NAME`, and where it starts.

@@ -1,5 +1,7 @@
 //! Transistor-level data in model files. docs/characterization.md explains each key.
 
+use std::fmt;
+
 use involute_base::units::Dimension;
 use serde::{Deserialize, Serialize};
 
@@ -11,6 +13,8 @@ pub const GROUND: usize = 0;
 /// The node of all supply pins.
 pub const SUPPLY: usize = 1;
 const RAIL_NAMES: [&str; 2] = ["<ground>", "<supply>"];
+/// A larger factor, resistance in kΩ or delay in ps is a mistake.
+const MAX_PARASITIC: f64 = 1e6;
 
 /// The conditions under which the tables were measured, apart from the supply.
 #[derive(Clone, Debug, Deserialize, Serialize)]
@@ -54,6 +58,20 @@ pub struct Measurements {
     /// With source and drain exchanged, if they differ.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reverse: Option<Sweeps>,
+    /// Present if transistors with other source and drain diffusions share this table.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub junction: Option<Junction>,
+}
+
+/// The part of a table's drain or source charge that is proportional to the size of the diffusion.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
+#[serde(deny_unknown_fields)]
+pub struct Junction {
+    /// In twentieths of the supply.
+    pub reverse_bias: Row,
+    pub area_charge_fc: Row,
+    pub perimeter_charge_fc: Row,
 }
 
 /// Voltages in twentieths of the supply.
@@ -100,6 +118,8 @@ pub struct Circuit {
     pub resistors: Vec<Passive>,
     pub capacitors: Vec<Passive>,
     pub fit: Option<Fit>,
+    /// Why the cell failed its check against ngspice, if it did.
+    pub failed: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -119,6 +139,82 @@ pub struct Transistor {
     pub channel: [usize; 2],
     /// Fingers in parallel.
     pub count: f64,
+    pub parasitics: Parasitics,
+}
+
+/// What the layout adds to a transistor's table. Pairs are for drain and source.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Parasitics {
+    /// The diffusion area of one finger, as a multiple of the area that the table was measured with.
+    pub area: [f64; 2],
+    /// The diffusion perimeter, likewise.
+    pub perimeter: [f64; 2],
+    /// The series resistance of all fingers together, in kΩ.
+    pub resistance: [f64; 2],
+    /// The Elmore delay from the gate's node to the gate itself, in ps. It is negative for a gate that leads its node.
+    pub gate_delay: f64,
+}
+
+impl Default for Parasitics {
+    fn default() -> Self {
+        Self { area: [1.0; 2], perimeter: [1.0; 2], resistance: [0.0; 2], gate_delay: 0.0 }
+    }
+}
+
+impl Parasitics {
+    /// The same with drain and source exchanged.
+    pub fn reversed(self) -> Self {
+        let [area, perimeter, resistance] = [self.area, self.perimeter, self.resistance].map(|[a, b]| [b, a]);
+        Self { area, perimeter, resistance, ..self }
+    }
+
+    fn parse(words: &[&str]) -> Result<Self, String> {
+        let mut parasitics = Self::default();
+        for (index, word) in words.iter().enumerate() {
+            let wrong = || format!("`{word}` is none of `area=D/S`, `perimeter=D/S`, `r=D/S` and `delay=TIME`");
+            let (key, value) = word.split_once('=').ok_or_else(wrong)?;
+            if words[..index].iter().any(|earlier| earlier.split('=').next() == Some(key)) {
+                return Err(format!("`{key}` is given twice"));
+            }
+            let pair = |parse: &dyn Fn(&str) -> Result<f64, String>| {
+                let (drain, source) = value.split_once('/').ok_or_else(wrong)?;
+                let both = [parse(drain)?, parse(source)?];
+                let plausible = both.iter().all(|it| (0.0..MAX_PARASITIC).contains(it));
+                plausible.then_some(both).ok_or_else(|| format!("`{word}` is out of range"))
+            };
+            let factor = |text: &str| text.parse().map_err(|_| wrong());
+            match key {
+                "area" => parasitics.area = pair(&factor)?,
+                "perimeter" => parasitics.perimeter = pair(&factor)?,
+                "r" => parasitics.resistance = pair(&|text| Dimension::Resistance.parse(text))?,
+                "delay" => {
+                    let delay = Some(Dimension::Time.parse(value)?).filter(|it| it.abs() < MAX_PARASITIC);
+                    parasitics.gate_delay = delay.ok_or_else(|| format!("`{word}` is out of range"))?;
+                }
+                _ => return Err(wrong()),
+            }
+        }
+        Ok(parasitics)
+    }
+}
+
+impl fmt::Display for Parasitics {
+    /// The words that follow a transistor's count, each after a blank. Defaults are left out.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (key, [drain, source]) in [("area", self.area), ("perimeter", self.perimeter)] {
+            if [drain, source] != [1.0; 2] {
+                write!(f, " {key}={}/{}", drain as f32, source as f32)?;
+            }
+        }
+        if self.resistance != [0.0; 2] {
+            let [drain, source] = self.resistance.map(|it| Dimension::Resistance.to_si(it) as f32);
+            write!(f, " r={drain}ohm/{source}ohm")?;
+        }
+        if self.gate_delay != 0.0 {
+            write!(f, " delay={}ps", self.gate_delay as f32)?;
+        }
+        Ok(())
+    }
 }
 
 /// A resistor or a capacitor.
@@ -142,10 +238,26 @@ pub struct Fit {
     pub energy_error_percent: f64,
 }
 
+impl Fit {
+    /// Ten times what a sound cell shows.
+    const MAX_ENERGY_ERROR_PERCENT: f64 = 10.0;
+
+    /// Why a cell with this fit cannot be trusted, whatever its process.
+    pub fn fault(&self) -> Option<String> {
+        if self.unmatched_edges > 0 {
+            Some(format!("{} of its output edges differ from ngspice's", self.unmatched_edges))
+        } else if self.energy_error_percent.abs() <= Self::MAX_ENERGY_ERROR_PERCENT {
+            None
+        } else {
+            Some(format!("its energy is more than {} % off ngspice's", Self::MAX_ENERGY_ERROR_PERCENT))
+        }
+    }
+}
+
 impl Default for Circuit {
     fn default() -> Self {
         let nodes = RAIL_NAMES.map(String::from).into();
-        Self { nodes, ports: vec![], transistors: vec![], resistors: vec![], capacitors: vec![], fit: None }
+        Self { nodes, ports: vec![], transistors: vec![], resistors: vec![], capacitors: vec![], fit: None, failed: None }
     }
 }
 
@@ -156,6 +268,11 @@ impl Circuit {
             self.nodes.push(name.to_owned());
             self.nodes.len() - 1
         })
+    }
+
+    /// Why the cell cannot be trusted. Files of version 1 have only the figures of the check, not its verdict.
+    pub fn fault(&self) -> Option<String> {
+        self.failed.clone().or_else(|| self.fit.as_ref()?.fault())
     }
 
     pub fn port(&self, name: &str) -> Option<&Port> {
@@ -180,12 +297,12 @@ impl Circuit {
         let plausible = |value: &f64| *value > 0.0 && *value < 1e15;
         let wrong = || format!("`{text}` is none of `N|P DRAIN GATE SOURCE DEVICE COUNT` and `R|C NODE NODE VALUE`");
         match *text.split_whitespace().collect::<Vec<_>>() {
-            [letter @ ("N" | "P"), drain, gate, source, device, count] => {
+            [letter @ ("N" | "P"), drain, gate, source, device, count, ref more @ ..] => {
                 let [drain, gate, source] = [drain, gate, source].map(|name| self.add_node(name));
                 let polarity = if letter == "N" { Polarity::N } else { Polarity::P };
                 let count = count.parse().ok().filter(plausible).ok_or_else(wrong)?;
-                let channel = [drain, source];
-                self.transistors.push(Transistor { device: device.into(), polarity, gate, channel, count });
+                let (channel, parasitics) = ([drain, source], Parasitics::parse(more)?);
+                self.transistors.push(Transistor { device: device.into(), polarity, gate, channel, count, parasitics });
             }
             [letter @ ("R" | "C"), first, second, value] => {
                 let nodes = [first, second].map(|name| self.add_node(name));
@@ -217,13 +334,16 @@ struct CircuitText {
     elements: Vec<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     fit: Option<Fit>,
+    /// Why the cell failed its check against ngspice.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    failed: Option<String>,
 }
 
 impl TryFrom<CircuitText> for Circuit {
     type Error = String;
 
     fn try_from(text: CircuitText) -> Result<Self, String> {
-        let mut circuit = Self { fit: text.fit, ..Self::default() };
+        let mut circuit = Self { fit: text.fit, failed: text.failed, ..Self::default() };
         text.ports.split_whitespace().try_for_each(|port| circuit.add_port(port))?;
         text.elements.iter().try_for_each(|element| circuit.add_element(element))?;
         Ok(circuit)
@@ -237,8 +357,10 @@ impl From<Circuit> for CircuitText {
             let role = ROLES.iter().find(|role| role.1 == port.direction && role.2.is_none_or(|it| it == port.node));
             role.map(|role| format!("{}:{}", port.name, role.0))
         });
-        let transistors = circuit.transistors.iter().map(|Transistor { device, polarity, gate, channel, count }| {
-            format!("{polarity:?} {} {} {} {device} {count}", name(channel[0]), name(*gate), name(channel[1]))
+        let transistors = circuit.transistors.iter().map(|transistor| {
+            let Transistor { device, polarity, gate, channel, count, parasitics } = transistor;
+            let [drain, gate, source] = [channel[0], *gate, channel[1]].map(name);
+            format!("{polarity:?} {drain} {gate} {source} {device} {count}{parasitics}")
         });
         let passive = |letter: char, unit: &str, Passive { nodes, value }: &Passive| {
             format!("{letter} {} {} {}{unit}", name(nodes[0]), name(nodes[1]), *value as f32)
@@ -249,6 +371,7 @@ impl From<Circuit> for CircuitText {
             ports: ports.collect::<Vec<_>>().join(" "),
             elements: transistors.chain(resistors).chain(capacitors).collect(),
             fit: circuit.fit,
+            failed: circuit.failed,
         }
     }
 }

@@ -38,7 +38,8 @@ impl Analysis {
             process.name, process.origin
         );
         let header = Header {
-            version: model::VERSION.into(),
+            version: model::FIRST_VERSION.into(),
+            cells_from: None,
             models: format!("{} (estimate)", self.name),
             origin: Some(origin.trim_end().to_owned()),
             licence: None,

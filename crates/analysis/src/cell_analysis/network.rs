@@ -67,6 +67,7 @@ impl Network {
                 gate: SUPPLY,
                 channel,
                 count: 1.0,
+                parasitics: Default::default(),
             });
             laws.push(Law::switch(value));
         }

@@ -17,6 +17,14 @@ use super::{Arbiter, Cell, RuleCell, families, from_genlib, from_spec, yosys};
 
 /// Opens the built-in models of this name, or else the file.
 pub fn open_models(name: &Path) -> Result<ModelFile> {
+    open_alone(name)?.with_cells(|base| match Path::new(base) {
+        base if is_built_in(base) => open_alone(base),
+        base => open_alone(&name.with_file_name(base)),
+    })
+}
+
+/// Opens models without following their `cells_from`.
+fn open_alone(name: &Path) -> Result<ModelFile> {
     match BUILT_IN.iter().find(|(built_in, _)| name == Path::new(built_in)) {
         Some((name, text)) => ModelFile::open(Source::built_in(&format!("models/{name}.yaml"), text)),
         None if !name.exists() => Err(Diagnostic::new("there is no such model file").in_file(name).with_remedy(

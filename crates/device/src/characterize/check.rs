@@ -1,6 +1,7 @@
 //! Measurements on a whole cell: the capacitance of its inputs, and how well the tables reproduce ngspice.
 
 use involute_base::diagnostic::Result;
+use involute_base::units::Dimension;
 use involute_design::Direction;
 use involute_formats::spice::FlatCell;
 use involute_formats::transistors::{Circuit, Fit};
@@ -19,6 +20,15 @@ const FANOUT: f64 = 8.0;
 const SEQUENCES: usize = 16;
 /// An input's capacitance is the mean over at most so many states of the other inputs.
 const SIDE_STATES: usize = 8;
+/// A cell fails if an edge is off by more than so many time constants, which is about the delay of a gate.
+const MAX_DELAY_ERROR: f64 = 15.0;
+
+/// The outcome of a cell's check against ngspice.
+#[derive(Default)]
+pub(super) struct Verdict {
+    pub(super) fit: Option<Fit>,
+    pub(super) failed: Option<String>,
+}
 
 /// A cell on its bench, with loads and times that suit its transistors.
 pub(super) struct Fixture<'a> {
@@ -82,9 +92,9 @@ impl<'a> Fixture<'a> {
     }
 
     /// Runs the same sequence of inputs here and in ngspice.
-    pub(super) fn fit(&self, kit: &Kit, cell: &FlatCell) -> Result<Option<Fit>> {
+    pub(super) fn check(&self, kit: &Kit, cell: &FlatCell) -> Result<Verdict> {
         if self.inputs == 0 || self.loads.is_empty() {
-            return Ok(None);
+            return Ok(Verdict::default());
         }
         let mut random = fastrand::Rng::with_seed(1);
         let is_output = |node: usize| self.loads.iter().any(|load| load.0 == node);
@@ -96,7 +106,7 @@ impl<'a> Fixture<'a> {
         });
         let liveliest =
             candidates.max_by_key(|(trace, ..)| trace.crossings.iter().filter(|it| is_output(it.0)).count());
-        let Some((trace, waveforms)) = liveliest else { return Ok(None) };
+        let Some((trace, waveforms)) = liveliest else { return Ok(Verdict::default()) };
         let reference = self.bench.deck(kit, (cell, self.circuit), &waveforms, &self.loads, &trace).run(kit, 0.0)?;
         let (mut errors, mut unmatched_edges) = (Vec::new(), 0);
         for (&node, (starts_high, times)) in self.bench.probes().iter().zip(&reference.probes) {
@@ -116,7 +126,7 @@ impl<'a> Fixture<'a> {
             }
         }
         let hundredths = |value: f64| (value * 100.0).round() / 100.0 + 0.0;
-        Ok(Some(Fit {
+        let fit = Fit {
             edges: errors.len(),
             unmatched_edges,
             mean_delay_error: Time(hundredths(errors.iter().sum::<f64>() / errors.len().max(1) as f64)),
@@ -124,6 +134,9 @@ impl<'a> Fixture<'a> {
             energy_error_percent: hundredths(
                 100.0 * (trace.energy - reference.energy) / reference.energy.abs().max(1e-9),
             ),
-        }))
+        };
+        let is_off = fit.worst_delay_error.0 > MAX_DELAY_ERROR * self.time_unit;
+        let off = || format!("an output edge is {} off ngspice's", Dimension::Time.format(fit.worst_delay_error.0));
+        Ok(Verdict { failed: fit.fault().or_else(|| is_off.then(off)), fit: Some(fit) })
     }
 }

@@ -7,7 +7,7 @@ use involute_delay::channel::SLEW_PER_RAMP;
 use involute_delay::channel::numeric::{greater, lesser};
 use wide::f32x4;
 
-use super::{Block, Formula, NONE, Node, Pair, Past, ProbeCrossing, Solver, State};
+use super::{Block, Formula, Limits, NONE, Node, Pair, Past, ProbeCrossing, Solver, State};
 use crate::table::{Place, Sample, sample_plane};
 
 /// The most that a prediction covers of the way to a rail.
@@ -76,14 +76,20 @@ impl Node {
         }
     }
 
-    /// Replaces one transistor's part of the charge on this gate node.
+    /// Replaces one transistor's part of the charge on this gate node. Its gate was `lag` volts below the node.
     #[inline(always)]
-    fn load(&mut self, part: &mut [f64; 2], charges: f32x4, by_gate: f32x4) {
+    fn load(&mut self, part: &mut [f64; 2], charges: f32x4, by_gate: f32x4, lag: f32) {
         let capacitance = f64::from(by_gate.to_array()[3]);
-        let offset = f64::from(charges.to_array()[3]) - capacitance * (self.voltage - self.correction);
+        let evaluated_at = self.voltage - self.correction - f64::from(lag);
+        let offset = f64::from(charges.to_array()[3]) - capacitance * evaluated_at;
         self.capacitance += capacitance - part[0];
         self.offset += offset - part[1];
         *part = [capacitance, offset];
+    }
+
+    #[inline(always)]
+    pub(super) fn set_pace(&mut self, slope: f64, limits: &Limits) {
+        self.pace = within(slope * limits.steps_per_volt, limits.pace.into()) as f32;
     }
 }
 
@@ -155,7 +161,9 @@ impl Solver {
             // A node that heads for a rail slows down before it.
             let to_rail = if slope > 0.0 { self.limits.supply - voltage } else { voltage };
             let reach = if to_rail > self.limits.gate_change { TOWARDS_RAIL * to_rail } else { f64::INFINITY };
-            self.place_node(position, voltage + within(slope * step, reach));
+            let change = within(slope * step, reach);
+            self.nodes[position].set_pace(change / step, &self.limits);
+            self.place_node(position, voltage + change);
         }
     }
 
@@ -167,10 +175,14 @@ impl Solver {
         nodes[block.rows.range()].iter_mut().for_each(|node| node.own = [0.0; 2]);
         entries[block.matrix.entries.range()].fill([0.0; 2]);
         let (per_volt, drift) = (self.limits.steps_per_volt as f32, self.limits.drift);
+        let per_step = per_volt.recip();
         for transistor in &mut self.transistors[block.on_rail.range()] {
             let (gate, drain) = (transistor.gate as usize, transistor.channel[0] as usize);
             let plane = &transistor.table.on_rail[usize::from(transistor.plane & 1)];
-            let Sample { value, by_gate, by_drain, .. } = sample_plane(plane, nodes[gate].place, nodes[drain].place);
+            let lag = transistor.gate_delay * nodes[gate].pace;
+            let mut sample = sample_plane(plane, nodes[gate].place.lowered(lag), nodes[drain].place);
+            sample.by_source = -(sample.by_gate * transistor.body_factor + sample.by_drain);
+            let Sample { value, by_gate, by_drain, .. } = sample.behind(transistor.resistance);
             let scale = transistor.count * per_volt;
             let (value, by_gate, by_drain) = (value * transistor.count, by_gate * scale, by_drain * scale);
             add(&mut nodes[drain].own, terminals(value)[0]);
@@ -178,13 +190,15 @@ impl Solver {
             nodes[transistor.rows[1] as usize].own[1] += terminals(value)[1][1];
             entries[transistor.entries[1][0] as usize][1] += terminals(by_drain)[1][1];
             transistor.by_gate = by_gate.to_array();
-            nodes[gate].load(&mut transistor.gate_load, value, by_gate);
+            nodes[gate].load(&mut transistor.gate_load, value, by_gate, lag * per_step);
             nodes[gate].check_disturbance(drift, &mut self.agenda.woken);
         }
         for transistor in &mut self.transistors[block.stacked.range()] {
             let (gate, [drain, source]) = (transistor.gate as usize, transistor.channel);
-            let sample =
-                transistor.table.sample(nodes[gate].place, nodes[drain as usize].place, nodes[source as usize].place);
+            let lag = transistor.gate_delay * nodes[gate].pace;
+            let [drain, source] = [drain, source].map(|node| nodes[node as usize].place);
+            let sample = transistor.table.sample(nodes[gate].place.lowered(lag), drain, source);
+            let sample = sample.behind(transistor.resistance);
             let scale = transistor.count * per_volt;
             let (value, by_gate) = (sample.value * transistor.count, sample.by_gate * scale);
             for side in 0..2 {
@@ -198,7 +212,7 @@ impl Solver {
             } else {
                 transistor.by_gate = by_gate.to_array();
             }
-            nodes[gate].load(&mut transistor.gate_load, value, by_gate);
+            nodes[gate].load(&mut transistor.gate_load, value, by_gate, lag * per_step);
             nodes[gate].check_disturbance(drift, &mut self.agenda.woken);
         }
         for link in &self.links[block.links.range()] {
@@ -295,6 +309,7 @@ impl Solver {
                 self.crossings.extend(block.crossing(node, half));
             }
             (node.past.voltage, node.past.slope) = (node.voltage, slope);
+            node.set_pace(slope, &self.limits);
             speed = greater(node.weight * node.weight * slope.abs(), speed);
             undecided |= node.is_undecided(half);
         }

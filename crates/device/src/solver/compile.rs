@@ -12,6 +12,8 @@ use crate::table::STEPS;
 
 /// The weight of a node that no gate and no probe sees.
 const INNER_WEIGHT: f64 = 0.4;
+/// No cell makes a full edge in fewer time constants than this.
+const SHARPEST_EDGE: f64 = 8.0;
 
 impl Limits {
     fn new(network: &Network, tolerance: f64) -> Self {
@@ -26,6 +28,7 @@ impl Limits {
             own_change: 0.02 * supply * tolerance,
             gate_change: 0.03 * supply * tolerance,
             coupling: 0.003 * supply * tolerance,
+            pace: (STEPS as f64 / (SHARPEST_EDGE * network.time_constant())) as f32,
         }
     }
 }
@@ -169,6 +172,7 @@ impl Solver {
                 let turned = on_rail && placed.channel[1] != placed.table.polarity.rail();
                 let channel = if turned { [placed.channel[1], placed.channel[0]] } else { placed.channel };
                 let rows = channel.map(|node| row(node, Some(placed.cell)));
+                let [drain, source] = placed.resistance.map(|it| (it * placed.count * self.limits.steps_per_volt) as f32);
                 self.accounts.transistors.push(placed.cell as u32);
                 self.transistors.push(Transistor {
                     table: placed.table.clone(),
@@ -179,6 +183,9 @@ impl Solver {
                     plane: u8::from(turned),
                     own_gate: is_own(placed.gate),
                     count: placed.count as f32,
+                    resistance: if turned { [source, drain] } else { [drain, source] },
+                    gate_delay: placed.gate_delay as f32,
+                    body_factor: placed.table.body_factor,
                     gate_load: [0.0; 2],
                     by_gate: [0.0; 4],
                 });

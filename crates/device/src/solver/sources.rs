@@ -94,6 +94,11 @@ impl Sources {
         self.waveforms[source].at(time)
     }
 
+    /// The slope just after `time`, so it is zero when a ramp has ended.
+    pub(super) fn slope(&self, source: usize, time: Fs) -> f64 {
+        (self.voltage(source, time + 1) - self.voltage(source, time)) * FS_PER_PS
+    }
+
     pub(super) fn hold(&mut self, source: usize, voltage: f64) {
         self.waveforms[source] = Waveform::constant(voltage);
     }

@@ -30,7 +30,9 @@ impl Solver {
         self.agenda.ring(self.time, end);
         for next in 0..self.sources.changing.len() {
             let source = self.sources.changing[next];
-            self.place_node(Sources::node(source), self.sources.voltage(source, end));
+            let (node, voltage) = (Sources::node(source), self.sources.voltage(source, end));
+            self.nodes[node].set_pace(self.sources.slope(source, end), &self.limits);
+            self.place_node(node, voltage);
         }
         self.predict_all(end);
         #[cfg(test)]
@@ -141,7 +143,7 @@ impl Solver {
         let block = &mut self.blocks[index as usize];
         block.state = State::Resting;
         for node in &mut self.nodes[block.nodes.range()] {
-            node.resting_charge = node.outer_charge();
+            (node.resting_charge, node.pace) = (node.outer_charge(), 0.0);
         }
         let first_rest = FIRST_REST * self.limits.time_constant;
         // An alarm rings after about a third of its interval, on average.

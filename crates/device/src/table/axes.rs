@@ -78,5 +78,6 @@ pub fn pack(
         charge_unit_fc,
         forward,
         reverse,
+        junction: None,
     }
 }

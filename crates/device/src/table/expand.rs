@@ -1,6 +1,6 @@
 //! From the points that were measured to the whole lattice, by cubic interpolation: of the logarithm, for the current.
 
-use involute_formats::transistors::{Grid, Measurements, Sweeps};
+use involute_formats::transistors::{Grid, Junction, Measurements, Sweeps};
 use involute_formats::yaml::Row;
 use wide::f32x4;
 
@@ -45,6 +45,8 @@ impl Stencil {
 /// Up to four quantities on a grid, narrowed down one axis at a time.
 struct Interpolator<'a> {
     grid: &'a Grid,
+    /// Units of the axes per step of the lattice: the supply over that of the measurement.
+    scale: f64,
     samples: Vec<f32x4>,
     sheet: Vec<f32x4>,
     row: Vec<f32x4>,
@@ -53,12 +55,14 @@ struct Interpolator<'a> {
     gates: Vec<Stencil>,
 }
 
+fn check_axis(axis: &[f64]) -> Result<(), &'static str> {
+    (axis.len() >= 4 && axis.is_sorted_by(|a, b| a < b)).then_some(()).ok_or("each axis needs at least four rising values")
+}
+
 impl<'a> Interpolator<'a> {
-    fn new(grid: &'a Grid, lanes: [&[Row]; 4], unit: f64) -> Result<Self, &'static str> {
+    fn new(grid: &'a Grid, lanes: [&[Row]; 4], unit: f64, scale: f64) -> Result<Self, &'static str> {
         let axes = [&grid.source_bulk.0, &grid.drain_source.0, &grid.gate_source.0];
-        if !axes.iter().all(|axis| axis.len() >= 4 && axis.is_sorted_by(|a, b| a < b)) {
-            return Err("each axis needs at least four rising values");
-        }
+        axes.iter().try_for_each(|axis| check_axis(axis))?;
         let (rows, columns) = (axes[0].len() * axes[1].len(), axes[2].len());
         if lanes.iter().any(|lane| lane.len() != rows || lane.iter().any(|row| row.0.len() != columns)) {
             return Err("its rows do not match its axes");
@@ -70,16 +74,17 @@ impl<'a> Interpolator<'a> {
         };
         Ok(Self {
             grid,
+            scale,
             samples: (0..rows).flat_map(row).collect(),
             sheet: vec![f32x4::ZERO; axes[1].len() * columns],
             row: vec![f32x4::ZERO; columns],
-            drains: (0..POINTS).map(|across| Stencil::new(&grid.drain_source, across as f64)).collect(),
-            gates: (0..2 * POINTS).map(|gate| Stencil::new(&grid.gate_source, gate as f64 - POINTS as f64)).collect(),
+            drains: (0..POINTS).map(|across| Stencil::new(&grid.drain_source, scale * across as f64)).collect(),
+            gates: (0..2 * POINTS).map(|gate| Stencil::new(&grid.gate_source, scale * (gate as f64 - POINTS as f64))).collect(),
         })
     }
 
     fn set_source(&mut self, source: usize) {
-        Stencil::new(&self.grid.source_bulk, source as f64 - MARGIN as f64).blend(&self.samples, &mut self.sheet);
+        Stencil::new(&self.grid.source_bulk, self.scale * (source as f64 - MARGIN as f64)).blend(&self.samples, &mut self.sheet);
     }
 
     /// The values at each gate voltage of the lattice.
@@ -89,17 +94,30 @@ impl<'a> Interpolator<'a> {
     }
 }
 
+/// The mean capacitance of a diffusion's area and of its perimeter over a full swing.
+pub(super) fn junction_capacitance(junction: &Junction, (supply, scale): (f64, f64)) -> Result<[f64; 2], &'static str> {
+    let Junction { reverse_bias, area_charge_fc: area, perimeter_charge_fc: perimeter } = junction;
+    check_axis(&reverse_bias.0)?;
+    if [area, perimeter].iter().any(|row| row.0.len() != reverse_bias.0.len()) {
+        return Err("its rows do not match its axes");
+    }
+    let pair = |(&area, &perimeter): (&f64, &f64)| f32x4::new([area as f32, perimeter as f32, 0.0, 0.0]);
+    let charges: Vec<_> = area.0.iter().zip(&perimeter.0).map(pair).collect();
+    let [area, perimeter, ..] = Stencil::new(reverse_bias, scale * STEPS as f64).at(&charges).to_array();
+    Ok([area, perimeter].map(|charge| f64::from(charge) / supply))
+}
+
 /// Visits each source and each drain that is not below it, with the values along the gate.
 pub(super) fn expand(
     measured: &Measurements,
     sweeps: &Sweeps,
-    supply: f64,
+    (supply, scale): (f64, f64),
     mut visit: impl FnMut(usize, usize, [f32x4; POINTS]),
 ) -> Result<(), &'static str> {
     let Sweeps { log_resistance, drain_charge, source_charge, gate_charge } = sweeps;
     let lanes = [drain_charge, drain_charge, source_charge, gate_charge].map(Vec::as_slice);
-    let mut charges = Interpolator::new(&measured.charge_axes, lanes, measured.charge_unit_fc)?;
-    let mut logarithms = Interpolator::new(&measured.current_axes, [log_resistance; 4], -1.0)?;
+    let mut charges = Interpolator::new(&measured.charge_axes, lanes, measured.charge_unit_fc, scale)?;
+    let mut logarithms = Interpolator::new(&measured.current_axes, [log_resistance; 4], -1.0, scale)?;
     let current_unit = (measured.conductance_unit_ms * supply / STEPS as f64) as f32;
     for source in 0..POINTS {
         charges.set_source(source);
