@@ -286,6 +286,7 @@ impl Setup {
         let models = self.run.models.0.iter().map(|name| open_models(name)).collect::<Result<_>>()?;
         let mut catalog = Catalog::new(models, libraries)?;
         catalog.genlib = gates;
+        catalog.run_supply = self.run.supply.as_ref().map(|given| given.value.0).filter(|&volts| volts > 0.0);
         catalog.inline = self.run.cells.iter().map(|cell| (cell.value.clone(), self.location(cell.line))).collect();
         Ok(catalog)
     }

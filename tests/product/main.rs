@@ -12,6 +12,7 @@ mod asynchronous;
 mod cell;
 mod compare;
 mod delay_calc;
+mod derived_cells;
 mod design_options;
 mod documents;
 mod energy;

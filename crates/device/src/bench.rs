@@ -37,6 +37,8 @@ pub struct Trace {
     pub crossings: Vec<(usize, f64, bool)>,
     /// Drawn from the supply over the whole simulation.
     pub energy: f64,
+    /// The same up to each mark.
+    pub(crate) marked_energies: Vec<f64>,
 }
 
 impl Bench {
@@ -72,7 +74,13 @@ impl Bench {
 
     /// The same bench with the coarser steps of a run.
     pub(crate) fn as_in_a_run(&self) -> Self {
-        Self { solver: Solver::new(&self.network, 1.0), network: self.network.clone() }
+        self.probing(self.network.probes.clone(), 1.0)
+    }
+
+    /// The same bench with other probes and other steps. Those of a run have the tolerance 1.
+    pub(crate) fn probing(&self, probes: Vec<usize>, tolerance: f64) -> Self {
+        let network = Network { probes, ..self.network.clone() };
+        Self { solver: Solver::new(&network, tolerance), network }
     }
 
     /// The time in which the fastest transistor could charge its own gate.
@@ -109,6 +117,18 @@ impl Bench {
     /// Starts at the operating point of the inputs' first values, with one waveform for each input and a capacitance
     /// on some nodes. `hints` give levels to nodes, which decides the state of a cell that stores one.
     pub fn simulate(&self, inputs: &[Corners], loads: &[(usize, f64)], hints: &[(usize, bool)], until: f64) -> Trace {
+        self.simulate_marked(inputs, loads, hints, &[until])
+    }
+
+    /// The same up to the last of `marks`, which are times in rising order.
+    pub(crate) fn simulate_marked(
+        &self,
+        inputs: &[Corners],
+        loads: &[(usize, f64)],
+        hints: &[(usize, bool)],
+        marks: &[f64],
+    ) -> Trace {
+        let until = marks.last().copied().unwrap_or_default();
         let mut solver = self.solver.clone();
         loads.iter().for_each(|&(node, capacitance)| solver.add_load(node, capacitance));
         solver.settle(&inputs.iter().map(|corners| corners[0].1).collect::<Vec<_>>(), hints);
@@ -130,6 +150,9 @@ impl Bench {
                 for ((row, &node), initial) in trace.input_charges.iter_mut().zip(&self.network.sources).zip(&initial) {
                     row.push(solver.stored_charge(node) - initial);
                 }
+            }
+            while let Some(&mark) = marks.get(trace.marked_energies.len()).filter(|&&mark| to_fs(mark) <= time) {
+                trace.marked_energies.push(solver.energies(to_fs(mark))[0]);
             }
             if time >= until {
                 break;

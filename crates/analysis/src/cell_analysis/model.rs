@@ -38,7 +38,8 @@ impl Analysis {
             process.name, process.origin
         );
         let header = Header {
-            version: model::VERSION.into(),
+            version: model::FIRST_VERSION.into(),
+            cells_from: None,
             models: format!("{} (estimate)", self.name),
             origin: Some(origin.trim_end().to_owned()),
             licence: None,
@@ -107,6 +108,7 @@ impl Analysis {
     fn tables(&self, function: &Function, inputs: &[usize], sweeps: &[Sweep<'_>]) -> Measured {
         let row = |values: &mut dyn Iterator<Item = f64>| Row(values.map(|value| rounded(value, 4)).collect());
         let arc = |sweep: &Sweep<'_>| MeasuredArc {
+            closes: false,
             from: self.network.identifier(sweep.arc.input),
             rises: sweep.arc.output_rises,
             when: self.condition(sweep, sweeps),
@@ -118,6 +120,7 @@ impl Analysis {
         let [slews, loads] = self.axes().map(|axis| row(&mut axis.into_iter()));
         let [step, step_per_load] = [0, 1].map(|part| row(&mut steps.iter().map(|line| line[part])));
         Measured {
+            ramps: None,
             slews,
             loads,
             step,

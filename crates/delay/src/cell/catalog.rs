@@ -12,11 +12,19 @@ use involute_formats::source::Source;
 use involute_models::{BUILT_IN, GENERIC};
 use rustc_hash::FxHashMap;
 
-use super::from_liberty::Conversion;
+use super::from_liberty::{Conversion, redistribute_energy};
 use super::{Arbiter, Cell, RuleCell, families, from_genlib, from_spec, yosys};
 
 /// Opens the built-in models of this name, or else the file.
 pub fn open_models(name: &Path) -> Result<ModelFile> {
+    open_alone(name)?.with_cells(|base| match Path::new(base) {
+        base if is_built_in(base) => open_alone(base),
+        base => open_alone(&name.with_file_name(base)),
+    })
+}
+
+/// Opens models without following their `cells_from`.
+fn open_alone(name: &Path) -> Result<ModelFile> {
     match BUILT_IN.iter().find(|(built_in, _)| name == Path::new(built_in)) {
         Some((name, text)) => ModelFile::open(Source::built_in(&format!("models/{name}.yaml"), text)),
         None if !name.exists() => Err(Diagnostic::new("there is no such model file").in_file(name).with_remedy(
@@ -39,6 +47,8 @@ pub struct Catalog {
     pub genlib: Vec<(genlib::Gate, f64)>,
     /// The cells that production rules have made.
     pub rules: FxHashMap<String, RuleCell>,
+    /// The supply that the run asks for.
+    pub run_supply: Option<f64>,
     generic: ModelFile,
     /// [`CellCatalog`] cannot fail, so a cell that does not parse waits here.
     first_error: OnceLock<Diagnostic>,
@@ -60,6 +70,7 @@ impl Catalog {
             libraries,
             genlib: Vec::new(),
             rules: FxHashMap::default(),
+            run_supply: None,
             generic: open_models(Path::new(GENERIC))?,
             first_error: OnceLock::new(),
         })
@@ -69,7 +80,7 @@ impl Catalog {
         &self.libraries
     }
 
-    /// The supply of the first source that states one.
+    /// The run's supply, or that of the first source that states one.
     pub fn supply(&self) -> f64 {
         let of_models = |file: &ModelFile| file.header.supply.map(f64::from);
         let given = self
@@ -77,7 +88,7 @@ impl Catalog {
             .iter()
             .find_map(of_models)
             .or_else(|| self.libraries.iter().find_map(|library| library.voltage));
-        given.or_else(|| of_models(&self.generic)).unwrap_or(1.0)
+        self.run_supply.or(given).or_else(|| of_models(&self.generic)).unwrap_or(1.0)
     }
 
     /// Reports a cell that failed to parse while a netlist was linked, which is then the real cause.
@@ -87,21 +98,47 @@ impl Catalog {
 
     /// With `whole`, Liberty's pin-to-pin view wins over a model file's stages, as back-annotation needs.
     pub fn cell(&self, name: &str, whole: bool, warnings: &mut Vec<Diagnostic>) -> Result<(Cell, Origin)> {
+        self.derived_cell(name, None, whole, warnings)
+    }
+
+    /// The same with `derived` in place of the model file's entry: what was measured on its transistors, or why that
+    /// failed.
+    pub fn derived_cell(
+        &self,
+        name: &str,
+        derived: Option<Result<CellSpec>>,
+        whole: bool,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<(Cell, Origin)> {
         if let Some(rules) = self.rules.get(name) {
             return Ok((rules.cell(), Origin::Generic));
         }
-        let modelled = self.model(name)?;
+        let (derived, failure) =
+            derived.map_or((None, None), |it| it.map_or_else(|error| (None, Some(error)), |spec| (Some(spec), None)));
+        let is_measured = derived.is_some();
+        let modelled = self.model(name)?.map(|(spec, location)| (derived.unwrap_or(spec), location));
         let library = self.liberty(name)?;
-        let usable =
-            |(spec, _): &&(CellSpec, Location)| from_spec::has_behaviour(spec) && !(whole && library.is_some());
+        let usable = |(spec, _): &&(CellSpec, Location)| {
+            failure.is_none() && from_spec::has_behaviour(spec) && !(whole && library.is_some())
+        };
         if let Some((spec, location)) = modelled.as_ref().filter(usable) {
-            return Ok((from_spec::cell(spec, location, warnings)?, Origin::Models));
+            let mut cell = from_spec::cell(spec, location, warnings)?;
+            if let Some(data) = library.filter(|_| is_measured) {
+                cell.checks = Conversion { data: &data, structural: false }.checks_among(&cell.terminals);
+            }
+            return Ok((cell, Origin::Models));
         }
+        let because = failure.map_or(String::new(), |error| format!(", since {}", error.cause()));
         match (library, modelled, self.generic(name)?) {
-            (Some(data), ..) => Ok((Conversion { data: &data, structural: false }.cell()?, Origin::Liberty)),
-            (None, Some((_, location)), _) => Err(Diagnostic::new(format!("cell `{name}` has only a device model"))
-                .at(&location)
-                .with_remedy("add its Liberty with --lib, or run it with --delay device")),
+            (Some(mut data), ..) => {
+                redistribute_energy(&mut data);
+                Ok((Conversion { data: &data, structural: false }.cell()?, Origin::Liberty))
+            }
+            (None, Some((_, location)), _) => {
+                Err(Diagnostic::new(format!("cell `{name}` has only a device model{because}"))
+                    .at(&location)
+                    .with_remedy("add its Liberty with --lib, or run it with --delay device"))
+            }
             (None, None, Some((spec, location))) => {
                 if !self.libraries.is_empty() {
                     let cause = format!("`{name}` is in no library, so it has the round figures of the built-in cell");

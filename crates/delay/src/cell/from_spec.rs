@@ -9,7 +9,7 @@ use involute_formats::liberty::{
     self, Direction, Function, InternalPower, Next, Pin, Register, RegisterKind, RiseFall,
 };
 use involute_formats::liberty::{Table, Timing, TimingKind};
-use involute_formats::model::{CellSpec, InvolutionSpec, Measured, NodeSpec, StateSpec};
+use involute_formats::model::{CellSpec, InvolutionSpec, Measured, NodeSpec, PinEnergySpec, StateSpec};
 use involute_formats::yaml::{self, Capacitance, Number};
 
 use super::arcs::SLEW_PER_DELAY;
@@ -35,6 +35,13 @@ pub fn cell(spec: &CellSpec, location: &Location, warnings: &mut Vec<Diagnostic>
     pins.extend(spec.inputs.iter().map(|(name, &capacitance)| bare_pin(name, Direction::Input, capacitance)));
     if let Some(twice) = (1..pins.len()).find(|&index| pins[..index].iter().any(|pin| pin.name == pins[index].name)) {
         return Err(blame(format!("the name `{}` is used twice", pins[twice].name)));
+    }
+    for case in &spec.pin_energy {
+        let power = pin_power(case, &pins).map_err(|cause| blame(format!("`{}` {cause}", case.pin)))?;
+        let pin = pins.iter_mut().find(|pin| pin.name == case.pin && pin.direction == Direction::Input);
+        pin.ok_or_else(|| blame(format!("`{}` has a `pin_energy`, but is no input", case.pin)))?
+            .internal_powers
+            .push(power);
     }
     let data = liberty::Cell {
         name: spec.cell.clone(),
@@ -73,6 +80,17 @@ fn parse(text: &Option<String>) -> Outcome<Option<Function>> {
     text.as_ref()
         .map(|text| function::parse(text).map_err(|cause| format!("has a wrong function: {cause}")))
         .transpose()
+}
+
+fn pin_power(case: &PinEnergySpec, pins: &[Pin]) -> Outcome<InternalPower> {
+    let when = parse(&case.when)?;
+    if let Some(name) = when.iter().flat_map(Function::variables).find(|name| pins.iter().all(|pin| pin.name != **name))
+    {
+        return Err(format!("has a `pin_energy` that depends on `{name}`, which is no pin or node"));
+    }
+    let table = Table::new(case.slews.0.clone(), vec![0.0], case.energy.0.clone());
+    let table = table.map_err(|cause| format!("has a wrong `pin_energy`: {cause}"))?;
+    Ok(InternalPower { related_pin: None, when, supply_pin: None, energy: by_level([table.clone(), table]) })
 }
 
 pub(super) fn bare_pin(name: &str, direction: Direction, capacitance: yaml::RiseFall<Capacitance>) -> Pin {
@@ -137,7 +155,7 @@ pub(super) fn timing(
 
 fn add_measured_arcs(pin: &mut Pin, measured: &Measured) -> Outcome<()> {
     for arc in &measured.arcs {
-        if !pin.function.iter().flat_map(Function::variables).any(|name| *name == arc.from) {
+        if !pin.function.iter().chain(&pin.three_state).flat_map(Function::variables).any(|name| *name == arc.from) {
             return Err(format!("has an arc from `{}`, which its function does not read", arc.from));
         }
         let table = |values: &yaml::Row| {
@@ -150,7 +168,12 @@ fn add_measured_arcs(pin: &mut Pin, measured: &Measured) -> Outcome<()> {
             })
         };
         let when = parse(&arc.when)?;
-        pin.timings.push(timing(&arc.from, when.clone(), table(&arc.delay)?, table(&arc.slew)?));
+        let kind = if arc.closes && pin.three_state.is_some() {
+            TimingKind::ThreeStateDisable
+        } else {
+            TimingKind::Combinational
+        };
+        pin.timings.push(Timing { kind, ..timing(&arc.from, when.clone(), table(&arc.delay)?, table(&arc.slew)?) });
         let related_pin = Some(arc.from.clone());
         pin.internal_powers.push(InternalPower { related_pin, when, supply_pin: None, energy: table(&arc.energy)? });
     }
@@ -187,22 +210,45 @@ fn refine(node: &mut Node, spec: &NodeSpec, terminals: &[String], notes: &mut Ve
     if let Some(stage) = &spec.stage {
         stage_spec::attach(node, stage, terminals, notes)?;
     }
-    if let Some(Measured { step, step_per_load, character, .. }) = &spec.measured {
-        if let Some(row) = character {
-            let numbers = <[f64; 4]>::try_from(&row.0[..])
-                .ok()
-                .filter(|numbers| numbers.iter().all(|number| (0.0..=4.0).contains(number)));
-            node.pulls.character = numbers.ok_or("needs four numbers from 0 to 4 as its `character`")?.into();
+    spec.measured.iter().filter(|_| spec.three_state.is_none()).try_for_each(|measured| set_pulls(node, measured))
+}
+
+fn set_pulls(
+    Node { pulls, arcs, .. }: &mut Node,
+    Measured { step, step_per_load, character, ramps, .. }: &Measured,
+) -> Outcome<()> {
+    if let Some(row) = character {
+        let numbers = <[f64; 4]>::try_from(&row.0[..]).ok().filter(|numbers| {
+            numbers.iter().zip([0.0, 0.0, -1.0, -1.0]).all(|(number, least)| (least..=4.0).contains(number))
+        });
+        pulls.character = numbers
+            .ok_or("needs four numbers from 0 to 4 as its `character`; the last two may be as low as -1")?
+            .into();
+    }
+    let count = pulls.table.len();
+    let fits = |row: &yaml::Row, count| {
+        row.0.len() == count && row.0.iter().all(|value| (0.0..f32::MAX.into()).contains(value))
+    };
+    if !pulls.per_input || !fits(step, count) || !fits(step_per_load, count) {
+        return Err(format!("needs {count} values, none negative, in `step` and in `step_per_load`"));
+    }
+    for (levels, pull) in pulls.table.iter_mut().enumerate() {
+        (pull.half_swing, pull.half_swing_per_load, pull.inner) =
+            (step.0[levels] as f32, step_per_load.0[levels] as f32, 0.0);
+    }
+    if let Some(row) = ramps {
+        if !fits(row, 8 * count.trailing_zeros() as usize) {
+            return Err("needs eight values for each input, none negative, in `ramps`".into());
         }
-        let count = node.pulls.table.len();
-        let fits = |row: &yaml::Row| row.0.len() == count && row.0.iter().all(|&value| value >= 0.0);
-        if !node.pulls.per_input || !fits(step) || !fits(step_per_load) {
-            return Err(format!("needs {count} values, none negative, in `step` and in `step_per_load`"));
-        }
-        for (levels, pull) in node.pulls.table.iter_mut().enumerate() {
-            (pull.half_swing, pull.half_swing_per_load, pull.inner) =
-                (step.0[levels] as f32, step_per_load.0[levels] as f32, 0.0);
-        }
+        pulls
+            .ramps
+            .as_flattened_mut()
+            .as_flattened_mut()
+            .as_flattened_mut()
+            .iter_mut()
+            .zip(&row.0)
+            .for_each(|(to, &from)| *to = from as f32);
+        pulls.set_fitted(arcs);
     }
     Ok(())
 }

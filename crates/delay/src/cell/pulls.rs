@@ -5,7 +5,7 @@ use involute_formats::liberty::Table;
 use super::Node;
 use super::arcs::{Arcs, TimingArc, Transition};
 use super::truth::TruthTable;
-use crate::channel::ramp::{Cause, Character, Edge, MAX_INPUTS, Pull, Response, SLEW_PER_HALF_SWING, Strengths};
+use crate::channel::ramp::{Cause, Character, Edge, MAX_INPUTS, Pull, Response, SLEW_PER_HALF_SWING, Strengths, Tail};
 
 /// For a delay that does not depend on the input slew: the part in which the output moves. The drive builds up in the
 /// rest. Chosen on random circuits against the `device` model.
@@ -27,6 +27,11 @@ pub struct Pulls {
     /// By input edge, then output edge: the inputs at which the one can cause the other.
     pub causes: [[u8; 2]; 2],
     pub character: Character,
+    /// By input, then output edge, then for the new drive and the old one: a factor on the character's ramp, and a time
+    /// to add to it.
+    pub ramps: [[[[f32; 2]; 2]; 2]; MAX_INPUTS],
+    /// Whether `ramps` are fitted, and the edges that end a drive and leave the output to hold have arcs of their own.
+    is_fitted: bool,
     /// For each input and each combination of levels, the nearest combination that sensitizes that input.
     sensitized: Vec<u8>,
 }
@@ -59,6 +64,27 @@ impl Pulls {
         self.sensitized[input * self.table.len() + usize::from(levels)]
     }
 
+    /// Makes these the pulls of a stage whose ramps were fitted to its transistors. `table` must be final.
+    ///
+    /// An edge that does not switch the output yet takes the quickest of the nearest arcs. With a slower one it would
+    /// hold up a later edge on a path that does not have that delay.
+    pub(super) fn set_fitted(&mut self, arcs: &Arcs) {
+        let goals: Vec<_> = self.table.iter().map(|pull| pull.goal).collect();
+        let lag = |input: usize, levels: usize| {
+            let Some(goal) = goals[levels] else { return f64::NEG_INFINITY };
+            let delay = &arcs.get(arcs.select(input, levels as u16, Transition::to(goal))).delay;
+            delay.lookup(delay.first_axis()[delay.first_axis().len() / 3], 0.0)
+                - f64::from(self.table[levels].half_swing)
+        };
+        self.sensitized = nearest_levels(&goals, |input, levels| goals[levels] != goals[levels ^ 1 << input], lag);
+        (self.character.tail, self.is_fitted) = (Tail::Quartic, true);
+    }
+
+    fn new(table: Vec<Pull>, per_input: bool, causes: [[u8; 2]; 2], sensitized: Vec<u8>) -> Self {
+        let (character, ramps) = (Character::TYPICAL, [[[[1.0, 0.0]; 2]; 2]; MAX_INPUTS]);
+        Self { table, per_input, causes, character, ramps, is_fitted: false, sensitized }
+    }
+
     fn after_function(arcs: &Arcs) -> Self {
         let pull = |level| {
             let fastest = arcs.all_for(Transition::to(level)).map(|arc| arc_pull(arc, level, true));
@@ -66,13 +92,7 @@ impl Pulls {
         };
         let mut table = vec![pull(false), pull(true)];
         remove_pure_delay(&mut table, arcs);
-        Self {
-            table,
-            per_input: false,
-            causes: [[1, 0], [0, 1]],
-            sensitized: vec![0, 1],
-            character: Character::TYPICAL,
-        }
+        Self::new(table, false, [[1, 0], [0, 1]], vec![0, 1])
     }
 
     fn per_input(goals: &[Option<bool>], arcs: &Arcs) -> Self {
@@ -95,14 +115,7 @@ impl Pulls {
         let mut table: Vec<_> =
             table.iter().zip(goals).map(|(pull, &goal)| pull.unwrap_or(Pull { goal, ..keeper })).collect();
         remove_pure_delay(&mut table, arcs);
-        let nearest = |(input, levels): (usize, usize)| {
-            let same_edge = (0..goals.len()).filter(|other| (other ^ levels) >> input & 1 == 0);
-            let sensitized = same_edge.filter(|&other| decides(input, other));
-            sensitized.min_by_key(|other| (other ^ levels).count_ones()).unwrap_or(levels) as u8
-        };
-        let sensitized =
-            (0..inputs).flat_map(|input| (0..goals.len()).map(move |levels| (input, levels))).map(nearest).collect();
-        Self { table, per_input: true, causes, sensitized, character: Character::TYPICAL }
+        Self::new(table, true, causes, nearest_levels(goals, decides, |_, _| 0.0))
     }
 }
 
@@ -119,10 +132,39 @@ impl Node {
         let (delay, slew) = arc.timing(input_slew.into(), strengths.load[side].into());
         let mut response = Response::without_slews(scale * delay, scale * slew, strengths.half_swing(sensitized, goal));
         if arc.follows_slew() {
-            response.ramp = f64::from(strengths.character.ramp[side] * input_slew);
+            let ramp = strengths.character.ramp[side] * input_slew;
+            [response.ramp, response.fade] =
+                self.pulls.ramps[input][side].map(|[factor, fixed]| f64::from(factor * ramp + fixed));
+        }
+        if self.pulls.is_fitted {
+            response.input_slew = input_slew;
+            if self.pulls.table[usize::from(sensitized)].goal.is_none() {
+                response = response.with_delay_as_lag();
+            }
         }
         Edge::new(input as u8, levels >> input & 1 == 1, time, response, Cause { input_slew, arc: index })
     }
+}
+
+/// For each input and each combination of levels, the nearest with the same level of that input that `is_wanted`.
+/// `cost` decides between equally near ones.
+fn nearest_levels(
+    goals: &[Option<bool>],
+    is_wanted: impl Fn(usize, usize) -> bool,
+    cost: impl Fn(usize, usize) -> f64,
+) -> Vec<u8> {
+    let nearest = |input: usize, levels: usize| {
+        let same_edge = (0..goals.len()).filter(|other| (other ^ levels) >> input & 1 == 0);
+        let wanted = same_edge.filter(|&other| is_wanted(input, other));
+        let distance = |other: usize| (other ^ levels).count_ones();
+        let is_nearer = |&a: &usize, &b: &usize| {
+            distance(a).cmp(&distance(b)).then_with(|| cost(input, a).total_cmp(&cost(input, b)))
+        };
+        wanted.min_by(is_nearer).unwrap_or(levels) as u8
+    };
+    (0..goals.len().trailing_zeros() as usize * goals.len())
+        .map(|at| nearest(at / goals.len(), at % goals.len()))
+        .collect()
 }
 
 /// Where no single input decides, several paths conduct: n of them if n inputs must change to turn the output.

@@ -4,7 +4,9 @@
 //! [`ramp`](super::ramp). Parallel paths add their speeds. A stack whose inputs have all just turned on starts late.
 //! The model and its constants are ours.
 
-use super::ramp::{MAX_PUSH, distance, progress};
+use super::ramp::{MAX_PUSH, Tail};
+
+const TAIL: Tail = Tail::Quadratic;
 
 /// The pure delay, as a part of the shorter delay. Chosen on random circuits against the `device` model.
 pub const PURE_DELAY_PART: f64 = 0.3;
@@ -27,7 +29,7 @@ pub struct Slope {
 
 impl Slope {
     pub fn at_rest(level: bool) -> Self {
-        Self { progress: progress(0.0), speed: 0.0, lag: 0.0, recent_edges: 0.0, goal: level }
+        Self { progress: TAIL.progress(0.0), speed: 0.0, lag: 0.0, recent_edges: 0.0, goal: level }
     }
 
     /// The inputs change, `elapsed` after they last did. `rises` counts those that rise, less those that fall. With the
@@ -38,7 +40,7 @@ impl Slope {
         let recent_edges = (self.recent_edges.abs() - (elapsed / memory) as f32).max(0.0).copysign(self.recent_edges);
         self.recent_edges = recent_edges + rises as f32;
         if goal != self.goal {
-            self.progress = progress(1.0 - distance(self.progress));
+            self.progress = TAIL.progress(1.0 - TAIL.distance(self.progress));
             // Multi-input switching: each series input that switched recently adds delay.
             self.lag = (0.5 * STACKING) as f32 * (self.recent_edges * rises.signum() as f32 - 1.0).max(0.0);
         }
@@ -54,13 +56,14 @@ impl Slope {
     /// The time from the latest change to the threshold, if neighbours push the voltage by `push` towards the goal.
     #[inline(always)]
     pub fn time_to_threshold(&self, push: f64) -> f64 {
-        (progress(0.5 + push.clamp(-MAX_PUSH, MAX_PUSH)) - self.progress + f64::from(self.lag)).max(0.0) / self.speed
+        (TAIL.progress(0.5 + push.clamp(-MAX_PUSH, MAX_PUSH)) - self.progress + f64::from(self.lag)).max(0.0)
+            / self.speed
     }
 
     /// The distance to the goal, `elapsed` after the latest change.
     #[inline(always)]
     pub fn distance(&self, elapsed: f64) -> f64 {
-        distance(self.after(elapsed).0)
+        TAIL.distance(self.after(elapsed).0)
     }
 }
 

@@ -2,16 +2,17 @@
 
 use std::sync::Arc;
 
-use involute_base::diagnostic::{Diagnostic, Result, list_some};
+use involute_base::diagnostic::{Diagnostic, Result};
 use involute_base::logic::{Expr, Logic};
 use involute_delay::cell::truth::TruthTable;
-use involute_delay::cell::{Cell, MAX_PRIMITIVE_INPUTS, Origin, gate_function};
+use involute_delay::cell::{Cell, MAX_PRIMITIVE_INPUTS, gate_function};
 use involute_delay::channel::involution::{Shape, Waveform};
 use involute_design::{Delays, Direction, InstanceId, NetId};
 use involute_device::Layout;
 use rustc_hash::FxHashMap;
 
 use super::builder::Builder;
+use super::cells::{self, Wanted};
 use super::{Gate, GateId, Input, InvolutionChannel, InvolutionId, Model, NodeId, PlacedCell, ShapeId};
 
 /// The part of an involution channel's shortest delay that is pure delay, unless a model file says otherwise.
@@ -48,7 +49,6 @@ impl Builder<'_> {
 
     pub(super) fn load_models(&mut self) -> Result<()> {
         let design = self.design;
-        let mut fallen_back = Vec::new();
         let mut has_gates = vec![false; 2 * design.netlist.kinds().len()];
         for instance in design.netlist.instances().filter(|&instance| !self.devices.has(instance)) {
             has_gates[self.template_index(instance)] = true;
@@ -57,17 +57,17 @@ impl Builder<'_> {
         let annotated = design.netlist.instances().filter(|&instance| !self.sdf_arcs(instance).is_empty()).count();
         let is_mostly_annotated = 2 * annotated > design.netlist.instance_count();
         let variants = design.netlist.kinds().iter().flat_map(|kind| [(kind, is_mostly_annotated), (kind, true)]);
-        for ((kind, is_annotated), has_gates) in variants.zip(has_gates) {
+        let variants: Vec<_> = variants.zip(has_gates).collect();
+        let wanted = variants.iter().filter_map(|&((kind, is_annotated), has_gates)| match kind {
+            involute_design::Kind::Cell { name, .. } if has_gates => Some(Wanted { name, is_annotated }),
+            _ => None,
+        });
+        let mut cells = cells::load(design, &wanted.collect::<Vec<_>>(), &mut self.warnings)?.into_iter();
+        for ((kind, _), has_gates) in variants {
             let template = match kind {
                 _ if !has_gates => Template::Device,
-                involute_design::Kind::Cell { name, .. } => {
-                    let (cell, origin) = design.catalog.cell(name, is_annotated, &mut self.warnings)?;
-                    if origin == Origin::Liberty
-                        && !is_annotated
-                        && cell.nodes.iter().any(|node| !node.inputs.is_empty())
-                    {
-                        fallen_back.push(name);
-                    }
+                involute_design::Kind::Cell { .. } => {
+                    let cell = cells.next().unwrap_or_default();
                     let first_node = self.circuit.nodes.len();
                     self.circuit.nodes.extend(cell.nodes.iter().cloned());
                     let pins = cell.terminals.iter().map(|terminal| kind.pin(terminal)).collect();
@@ -79,12 +79,6 @@ impl Builder<'_> {
                 involute_design::Kind::Expression { function, inputs } => self.primitive(function.clone(), *inputs),
             };
             self.templates.push(template);
-        }
-        if !design.catalog.models.is_empty() && !fallen_back.is_empty() {
-            self.warnings.push(Diagnostic::new(format!(
-                "the models have no stages for these cells, so their channels are derived from Liberty: {}",
-                list_some(fallen_back)
-            )));
         }
         Ok(())
     }

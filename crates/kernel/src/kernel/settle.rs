@@ -9,13 +9,20 @@ use rustc_hash::FxHashSet;
 use super::Kernel;
 use super::log::Recording;
 use super::scheduler::{InputChange, Pending};
-use crate::circuit::{GateId, Model};
+use crate::circuit::{Gate, GateId, Model};
+
+/// More than any flip-flop has from its output back to its master. It ends the search in a cell with a loop.
+const MAX_STAGES_TO_LATCH: usize = 8;
 
 impl Kernel {
     /// Brings the circuit to rest at time 0, from the first values of the inputs and the nets whose state is given.
     pub fn settle(&mut self, given: &[(GateId, Logic)]) {
         let with_given_state = self.set_given_states(given);
         self.propagate_first_values(given, &with_given_state);
+        let latches: Vec<_> = given.iter().flat_map(|&(id, value)| self.latches_behind(id, value)).collect();
+        if !latches.is_empty() {
+            self.propagate_first_values(&latches, &with_given_state);
+        }
         for id in self.circuit.gate_ids() {
             let output = &mut self.scheduler.output(&self.circuit, id);
             output.accept_present_state();
@@ -53,6 +60,29 @@ impl Kernel {
                 work.extend(fanout.filter(|&gate| !std::mem::replace(&mut is_queued[gate], true)));
             }
         }
+    }
+
+    /// The unknown latches inside a cell that is made of stages, with the values that give its output this one.
+    fn latches_behind(&self, output: GateId, value: Logic) -> Vec<(GateId, Logic)> {
+        let circuit = &*self.circuit;
+        let instance = circuit.gates[output].instance;
+        let unknown_input = |&(id, value): &(GateId, Logic)| {
+            let (gate, inputs) = (&circuit.gates[id], self.scheduler.context(circuit, id).inputs());
+            let function =
+                &circuit.node_of(gate).filter(|node| node.function.eval(inputs, value) == Logic::X)?.function;
+            let is_inner = |source: &Gate| source.instance == instance && !source.is_cell_output;
+            let inner =
+                circuit.inputs(gate).iter().zip(0..).filter(|(input, _)| is_inner(&circuit.gates[input.source]));
+            let mut choices =
+                inner.flat_map(|(input, bit)| [Logic::Low, Logic::High].map(|level| (input.source, bit, level)));
+            choices.find_map(|(source, bit, level)| {
+                let mut tried = inputs;
+                tried.set(1 << bit, level);
+                (inputs.get(bit) == Logic::X && function.eval(tried, value) == value).then_some((source, level))
+            })
+        };
+        let path = std::iter::successors(Some((output, value)), unknown_input).skip(1).take(MAX_STAGES_TO_LATCH);
+        path.filter(|&(id, _)| circuit.node_of(&circuit.gates[id]).is_some_and(|node| node.function.holds())).collect()
     }
 
     /// Lets a clear, a preset or an open latch set the gate's state variables.

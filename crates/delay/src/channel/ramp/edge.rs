@@ -9,6 +9,10 @@ const MIN_RAMP: f32 = 1e-4;
 /// At a pulse's end, this part of its width is allowed as extra lag, so that wide pulses keep the table's delay.
 const LAG_PER_WIDTH: f32 = 0.5;
 
+/// A gate's short pulse has a round top, so it is weaker than two edges that meet in a peak. It counts as narrower by
+/// this part of what it lacks of the sum of its slews. Chosen on random circuits against the `device` model.
+const ROUNDING: f32 = 0.1;
+
 /// The NLDM delay and slew for one input edge, and the drive that produces them.
 #[derive(Clone, Copy, Debug)]
 pub struct Response {
@@ -18,6 +22,10 @@ pub struct Response {
     pub half_swing: f64,
     /// The time in which the drive grows to full strength.
     pub ramp: f64,
+    /// The time in which the old drive fades before that.
+    pub fade: f64,
+    /// For the rounding of short pulses. Zero for none.
+    pub input_slew: f32,
 }
 
 impl Response {
@@ -25,7 +33,14 @@ impl Response {
     /// short loop would oscillate ever faster: one ramp to the handover and half a ramp after it make the 1.5.
     #[inline(always)]
     pub fn without_slews(delay: f64, slew: f64, half_swing: f64) -> Self {
-        Self { delay, slew, half_swing, ramp: ((delay - half_swing) / 1.5).min(2.0 * half_swing).max(0.0) }
+        let ramp = ((delay - half_swing) / 1.5).min(2.0 * half_swing).max(0.0);
+        Self { delay, slew, half_swing, ramp, fade: ramp, input_slew: 0.0 }
+    }
+
+    /// The response whose handover, and not its crossing, comes after this delay.
+    #[inline(always)]
+    pub fn with_delay_as_lag(self) -> Self {
+        Self { delay: self.delay + isolated(self.half_swing, self.ramp).0, ..self }
     }
 }
 
@@ -44,6 +59,8 @@ pub struct Edge {
     /// From the input's crossing to the handover.
     lag: f32,
     pub(super) ramp: f32,
+    pub(super) fade: f32,
+    input_slew: f32,
     /// The output's slew, and its speed at the threshold, if this edge comes alone.
     pub(super) slew: f32,
     pub(super) speed: f32,
@@ -64,6 +81,8 @@ impl Edge {
             handover,
             lag: (delay - to_threshold) as f32,
             ramp,
+            fade: (response.fade as f32).max(MIN_RAMP),
+            input_slew: response.input_slew,
             slew: slew as f32,
             speed: (0.5 * drive / half_swing) as f32,
             cause,
@@ -82,16 +101,22 @@ impl Edge {
             let excess = self.lag - first.lag - THRESHOLD_SHIFT * (self.ramp + first.ramp);
             let width = (self.handover - first.handover) as f32 - (self.lag - first.lag);
             let cut = (excess - LAG_PER_WIDTH * width.max(0.0)).max(0.0);
+            let cut = cut + ROUNDING * (self.input_slew + first.input_slew - width.max(0.0)).max(0.0);
             self.handover -= f64::from(cut);
             self.lag -= cut;
         }
         self
     }
 
+    /// This edge from an ideal source, whose pulses have a sharp peak.
+    pub fn unrounded(self) -> Self {
+        Self { input_slew: 0.0, ..self }
+    }
+
     /// When the old drive begins to fade.
     #[inline(always)]
     pub fn start(&self) -> f64 {
-        self.handover - f64::from(self.ramp)
+        self.handover - f64::from(self.fade)
     }
 
     #[inline(always)]
