@@ -9,6 +9,7 @@ pub mod characterize;
 pub mod deck;
 mod engine;
 mod graph;
+pub mod hybrid;
 mod layout;
 mod network;
 pub mod ngspice;

@@ -5,6 +5,7 @@
 
 mod back_annotation;
 mod builder;
+mod cells;
 mod devices;
 pub mod driven_wires;
 mod feedback;

@@ -1,5 +1,6 @@
 //! A cell's behaviour, arcs, energies and checks from its Liberty data.
 
+mod energy;
 mod state_word;
 mod supplies;
 
@@ -9,6 +10,7 @@ use involute_base::diagnostic::{Diagnostic, Result};
 use involute_base::logic::{Expr, Logic};
 use involute_formats::liberty::{self, Direction, Function, Timing, TimingKind};
 
+pub(super) use self::energy::redistribute_energy;
 use self::state_word::StateWord;
 use self::supplies::summed_over_supplies;
 use super::arcs::Arcs;
@@ -234,6 +236,19 @@ impl Conversion<'_> {
         // The first that holds counts.
         energies.sort_by_key(|energy| energy.when.is_none());
         energies
+    }
+
+    /// The timing checks for another model of this cell, whose terminals have these names.
+    pub(super) fn checks_among(&self, terminals: &[String]) -> Vec<Check> {
+        let moved = |pin: Terminal| terminals.iter().position(|name| *name == self.data.pins[pin].name);
+        let event = |event: CheckEvent| {
+            let when = event.when.map(|when| when.replaced(|&pin| moved(pin).map_or(Expr::Const(Logic::X), Expr::Var)));
+            Some(CheckEvent { pin: moved(event.pin)?, when, ..event })
+        };
+        let checks = (0..self.data.pins.len()).flat_map(|pin| self.checks(pin));
+        checks
+            .filter_map(|check| Some(Check { clock: event(check.clock)?, data: event(check.data)?, ..check }))
+            .collect()
     }
 
     fn checks(&self, pin: Terminal) -> Vec<Check> {

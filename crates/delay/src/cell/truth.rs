@@ -82,6 +82,11 @@ impl TruthTable {
         self.floats
     }
 
+    /// Whether some inputs leave the output as it is.
+    pub fn holds(&self) -> bool {
+        self.entries.contains(&None)
+    }
+
     /// Whether known inputs always give 0 or 1.
     pub fn is_binary(&self) -> bool {
         self.is_binary

@@ -11,6 +11,7 @@ mod edge;
 mod segment;
 #[cfg(test)]
 mod tests;
+mod waveform;
 
 use smallvec::SmallVec;
 
@@ -19,8 +20,9 @@ pub use self::drive::{Character, MAX_INPUTS, Pull, Strengths};
 use self::edge::isolated;
 pub use self::edge::{Cause, Edge, Response};
 use self::segment::Segment;
+pub use self::waveform::Tail;
 
-/// The slew after a step, over the time from the rail to the threshold, for the waveform of [`distance`].
+/// The slew after a step, over the time from the rail to the threshold, for a [`Tail::Quadratic`].
 pub const SLEW_PER_HALF_SWING: f64 = 4.0 / 3.0;
 
 /// The largest ratio of an edge's slew to the table's. The slope at the threshold tends to zero for a marginal pulse,
@@ -30,23 +32,8 @@ const MAX_SLOWDOWN: f64 = 1.5;
 /// Crosstalk moves the threshold by at most this part of the swing, so that the output always reaches it.
 pub(super) const MAX_PUSH: f64 = 0.4;
 
-/// From the threshold, the waveform of [`distance`] reaches its rail in this many half swings.
-const SETTLING_HALF_SWINGS: f64 = 2.0;
-
 /// With this many edges stored, those that have ended are folded into the voltage. That bounds the cost of a sweep.
 const MAX_STORED_EDGES: usize = 3;
-
-/// The output waveform: the distance to the target rail, as a part of the swing. `progress` is the integral of the
-/// saturation current over C·VDD. The current is constant down to half the swing, and falls from there.
-#[inline(always)]
-pub(super) fn distance(progress: f64) -> f64 {
-    if progress <= 0.5 { 1.0 - progress } else { 0.5 * (1.5 - progress).max(0.0).powi(2) }
-}
-
-#[inline(always)]
-pub(super) fn progress(distance: f64) -> f64 {
-    if distance >= 0.5 { 1.0 - distance } else { 1.5 - (2.0 * distance.max(0.0)).sqrt() }
-}
 
 /// The next output event: a threshold crossing, or the peak of a runt pulse.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -209,7 +196,12 @@ impl RampChannel {
     fn expect_rest(&mut self, strengths: &Strengths<'_>, levels: u8) {
         let driven = self.edges.iter().map(Edge::end).fold(self.since, f64::max);
         let moved = self.away > 0.0 || self.edges.len() > 1;
-        self.rest = driven + if moved { SETTLING_HALF_SWINGS * strengths.half_swing(levels, self.output) } else { 0.0 };
+        self.rest = driven
+            + if moved {
+                strengths.character.tail.half_swings() * strengths.half_swing(levels, self.output)
+            } else {
+                0.0
+            };
     }
 
     #[inline(always)]
@@ -232,7 +224,7 @@ impl RampChannel {
     /// Integrates the voltage from `since`, one segment between the breakpoints of the input ramps at a time.
     fn sweep(&self, strengths: &Strengths<'_>, expected: &[Edge], push: f64, until: f64) -> Stop {
         let inputs = Inputs::new(self.levels, &self.edges, expected);
-        let (mut from, mut away) = (self.since, self.away);
+        let (mut from, mut away, tail) = (self.since, self.away, strengths.character.tail);
         let [mut at_from] = inputs.positions([from]);
         // The time and distance at which the output started towards the other rail, if it has.
         let mut leaving: Option<(f64, f64)> = None;
@@ -261,11 +253,11 @@ impl RampChannel {
                         cause,
                     });
                 } else if away > 0.0 {
-                    away = distance(progress(away) + segment.progress());
+                    away = tail.distance(tail.progress(away) + segment.progress());
                 }
             } else {
                 let (started, departure) = *leaving.get_or_insert((from, away));
-                let (start, needed) = (progress(1.0 - away), progress(0.5 + push.clamp(-MAX_PUSH, MAX_PUSH)));
+                let (start, needed) = (tail.progress(1.0 - away), tail.progress(0.5 + push.clamp(-MAX_PUSH, MAX_PUSH)));
                 if start + segment.progress() >= needed {
                     let (time, speed) = segment.reach(needed - start);
                     let (slew, isolated_speed, cause) = self.blend(strengths, expected, started);
@@ -278,7 +270,7 @@ impl RampChannel {
                         cause,
                     });
                 }
-                away = 1.0 - distance(start + segment.progress());
+                away = 1.0 - tail.distance(start + segment.progress());
             }
             from = to;
         }

@@ -27,9 +27,24 @@ pub struct CellSpec {
     pub state: Entries<StateSpec>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub leakage: Option<Power>,
+    /// The first case that holds for a pin counts.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub pin_energy: Vec<PinEnergySpec>,
     /// What `--delay device` integrates.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub circuit: Option<transistors::Circuit>,
+}
+
+/// The energy of each edge at an input, whatever the outputs do. In ps and fJ.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
+#[serde(deny_unknown_fields)]
+pub struct PinEnergySpec {
+    pub pin: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub when: Option<String>,
+    pub slews: Row,
+    pub energy: Row,
 }
 
 /// A flip-flop if it has a `clock`, else a latch.
@@ -146,7 +161,7 @@ pub struct NetworkSpec {
     pub alpha: f64,
 }
 
-/// What `involute characterize` found for one stage, in ps, fF and fJ.
+/// What was measured of one stage, in ps, fF and fJ.
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
@@ -155,11 +170,18 @@ pub struct Measured {
     pub loads: Row,
     /// For each combination of the function's inputs, the first one named being the lowest bit: the time from the
     /// rail to the threshold without load, and what each fF adds.
+    /// An output that floats has none.
+    #[serde(default)]
     pub step: Row,
+    #[serde(default)]
     pub step_per_load: Row,
     /// The four numbers of the channel's `Character`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub character: Option<Row>,
+    /// For each input, and a fall and a rise of the output: a factor on the time in which the new drive builds up
+    /// and a time to add to it, and the same two for the time in which the old drive fades.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ramps: Option<Row>,
     /// The time in disagreement with the transistors for each edge, under short pulses and simultaneous inputs.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub error: Option<Time>,
@@ -174,6 +196,9 @@ pub struct MeasuredArc {
     pub from: String,
     /// The direction of the output.
     pub rises: bool,
+    /// Whether the edge only ends the drive in the other direction. Its `delay` is then the time until that has ended.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub closes: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub when: Option<String>,
     pub delay: Row,

@@ -5,7 +5,10 @@ mod components;
 use involute_delay::cell::truth::TruthTable;
 use involute_formats::liberty::RegisterKind;
 
-use super::{Circuit, Gate, GateId, PerGate};
+use super::{Circuit, Gate, GateId, Input, PerGate};
+
+/// The master itself, its forward gate, and a buffer.
+const MAX_GATES_BETWEEN_LATCHES: usize = 3;
 
 /// Logic between two loops is in neither, and so is logic between flip-flops.
 pub(super) fn mark_loops(circuit: &mut Circuit) {
@@ -28,10 +31,36 @@ pub(super) fn mark_loops(circuit: &mut Circuit) {
 /// The inputs whose changes can change the output: all but the data of a flip-flop.
 fn trigger_mask(circuit: &Circuit, gate: &Gate) -> u16 {
     let Some(node) = circuit.node_of(gate) else { return u16::MAX };
-    let Some(storage) = node.storage.as_ref().filter(|storage| storage.table.is_none()) else { return u16::MAX };
+    let Some(storage) = node.storage.as_ref().filter(|storage| storage.table.is_none()) else {
+        let inputs = circuit.inputs(gate).iter().zip(0..).filter(|_| node.function.holds());
+        return inputs
+            .filter(|(input, _)| is_master(circuit, input.source, gate))
+            .fold(u16::MAX, |mask, (_, bit)| mask ^ 1 << bit);
+    };
     let support = TruthTable::support;
     storage.registers.iter().fold(support(&node.function), |mask, register| {
         let data = if register.kind == RegisterKind::Latch { support(&register.data) } else { 0 };
         mask | data | support(&register.clock) | support(&register.clear) | support(&register.preset)
     })
+}
+
+/// Whether a gate shows the master latch of a flip-flop that is made of stages: an earlier latch in the same cell as
+/// `slave`, with the same clock.
+fn is_master(circuit: &Circuit, id: GateId, slave: &Gate) -> bool {
+    let mut id = id;
+    for _ in 0..MAX_GATES_BETWEEN_LATCHES {
+        let gate = &circuit.gates[id];
+        let is_inner = gate.instance == slave.instance && !gate.is_cell_output;
+        let Some(node) = circuit.node_of(gate).filter(|_| is_inner) else { return false };
+        let is_shared = |input: &&Input| circuit.inputs(slave).iter().any(|own| own.source == input.source);
+        if node.function.holds() {
+            return circuit.inputs(gate).iter().any(|input| is_shared(&input));
+        }
+        let is_inside = |input: &&Input| circuit.gates[input.source].instance == slave.instance;
+        let Some(before) = circuit.inputs(gate).iter().find(|input| is_inside(input) && !is_shared(input)) else {
+            return false;
+        };
+        id = before.source;
+    }
+    false
 }

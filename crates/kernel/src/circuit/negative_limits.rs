@@ -9,6 +9,10 @@ use super::{Gate, Input, Model};
 impl Builder<'_> {
     /// The terminals of a cell as its function sees them.
     pub(super) fn behind_negative_limits(&mut self, cell: usize, terminals: &[Input]) -> Vec<Input> {
+        if self.circuit.cells[cell].cell.nodes.iter().any(|node| node.function.holds()) {
+            // Latches that are stages sample when their own delays say, whatever the limits are.
+            return terminals.to_vec();
+        }
         let mut delays = vec![[0.0f64; 2]; terminals.len()];
         let edges = |event: &CheckEvent| {
             (0..2).filter(|&side| event.rising.is_none_or(|rising| usize::from(rising) == side)).collect::<Vec<_>>()

@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::Edge;
+use super::{Edge, Tail};
 use crate::channel::numeric::{greater, lesser};
 
 /// The most inputs whose edges a stage follows one by one.
@@ -25,25 +25,21 @@ pub struct Pull {
 pub struct Character {
     /// The time in which the drive grows to its full strength, over the input's slew.
     pub ramp: [f32; 2],
-    /// How transistors in series that are both half on conduct: as the weaker at 0, as the product at 1.
-    pub(crate) stacking: [f32; 2],
+    /// How transistors in series that are both half on conduct: as the weaker at 0, as the product at 1. Below 0
+    /// they conduct better, as when the node between them is still charged.
+    pub stacking: [f32; 2],
+    pub tail: Tail,
 }
 
 impl Character {
     /// The drive builds up in half of the input's ramp, 0.5 / 0.6 of its slew, and drives in series multiply.
-    pub const TYPICAL: Self = Self { ramp: [0.833; 2], stacking: [1.0; 2] };
+    pub const TYPICAL: Self = Self { ramp: [0.833; 2], stacking: [1.0; 2], tail: Tail::Quadratic };
 }
 
 impl From<[f64; 4]> for Character {
     fn from(numbers: [f64; 4]) -> Self {
         let [a, b, c, d] = numbers.map(|number| number as f32);
-        Self { ramp: [a, b], stacking: [c, d] }
-    }
-}
-
-impl From<Character> for [f64; 4] {
-    fn from(Character { ramp: [a, b], stacking: [c, d] }: Character) -> Self {
-        [a, b, c, d].map(f64::from)
+        Self { ramp: [a, b], stacking: [c, d], ..Self::TYPICAL }
     }
 }
 
@@ -135,10 +131,12 @@ impl<'a> Inputs<'a> {
         let mut positions = [self.rest; N];
         for edges in self.edges {
             for edge in edges {
-                let (sign, steepness) = (f64::from(2 * i32::from(edge.rising) - 1), 1.0 / f64::from(edge.ramp));
+                let sign = f64::from(2 * i32::from(edge.rising) - 1);
+                let steepness = [edge.fade, edge.ramp].map(|time| 1.0 / f64::from(time));
                 for (positions, time) in positions.iter_mut().zip(times) {
                     let position = &mut positions[usize::from(edge.pin & 7)];
-                    *position = sign * greater(sign * *position, lesser((time - edge.handover) * steepness, 1.0));
+                    let passed = (time - edge.handover) * steepness[usize::from(time > edge.handover)];
+                    *position = sign * greater(sign * *position, lesser(passed, 1.0));
                 }
             }
         }

@@ -8,7 +8,7 @@ const STRENGTHS: Strengths<'_> = Strengths {
     load: [0.0; 2],
     scale: [1.0; 2],
     inner: 1.0,
-    character: Character { ramp: [1.0; 2], stacking: [1.0; 2] },
+    character: Character { ramp: [1.0; 2], stacking: [1.0; 2], tail: Tail::Quadratic },
 };
 
 const fn pull(goal: bool, half_swing: f32) -> Pull {
@@ -17,8 +17,14 @@ const fn pull(goal: bool, half_swing: f32) -> Pull {
 
 fn edge(pin: u8, rising: bool, time: f64, ramp: f64) -> Edge {
     let (delay, half_swing) = if rising { (33.0, 20.0) } else { (71.0, 50.0) };
-    let response =
-        Response { delay: delay + 6.0 * f64::from(pin), slew: 40.0 + 9.0 * f64::from(pin), half_swing, ramp };
+    let response = Response {
+        delay: delay + 6.0 * f64::from(pin),
+        slew: 40.0 + 9.0 * f64::from(pin),
+        half_swing,
+        ramp,
+        fade: ramp,
+        input_slew: 0.0,
+    };
     Edge::new(pin, rising, time, response, Cause::default())
 }
 
