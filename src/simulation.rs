@@ -3,6 +3,7 @@
 
 mod inputs;
 mod nets;
+#[cfg(feature = "cli")]
 mod replay;
 mod results;
 mod run;
@@ -21,6 +22,7 @@ use rustc_hash::FxHashSet;
 
 use self::inputs::Inputs;
 pub use self::nets::{Bus, Direction, Net, Port};
+#[cfg(feature = "cli")]
 pub(crate) use self::replay::replay;
 pub use self::snapshot::Snapshot;
 use crate::environment::Environment;

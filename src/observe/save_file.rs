@@ -92,7 +92,7 @@ fn row(netlist: &Netlist, scope: ScopeId, signal: Signal<'_>) -> String {
         range => (BINARY, range.map(|range| format!("[{}]", range.left)).unwrap_or_default()),
     };
     let upwards = std::iter::successors(Some(scope), |&scope| netlist.scope_parent(scope));
-    let path = upwards.fold(format!("{}", escaped(signal.name)), |below, scope| {
+    let path = upwards.fold(escaped(signal.name).to_string(), |below, scope| {
         format!("{}.{below}", escaped(netlist.scope_name(scope)))
     });
     format!("{flags}\n{path}{bits}\n")
