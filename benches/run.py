@@ -145,11 +145,10 @@ def sweep(bench: Bench) -> None:
 
 
 def device(bench: Bench) -> None:
-    case, sky130 = "$DATA/reference/cases/mult4", "$DATA/data/sky130"
+    case, sky130 = "$DATA/reference/layout/mult3", "$DATA/kits/sky130_layout"
     run = f"{case}/netlist.v --spef {case}/wires.spef --stimulus {case}/stimulus.vcd --models sky130_hd --delay device"
-    bench.run(
-        f"involute validate {run} --cells {sky130}/cells.spice --transistors {sky130}/models.spice --out . --deck-only"
-    )
+    spice_files = f"--cells {sky130}/cells_rc.spice.gz --transistors {sky130}/models.lib:tt"
+    bench.run(f"involute validate {run} {spice_files} --out . --deck-only")
     # Its threads would only add time.
     bench.write(".spiceinit", "set num_threads=1\n")
     spice = bench.run("ngspice -b -r out.raw deck.cir")

@@ -131,9 +131,12 @@ impl Simulation {
     /// # Ok::<(), involute::Diagnostic>(())
     /// ```
     pub fn force(&mut self, net: Net, value: Logic) -> Result<()> {
-        if self.plan.circuit.gates[net.gate()].model == Model::DeviceOutput {
-            return Err(Diagnostic::new(format!("`{}` cannot be forced, since transistors drive it", self.name(net)))
-                .with_remedy("give its driver another model under `delay_by_instance`"));
+        if self.plan.circuit.gates[net.gate()].model == Model::DeviceOutput && value.known().is_none() {
+            return Err(Diagnostic::new(format!(
+                "`{}` can be forced only to 0 or 1, since transistors drive it",
+                self.name(net)
+            ))
+            .with_remedy("give its driver another model under `delay_by_instance`"));
         }
         self.finish_present_time()?;
         self.state.kernel.force(net.gate(), value);

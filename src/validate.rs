@@ -36,10 +36,12 @@ pub(crate) struct Outcome {
     pub(crate) reference_energy: f64,
 }
 
-/// Simulates, writes the deck, and unless `deck_only` runs it and compares.
+/// Simulates, writes the deck, and unless `deck_only` runs it and compares. Without a `temperature`, ngspice
+/// runs at that of the models.
 pub(crate) fn validate(
     mut setup: Setup,
-    spice: (&Kit, &Library),
+    (mut kit, library): (Kit, &Library),
+    temperature: Option<f64>,
     folder: &Path,
     deck_only: bool,
 ) -> Result<Validation> {
@@ -54,28 +56,33 @@ pub(crate) fn validate(
         delay_by_instance: Default::default(),
         ..setup.settings(&loaded)?
     };
-    let mut warnings = Vec::new();
-    let devices = Devices::load(design, &settings, &mut warnings)?;
-    let Some(layout) = circuit::build(design, &settings, &devices)?
-        .layout
-        .filter(|_| warnings.is_empty() && settings.drives.is_empty())
-    else {
-        let cause = warnings.first().map_or("inputs cannot have a `drive`", Diagnostic::cause);
+    let devices = Devices::load(design, &settings, &mut Vec::new())?;
+    let lacking = devices.lacking();
+    let layout = circuit::build(design, &settings, &devices)?.layout;
+    let Some(layout) = layout.filter(|_| lacking.is_none() && settings.drives.is_empty()) else {
+        let cause = lacking.map_or("inputs cannot have a `drive`", Diagnostic::cause);
         return Err(Diagnostic::new(format!("this run cannot be given to ngspice: {cause}")));
     };
 
     let simulation = Simulation::start(&setup, loaded.clone())?;
     let start: Vec<_> = netlist.nets().map(|net| simulation.value(Net::of(net))).collect();
-    let report = simulation.run()?;
+    let mut report = simulation.run()?;
+    let of_models =
+        design.catalog.models.iter().find_map(|file| Some(file.header.process.as_ref()?.temperature_celsius));
+    kit.temperature_celsius = temperature.or(of_models).unwrap_or(kit.temperature_celsius);
+    if let Some(other) = of_models.filter(|&it| it != kit.temperature_celsius) {
+        let own = kit.temperature_celsius;
+        report.warnings.push(format!("ngspice runs at {own} °C, but the models were made at {other} °C"));
+    }
     let (end, from) = (to_fs(report.end_s * 1e12), setup.run.energy_from.0);
     // The inputs come from the run itself, so an environment that reacts is replayed as it acted.
     let edges = recorded_edges(&own, netlist, layout.source_nets(), settings.input_slew)?;
-    let deck = Engine::new(&layout, |net| start[net.index()]).deck(&layout, netlist, spice, &edges, end)?;
+    let deck = Engine::new(&layout, |net| start[net.index()]).deck(&layout, netlist, (&kit, library), &edges, end)?;
     OutputFile::save(&deck_file, deck.text.as_bytes())?;
     if deck_only {
         return Ok(Validation { report, outcome: None });
     }
-    let found = deck.run(spice.0, from)?;
+    let found = deck.run(&kit, from)?;
     let mut file = OutputFile::create(&reference)?;
     write_crossings(&mut file, netlist, layout.driven_nets(), &found, end).map_err(|error| file.error(&error))?;
     file.commit()?;

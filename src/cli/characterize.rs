@@ -6,9 +6,9 @@ use std::process::ExitCode;
 
 use involute_base::diagnostic::{Result, list_some};
 use involute_base::units::Dimension;
-use involute_delay::cell::open_models;
+use involute_delay::cell::{is_built_in, open_models};
 use involute_device::characterize::{Models, Plan};
-use involute_device::deck::Kit;
+use involute_device::deck::{Kit, Renaming};
 use involute_device::ngspice::{ModelCards, ModelPath, Ngspice};
 use involute_formats::model::{self, Header};
 use involute_formats::output::{OutputFile, check_outputs};
@@ -19,6 +19,8 @@ use involute_formats::yaml::Voltage;
 
 use super::rails::RailOptions;
 use super::{print, warn};
+
+const ROOM_TEMPERATURE: f64 = 25.0;
 
 /// Make a model file from SPICE or CDL cells and their transistor models, with ngspice
 #[derive(clap::Args)]
@@ -39,7 +41,7 @@ pub(super) struct Arguments {
     /// Check only these cells against ngspice [default: all]
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     check: Vec<String>,
-    /// Write only transistor tables: another corner for the cells of these models
+    /// Write only transistor tables: another corner for the cells of these models; a path starts beside --out
     #[arg(long, value_name = "NAME|FILE")]
     cells_from: Option<PathBuf>,
     /// The model file to write
@@ -65,11 +67,23 @@ pub(super) struct Process {
     /// Transistor models; FILE:SECTION takes one `.lib` section
     #[arg(long, required = true, value_name = "FILE[:SECTION]")]
     transistors: Vec<ModelPath>,
-    /// Temperature in °C
-    #[arg(long, value_name = "CELSIUS", default_value = "25", value_parser = parse_temperature, allow_negative_numbers = true)]
-    temperature: f64,
+    /// Use the model NEW where the cells name OLD
+    #[arg(long, value_name = "OLD=NEW", value_delimiter = ',')]
+    rename_model: Vec<Renaming>,
+    /// Temperature in °C [default: that of the run's models, or else 25]
+    #[arg(long, value_name = "CELSIUS", value_parser = parse_temperature, allow_negative_numbers = true)]
+    pub(super) temperature: Option<f64>,
     #[command(flatten)]
     rails: RailOptions,
+}
+
+impl Arguments {
+    /// The models that `--cells-from` names, found as a reader of the output will find them.
+    fn base(&self) -> Option<PathBuf> {
+        self.cells_from
+            .as_ref()
+            .map(|name| if is_built_in(name) { name.clone() } else { self.out.with_file_name(name) })
+    }
 }
 
 impl Process {
@@ -83,7 +97,8 @@ impl Process {
             cards: ModelCards::read(&self.transistors, library.scale)?,
             ngspice: Ngspice::find(cache)?,
             rails: self.rails.rails(),
-            temperature_celsius: self.temperature,
+            renamings: self.rename_model.clone(),
+            temperature_celsius: self.temperature.unwrap_or(ROOM_TEMPERATURE),
         };
         Ok((kit, library))
     }
@@ -99,7 +114,9 @@ fn parse_temperature(text: &str) -> std::result::Result<f64, String> {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
-    let inputs: Vec<_> = arguments.files.iter().map(PathBuf::as_path).chain(arguments.process.files()).collect();
+    let base = arguments.base();
+    let inputs: Vec<_> =
+        arguments.files.iter().chain(&base).map(PathBuf::as_path).chain(arguments.process.files()).collect();
     check_outputs(&[&arguments.out], &inputs)?;
     let mut own_cache = arguments.out.clone().into_os_string();
     own_cache.push(".cache");
@@ -110,14 +127,16 @@ pub(super) fn run(arguments: &Arguments) -> Result<ExitCode> {
     warn(&warnings);
     let models = measure(&plan, &kit, &chosen_cells(&library, &arguments.check)?, arguments)?;
     warn(&models.warnings);
+    let failures: Vec<_> = models.cells.iter().filter_map(|it| it.circuit.as_ref()?.warning(&it.cell)).collect();
+    warn(&failures);
     let own_cells = if arguments.cells_from.is_some() { &[] } else { &models.cells[..] };
     let text = model::to_text(&header(arguments, &kit), &models.devices, own_cells)?;
     OutputFile::save(&arguments.out, text.as_bytes())?;
-    if arguments.cache.is_none() && models.warnings.is_empty() {
+    if arguments.cache.is_none() && models.warnings.is_empty() && failures.is_empty() {
         kit.ngspice.clear_cache();
     }
     print(&summary(&models))?;
-    Ok(ExitCode::SUCCESS)
+    Ok(ExitCode::from(u8::from(!failures.is_empty())))
 }
 
 fn chosen_cells<'a>(library: &'a Library, patterns: &[String]) -> Result<Vec<&'a str>> {
@@ -135,7 +154,7 @@ fn chosen_cells<'a>(library: &'a Library, patterns: &[String]) -> Result<Vec<&'a
 }
 
 fn measure(plan: &Plan, kit: &Kit, checked: &[&str], arguments: &Arguments) -> Result<Models> {
-    let base = arguments.cells_from.as_deref().map(open_models).transpose()?;
+    let base = arguments.base().as_deref().map(open_models).transpose()?;
     let threads = super::threads(arguments.jobs)?;
     let progress = super::progress::bar("{msg:12} {wide_bar} {pos}/{len} {elapsed}");
     threads.install(|| plan.run((kit, arguments.supply), base.as_ref(), |cell| checked.contains(&cell), &progress))
@@ -172,6 +191,7 @@ fn summary(models: &Models) -> String {
         let mean = energies().map(|it| it.1).sum::<f64>() / energies().count() as f64;
         rows.push(("energy error", format!("mean {mean:.2} %, worst {worst:.2} % ({name})")));
     }
-    rows.push(("edges differ in", list_some(fits().filter(|(_, fit)| fit.unmatched_edges > 0).map(|(name, _)| name))));
+    let failed = models.cells.iter().filter(|cell| cell.circuit.as_ref().is_some_and(|it| it.failed.is_some()));
+    rows.push(("failed", list_some(failed.map(|cell| &cell.cell))));
     rows.iter().filter(|row| !row.1.is_empty()).map(|(label, value)| format!("{label:19}{value}\n")).collect()
 }

@@ -6,7 +6,7 @@ use involute_base::choices::{DelayModel, EnergyModel, Metric};
 use involute_base::diagnostic::{Diagnostic, Result, list_some};
 use involute_formats::corner::Corner;
 use involute_formats::run::{Hazard, RunFile};
-use involute_formats::yaml::{At, Number, OneOrMany, Setting, Time};
+use involute_formats::yaml::{At, Number, OneOrMany, Setting, Time, Voltage};
 
 use crate::setup::{Setup, is_run_file};
 
@@ -115,6 +115,9 @@ pub(super) struct RunOptions {
     /// The delay model [default: hybrid]
     #[arg(long, value_name = "MODEL", help_heading = "Models")]
     delay: Option<DelayModel>,
+    /// The supply voltage [default: that of the cells]
+    #[arg(long, value_name = "VOLTAGE", help_heading = "Models")]
+    supply: Option<Voltage>,
     /// How the delay along a short wire is computed [default: exact]
     #[arg(long, value_name = "METRIC", help_heading = "Models", hide_possible_values = true)]
     wire_metric: Option<Metric>,
@@ -150,6 +153,7 @@ impl RunOptions {
         choose(&mut run.until, self.until.map(Some));
         choose(&mut run.seed, self.seed);
         choose(&mut run.delay, self.delay);
+        choose(&mut run.supply, self.supply.map(|supply| Some(supply.into())));
         choose(&mut run.wire_metric, self.wire_metric);
         choose(&mut run.gate_delay, self.gate_delay.map(Some));
         choose(&mut run.variation, self.variation.map(|part| Some(Number(part).into())));

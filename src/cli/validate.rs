@@ -47,7 +47,7 @@ pub(super) fn run(arguments: Arguments) -> Result<ExitCode> {
     check_outputs(&outputs.iter().map(PathBuf::as_path).collect::<Vec<_>>(), &inputs)?;
     let (kit, library) = process.open(&cells, None)?;
 
-    let Validation { report: run, outcome } = validate(setup, (&kit, &library), folder, deck_only)?;
+    let Validation { report: run, outcome } = validate(setup, (kit, &library), process.temperature, folder, deck_only)?;
     super::warn(&run.warnings);
     let Some(Outcome { comparison, reference_energy }) = outcome else { return Ok(ExitCode::SUCCESS) };
     let own = 1e15 * (run.energy.total_j - run.energy.input_nets_j);

@@ -69,7 +69,7 @@ pub(crate) fn replay(
     let start = Time(to_ps(start));
     setup.run.energy_from = if start > setup.run.energy_from { start } else { setup.run.energy_from };
     setup.run.dump_from = if start > setup.run.dump_from { start } else { setup.run.dump_from };
-    let scene = Scene { setup: &setup, loaded: &loaded, circuit, supply: supply(&setup, &loaded, circuit)? };
+    let scene = Scene { setup: &setup, loaded: &loaded, circuit, supply: supply(&setup, &loaded)? };
     let (mut observers, _) = Pipeline::start(scene, &follower.values(), false)?;
     let mut broken_off = None;
     while let Some(time) = reader.next_time(&mut changes)? {

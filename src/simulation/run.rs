@@ -111,6 +111,7 @@ impl Simulation {
         let next_probe = self.observers.next_probe(&quiet_until);
         let watched_changed =
             kernel.run(next_probe.map_or(limit, |time| time.min(limit))).map_err(|stuck| self.plan.describe(&stuck))?;
+        kernel.devices().and_then(|engine| engine.failure(&self.plan.loaded.design.netlist)).map_or(Ok(()), Err)?;
         let pause = if watched_changed || kernel.now() >= limit { Pause::ForControl } else { Pause::Incidental };
         if next_probe.is_some() {
             self.observers.probe(self.plan.scene(), kernel);

@@ -39,7 +39,7 @@ impl Simulation {
         let devices = Devices::load(design, &settings, &mut warnings)?;
         let Built { layout, circuit, warnings: notes } = circuit::build(design, &settings, &devices)?;
         warnings.extend(notes);
-        let (supply, circuit) = (supply(setup, &loaded, &circuit)?, Arc::new(circuit));
+        let (supply, circuit) = (supply(setup, &loaded)?, Arc::new(circuit));
 
         let mut given = settling::initial_state(setup, &loaded)?;
         given.extend(environment.first_values().map(|(net, value)| (circuit.sources[&net], value)));
@@ -72,14 +72,11 @@ impl Simulation {
 }
 
 /// The run's supply, in V.
-pub(super) fn supply(setup: &Setup, loaded: &Loaded, circuit: &Circuit) -> Result<f64> {
+pub(super) fn supply(setup: &Setup, loaded: &Loaded) -> Result<f64> {
     let of_cells = loaded.design.catalog.supply();
     match &setup.run.supply {
         None => Ok(of_cells),
         Some(At { value: Voltage(0.0), line }) => Err(setup.error(*line, "the supply must be above zero")),
-        Some(At { value, line }) if !circuit.device_inputs.is_empty() && value.0 != of_cells => Err(setup
-            .error(*line, "device models hold only at the supply that they were made for")
-            .with_remedy("remove `supply`")),
         Some(given) => Ok(given.value.0),
     }
 }

@@ -20,10 +20,8 @@ fn furnished() -> Folder {
         cells[start..].split_inclusive(".ends").next().unwrap().to_owned() + "\n"
     };
     folder.write("cells.spice", cell("inv_1") + &cell("nor2_1"));
-    folder.write(
-        "models.lib",
-        format!(".lib tt\n.include \"{}\"\n.endl\n", shared("data/sky130/models.spice").display()),
-    );
+    let section = |name| format!(".lib {name}\n.include \"{}\"\n.endl\n", shared("data/sky130/models.spice").display());
+    folder.write("models.lib", section("tt") + &section("ss"));
     folder.shell("mkdir -p bin sky130_fd_sc_hd/cells/nand2 sky130_fd_pr/models").succeeded();
     folder.write("sky130_fd_sc_hd/cells/nand2/sky130_fd_sc_hd__nand2_1.spice", cell("nand2_1"));
     folder.write("sky130_fd_pr/models/sky130.lib.spice", folder.read("models.lib"));

@@ -3,6 +3,8 @@
 
 #[path = "../manual.rs"]
 mod manual;
+#[path = "../stress.rs"]
+mod stress;
 #[path = "../support.rs"]
 mod support;
 #[path = "../waves.rs"]
@@ -16,6 +18,7 @@ mod channels;
 mod characterize;
 mod delay_calc;
 mod designs;
+mod device;
 mod documents;
 mod energy;
 mod icarus;

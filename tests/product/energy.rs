@@ -126,7 +126,7 @@ fn transistors_make_glitches_of_hazards_and_none_of_clocks_counters_and_rings() 
         let gates = gates.replace('@', "sky130_fd_sc_hd__");
         let run = format!(
             "models: sky130_hd\ncircuit: {{inputs: [a, go], gates: {{{gates}}}}}\nclocks: {{a: {{period: 2ns}}}}
-inputs: {{go: {{0: 0, 300ps: 1}}}}\nloads: {{y: 5fF}}\nuntil: 8.5ns"
+inputs: {{go: {{0: 0, 300ps: 1}}}}\nloads: {{y: 5fF}}\nuntil: 8.9ns"
         );
         let report = simulate(&run, &format!("--delay {model}")).report;
         let y = report["nets"].as_array().unwrap().iter().find(|net| net["name"] == "y").unwrap();

@@ -2,6 +2,8 @@
 
 #[path = "../manual.rs"]
 mod manual;
+#[path = "../stress.rs"]
+mod stress;
 #[path = "../support.rs"]
 mod support;
 #[path = "../waves.rs"]
@@ -14,6 +16,7 @@ mod compare;
 mod delay_calc;
 mod derived_cells;
 mod design_options;
+mod device;
 mod documents;
 mod energy;
 mod examples;

@@ -7,6 +7,7 @@ use involute_formats::spice::FlatCell;
 use involute_formats::transistors::{Circuit, Polarity, SUPPLY};
 
 use super::deck::{Deck, Experiment, Kit, initial_state};
+use super::graph;
 use super::network::Network;
 use super::solver::Solver;
 use super::stages::Stage;
@@ -37,6 +38,8 @@ pub struct Trace {
     pub crossings: Vec<(usize, f64, bool)>,
     /// Drawn from the supply over the whole simulation.
     pub energy: f64,
+    /// Why the solver gave up, if it did. The trace then ends early.
+    pub failure: Option<String>,
     /// The same up to each mark.
     pub(crate) marked_energies: Vec<f64>,
 }
@@ -114,6 +117,14 @@ impl Bench {
         Deck::new(kit, &network, &[cell], &Experiment { sources: inputs, initial, until })
     }
 
+    /// A solver at the operating point for these voltages of the inputs.
+    pub(crate) fn settled(&self, inputs: &[f64], loads: &[(usize, f64)], hints: &[(usize, bool)]) -> Solver {
+        let mut solver = self.solver.clone();
+        loads.iter().for_each(|&(node, capacitance)| solver.add_load(node, capacitance));
+        solver.settle(inputs, hints);
+        solver
+    }
+
     /// Starts at the operating point of the inputs' first values, with one waveform for each input and a capacitance
     /// on some nodes. `hints` give levels to nodes, which decides the state of a cell that stores one.
     pub fn simulate(&self, inputs: &[Corners], loads: &[(usize, f64)], hints: &[(usize, bool)], until: f64) -> Trace {
@@ -129,13 +140,15 @@ impl Bench {
         marks: &[f64],
     ) -> Trace {
         let until = marks.last().copied().unwrap_or_default();
-        let mut solver = self.solver.clone();
-        loads.iter().for_each(|&(node, capacitance)| solver.add_load(node, capacitance));
-        solver.settle(&inputs.iter().map(|corners| corners[0].1).collect::<Vec<_>>(), hints);
+        let mut solver = self.settled(&inputs.iter().map(|corners| corners[0].1).collect::<Vec<_>>(), loads, hints);
         for (source, corners) in inputs.iter().enumerate() {
             solver.drive(source, &corners.iter().map(|&(time, voltage)| (to_fs(time), voltage)).collect::<Vec<_>>());
         }
-        let initial: Vec<f64> = self.network.sources.iter().map(|&node| solver.stored_charge(node)).collect();
+        let nets = graph::groups(self.network.node_count, self.network.resistors.iter().map(|it| it.0.nodes));
+        let net_of = |&source: &usize| (0..nets.len()).filter(|&node| nets[node] == nets[source]).collect();
+        let input_nets: Vec<Vec<usize>> = self.network.sources.iter().map(net_of).collect();
+        let charge = |solver: &Solver, net: &[usize]| net.iter().map(|&node| solver.stored_charge(node)).sum::<f64>();
+        let initial: Vec<f64> = input_nets.iter().map(|net| charge(&solver, net)).collect();
         let mut trace = Trace {
             voltages: vec![Vec::new(); self.network.node_count],
             input_charges: vec![Vec::new(); self.network.sources.len()],
@@ -147,14 +160,17 @@ impl Bench {
             if trace.times.last() != Some(&to_ps(time)) {
                 trace.times.push(to_ps(time));
                 trace.voltages.iter_mut().enumerate().for_each(|(node, row)| row.push(solver.voltage(node, time)));
-                for ((row, &node), initial) in trace.input_charges.iter_mut().zip(&self.network.sources).zip(&initial) {
-                    row.push(solver.stored_charge(node) - initial);
+                for ((row, net), initial) in trace.input_charges.iter_mut().zip(&input_nets).zip(&initial) {
+                    row.push(charge(&solver, net) - initial);
                 }
             }
-            while let Some(&mark) = marks.get(trace.marked_energies.len()).filter(|&&mark| to_fs(mark) <= time) {
+            trace.failure = solver.failure().map(|failure| failure.describe("the cell"));
+            let has_failed = trace.failure.is_some();
+            let is_due = |&&mark: &&f64| to_fs(mark) <= time || has_failed;
+            while let Some(&mark) = marks.get(trace.marked_energies.len()).filter(is_due) {
                 trace.marked_energies.push(solver.energies(to_fs(mark))[0]);
             }
-            if time >= until {
+            if time >= until || trace.failure.is_some() {
                 break;
             }
             let end = solver.plan().map_or(until, |(_, end)| end.min(until));

@@ -21,7 +21,11 @@ use self::check::{Fixture, Verdict};
 use self::devices::{Families, Family, has_diffusions};
 use crate::deck::Kit;
 use crate::schematic;
+use crate::stress::stress;
 use crate::table::Tables;
+
+/// Each cell must survive so many random edges, which take less time than its check against ngspice.
+const STRESS_EDGES: usize = 200;
 
 /// The documents of a model file.
 pub struct Models {
@@ -58,15 +62,17 @@ impl Plan {
         let mut plan = Self::default();
         let mut refused = Vec::new();
         for name in names {
-            refused.extend(library.flatten(name).and_then(|cell| plan.add(cell, kit)).err().map(|error| (name, error)));
+            let added = match kit.cell(library, name) {
+                // Extractors write each wire of a cell as a subcircuit.
+                Ok(cell) if cell.transistors.is_empty() && library.is_instantiated(name) => continue,
+                cell => cell.and_then(|cell| plan.add(cell, kit)),
+            };
+            refused.extend(added.err().map(|error| in_context(&error, &format!("`{name}` is left out"))));
         }
         if plan.cells.is_empty() {
-            return Err(refused
-                .into_iter()
-                .next()
-                .map_or_else(|| Diagnostic::new("there is no subcircuit"), |it| it.1));
+            return Err(refused.into_iter().next().unwrap_or_else(|| Diagnostic::new("no subcircuit has transistors")));
         }
-        warnings.extend(refused.into_iter().map(|(name, error)| in_context(&error, &format!("`{name}` is left out"))));
+        warnings.append(&mut refused);
         let cells = || plan.cells.iter().map(|cell| &cell.flat);
         let with_diodes = list_some(cells().filter(|cell| cell.diodes > 0).map(|cell| &cell.name));
         let parameters = list_some(cells().flat_map(|cell| &cell.ignored_parameters).collect::<BTreeSet<_>>());
@@ -85,7 +91,6 @@ impl Plan {
         if cell.transistors.is_empty() {
             return Err(Diagnostic::new("it has no transistors").at(&cell.location));
         }
-        kit.check_models(&cell)?;
         let mut by_text = FxHashMap::default();
         let circuit = schematic::circuit(&cell, &kit.rails, &mut |device, _| {
             by_text.insert(device.to_string(), device.clone());
@@ -191,7 +196,11 @@ fn cell_model(
     is_checked: bool,
 ) -> Result<(CellSpec, Option<Diagnostic>)> {
     let fixture = Fixture::new(&circuit, tables)?;
-    let verdict = if is_checked { fixture.check(kit, cell) } else { Ok(Verdict::default()) };
+    let verdict = match stress(&circuit, tables, STRESS_EDGES) {
+        Err(error) => Ok(Verdict { fit: None, failed: Some(error.cause().into()) }),
+        Ok(_) if is_checked => fixture.check(kit, cell),
+        Ok(_) => Ok(Verdict::default()),
+    };
     let warning = verdict.as_ref().err().map(|error| in_context(error, &format!("`{}` is not checked", cell.name)));
     let (inputs, Verdict { fit, failed }) = (fixture.input_capacitances(), verdict.unwrap_or_default());
     let spec = CellSpec {

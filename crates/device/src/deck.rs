@@ -1,11 +1,12 @@
 //! A network as an ngspice deck, with the cells as the user's SPICE files have them.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
+use std::str::FromStr;
 
 use involute_base::diagnostic::Result;
 use involute_base::units::Dimension::{Capacitance, Resistance, Time};
-use involute_formats::spice::{Device, FlatCell};
+use involute_formats::spice::{Device, FlatCell, FlatTransistor, Library, is_plain_name};
 use involute_formats::transistors::{Circuit, GROUND, Passive, SUPPLY};
 
 use super::network::Network;
@@ -13,11 +14,34 @@ use super::ngspice::{ModelCards, Ngspice, piecewise_source};
 use super::rounded;
 use super::schematic::Rails;
 
+/// Calibre notes a gate's area, perimeter and aspect ratio on each transistor. No compact model reads them.
+const EXTRACTOR_PARAMETERS: [&str; 3] = ["a", "p", "r"];
+
+/// A model that the cells know by another name, written `OLD=NEW`.
+#[derive(Clone, Debug)]
+pub struct Renaming {
+    old: String,
+    new: String,
+}
+
+impl FromStr for Renaming {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> std::result::Result<Self, Self::Err> {
+        let (old, new) = text
+            .split_once('=')
+            .filter(|(old, new)| is_plain_name(old) && is_plain_name(new))
+            .ok_or("write OLD=NEW, with only letters, digits, `_` and `.` in the names")?;
+        Ok(Self { old: old.to_lowercase(), new: new.to_lowercase() })
+    }
+}
+
 /// A process as ngspice sees it.
 #[derive(Debug)]
 pub struct Kit {
     pub ngspice: Ngspice,
     pub cards: ModelCards,
+    pub renamings: Vec<Renaming>,
     pub rails: Rails,
     pub temperature_celsius: f64,
 }
@@ -29,9 +53,26 @@ impl Kit {
         format!("Involute\n{cards}.temp {}\n", self.temperature_celsius)
     }
 
-    /// Fails if a transistor of the cell has no model.
-    pub(crate) fn check_models(&self, cell: &FlatCell) -> Result<()> {
-        cell.transistors.iter().try_for_each(|it| self.cards.check(&it.device.model, &it.location))
+    /// A cell whose transistors are written as their models need it. It fails if one has no model.
+    pub(crate) fn cell(&self, library: &Library, name: &str) -> Result<FlatCell> {
+        let mut cell = library.flatten(name)?;
+        let mut subcircuits = BTreeMap::new();
+        for FlatTransistor { device, location, .. } in &mut cell.transistors {
+            if let Some(Renaming { new, .. }) = self.renamings.iter().find(|it| it.old == device.model) {
+                device.model.clone_from(new);
+            }
+            self.cards.check(&device.model, location)?;
+            let declared = subcircuits
+                .entry(device.model.clone())
+                .or_insert_with(|| self.cards.subcircuit_parameters(&device.model));
+            // CDL writes `M` for every transistor, where ngspice wants `X` for one that is a subcircuit.
+            device.letter = if declared.is_some() { 'X' } else { 'M' };
+            let is_unused = |name: &String, _: &mut f64| {
+                EXTRACTOR_PARAMETERS.contains(&name.as_str()) && !declared.iter().flatten().any(|it| it == name)
+            };
+            cell.ignored_parameters.extend(device.parameters.extract_if(.., is_unused).map(|(name, _)| name));
+        }
+        Ok(cell)
     }
 }
 
@@ -64,7 +105,8 @@ pub(super) struct Experiment<'a> {
 /// The probes and the nodes on gates, at the solver's operating point. ngspice is left to find the others, and would
 /// put a latch half way between its states.
 pub(super) fn initial_state(network: &Network, voltage: impl Fn(usize) -> f64) -> Vec<(usize, f64)> {
-    let on_channel: BTreeSet<usize> = network.transistors.iter().flat_map(|it| it.channel).collect();
+    let in_series = network.resistors.iter().filter(|it| it.1.is_some()).flat_map(|it| it.0.nodes);
+    let on_channel: BTreeSet<usize> = network.transistors.iter().flat_map(|it| it.channel).chain(in_series).collect();
     let gates = network.transistors.iter().map(|it| it.gate).filter(|gate| on_channel.contains(gate));
     let (nodes, fixed) = (gates.chain(network.probes.iter().copied()).collect::<BTreeSet<_>>(), network.fixed_nodes());
     let level = |node| (voltage(node) / network.supply * 50.0).round() * network.supply / 50.0 + 0.0;

@@ -1,6 +1,6 @@
 //! The `device` delay model as the kernel sees it.
 
-use involute_base::diagnostic::Result;
+use involute_base::diagnostic::{Diagnostic, Result};
 use involute_base::logic::Logic;
 use involute_base::units::{Fs, to_ps};
 use involute_delay::channel::SLEW_PER_RAMP;
@@ -91,6 +91,47 @@ impl Engine {
         }
     }
 
+    /// From the clock on, ties a driven net to a rail at its driver, or with None lets it go. Its crossings are
+    /// reported as ever. Other nets are ignored.
+    pub fn clamp(&mut self, net: NetId, level: Option<bool>) {
+        if let Role::Driven(probe) = self.roles[net.index()] {
+            // The solver's own time may lie far back, and the force must not reach there.
+            while let Some((_, end)) = self.solver.plan().filter(|_| self.solver.time() < self.now) {
+                self.solver.step_to(end.min(self.now));
+            }
+            self.solver.skip_to(self.now);
+            self.solver.force(self.probes[probe as usize], level.map(|high| f64::from(high) * self.supply));
+            self.plan = self.solver.plan();
+        }
+    }
+
+    /// Why the engine has stopped for good, if it has. The run must then end with this error.
+    pub fn failure(&self, netlist: &Netlist) -> Option<Diagnostic> {
+        let failure = self.solver.failure()?;
+        let instance = failure.cell.map(|cell| self.instances[cell]);
+        let place = instance.map_or("a wire".into(), |instance| match netlist.kind(instance) {
+            Kind::Cell { name, .. } => format!("`{}` (`{name}`)", netlist.instance_name(instance)),
+            _ => format!("`{}`", netlist.instance_name(instance)),
+        });
+        let error = Diagnostic::new(format!("the `device` model failed: {}", failure.describe(&place)))
+            .with_remedy("check the cell's circuit and tables in its model file, or give it another delay model");
+        Some(instance.into_iter().fold(error, |error, instance| error.at(&netlist.instance_location(instance))))
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.solver.failure().is_some()
+    }
+
+    /// How many steps its blocks have taken, which measures the work done.
+    pub fn work(&self) -> u64 {
+        self.solver.block_steps
+    }
+
+    /// Whether nothing switches or is about to. [`next_time`](Self::next_time) is then only that of a look at leakage.
+    pub fn is_at_rest(&self) -> bool {
+        self.solver.is_at_rest() && self.solver.pending_crossing().is_none()
+    }
+
     /// Before this time `advance` has nothing to do. None if all is at rest for good.
     pub fn next_time(&self) -> Option<Fs> {
         let crossing = self.solver.pending_crossing().map(|crossing| crossing.time);
@@ -149,7 +190,7 @@ impl Engine {
             if let (slot @ None, Kind::Cell { name, .. }) =
                 (&mut subcircuits[netlist.kind_id(instance).index()], netlist.kind(instance))
             {
-                kit.check_models(slot.insert(library.flatten(name)?))?;
+                *slot = Some(kit.cell(library, name)?);
             }
         }
         let cell = |&(instance, circuit)| Some((subcircuits[netlist.kind_id(instance).index()].as_ref()?, circuit));

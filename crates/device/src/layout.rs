@@ -33,11 +33,11 @@ pub struct Layout<'a> {
     pub warnings: Vec<Diagnostic>,
 }
 
-/// Who is on a net.
+/// What is connected to a net.
 #[derive(Clone, Copy, Default)]
 struct Users {
-    /// A transistor-level cell has a pin on it, or on a net that couples to it.
-    felt: bool,
+    /// Whether a transistor-level cell has a pin on it, or drives a net that couples to it.
+    needed: bool,
     /// An output of such a cell, or else a pin that goes both ways.
     driver: Option<(Terminal, Direction)>,
     driven_from_outside: bool,
@@ -57,7 +57,7 @@ impl<'a> Layout<'a> {
         let is_own = |terminal| matches!(terminal, Terminal::Pin { instance, .. } if circuit_of(instance).is_some());
         let users = users(netlist, parasitics, &is_own);
         let mut wiring = Wiring::new(Network::new(tables.supply), netlist, parasitics, &users);
-        for (net, terminal, _) in terminals(netlist).filter(|it| users[it.0.index()].felt && !is_own(it.1)) {
+        for (net, terminal, _) in terminals(netlist).filter(|it| users[it.0.index()].needed && !is_own(it.1)) {
             if !parasitics
                 .network(net)
                 .is_some_and(|it| it.includes_pin_capacitance && matches!(terminal, Terminal::Pin { .. }))
@@ -67,7 +67,7 @@ impl<'a> Layout<'a> {
         }
         cells.iter().try_for_each(|&(instance, circuit)| wiring.add_cell(netlist, instance, circuit, tables))?;
         let (mut roles, mut source_nets, mut driven_nets) = (vec![Role::Absent; users.len()], Vec::new(), Vec::new());
-        for (net, users) in netlist.nets().zip(&users).filter(|it| it.1.felt) {
+        for (net, users) in netlist.nets().zip(&users).filter(|it| it.1.needed) {
             roles[net.index()] = match users.driver {
                 Some((terminal, _)) if !users.driven_from_outside => {
                     wiring.network.probes.push(wiring.node(net, terminal));
@@ -122,7 +122,7 @@ fn users(netlist: &Netlist, parasitics: &Parasitics, is_own: &impl Fn(Terminal) 
     for (net, terminal, direction) in terminals(netlist) {
         let users = &mut users[net.index()];
         let is_own = is_own(terminal);
-        users.felt |= is_own;
+        users.needed |= is_own;
         match (is_own, direction, users.driver) {
             (false, Direction::Output, _) => users.driven_from_outside = true,
             (true, Direction::Output, Some((_, Direction::Inout)))
@@ -134,13 +134,13 @@ fn users(netlist: &Netlist, parasitics: &Parasitics, is_own: &impl Fn(Terminal) 
     }
     for coupling in parasitics.couplings() {
         let [a, b] = coupling.ends.map(|end| end.0.index());
-        users[a].felt |= users[b].driver.is_some();
-        users[b].felt |= users[a].driver.is_some();
+        users[a].needed |= users[b].driver.is_some();
+        users[b].needed |= users[a].driver.is_some();
     }
     users
 }
 
-/// A network with the wires of the nets that are felt.
+/// A network with the wires of the nets that are needed.
 struct Wiring {
     network: Network,
     /// For each of those nets, the node of its driver. The other nodes of its wire follow.
@@ -154,7 +154,7 @@ impl Wiring {
     fn new(mut network: Network, netlist: &Netlist, parasitics: &Parasitics, users: &[Users]) -> Self {
         let mut first_nodes = vec![GROUND; users.len()];
         let (mut terminals, mut inclusive_loads) = (FxHashMap::default(), FxHashMap::default());
-        for net in netlist.nets().filter(|net| users[net.index()].felt) {
+        for net in netlist.nets().filter(|net| users[net.index()].needed) {
             let first = network.add_node();
             first_nodes[net.index()] = first;
             let Some(wire) = parasitics.network(net) else { continue };
@@ -170,7 +170,7 @@ impl Wiring {
         }
         for coupling in parasitics.couplings() {
             let node =
-                |(net, node): (NetId, u32)| users[net.index()].felt.then(|| first_nodes[net.index()] + node as usize);
+                |(net, node): (NetId, u32)| users[net.index()].needed.then(|| first_nodes[net.index()] + node as usize);
             let nodes = coupling.ends.map(|end| node(end).unwrap_or(GROUND));
             if nodes != [GROUND; 2] {
                 network.capacitors.push((Passive { nodes, value: coupling.capacitance }, None));

@@ -17,6 +17,7 @@ mod reduce;
 pub mod schematic;
 mod solver;
 pub mod stages;
+pub mod stress;
 pub mod table;
 #[cfg(any(test, feature = "testing"))]
 pub mod testing;

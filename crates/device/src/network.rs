@@ -7,6 +7,10 @@ use involute_formats::transistors::{Circuit, GROUND, Passive, SUPPLY, Transistor
 
 use super::table::{Table, Tables};
 
+/// The solver folds a series resistance into its transistor, to first order. One that is more than this part of the
+/// open channel's, as in the strongest drivers, gets a node of its own.
+const MAX_FOLDED_RESISTANCE: f64 = 0.5;
+
 #[derive(Clone, Debug)]
 pub(super) struct Placed {
     pub(super) table: Arc<Table>,
@@ -71,27 +75,36 @@ impl Network {
         let nodes: Vec<usize> = (0..circuit.nodes.len()).map(place).collect();
         let cell = self.cells.len();
         for transistor in &circuit.transistors {
-            let (table, parasitics) = (tables.get(&transistor.device)?, &transistor.parasitics);
-            for (side, value) in extra_junction_capacitance(transistor, table)?.into_iter().enumerate() {
-                let ends = [nodes[transistor.channel[side]], table.polarity.rail()];
-                if value != 0.0 && ends[0] > SUPPLY {
-                    self.capacitors.push((Passive { nodes: ends, value }, Some(cell)));
-                }
-            }
-            self.transistors.push(Placed {
-                table: table.clone(),
-                resistance: parasitics.resistance,
-                gate_delay: parasitics.gate_delay,
-                gate: nodes[transistor.gate],
-                channel: transistor.channel.map(|node| nodes[node]),
-                count: transistor.count,
-                cell,
-            });
+            self.add_transistor(transistor, tables.get(&transistor.device)?, &nodes, cell)?;
         }
         let placed = |it: &Passive| (Passive { nodes: it.nodes.map(|node| nodes[node]), value: it.value }, Some(cell));
         self.resistors.extend(circuit.resistors.iter().map(placed));
         self.capacitors.extend(circuit.capacitors.iter().map(placed));
         self.cells.push(nodes);
+        Ok(())
+    }
+
+    fn add_transistor(
+        &mut self,
+        transistor: &Transistor,
+        table: &Arc<Table>,
+        nodes: &[usize],
+        cell: usize,
+    ) -> Result<()> {
+        let (count, mut resistance) = (transistor.count, transistor.parasitics.resistance);
+        let mut channel = transistor.channel.map(|node| nodes[node]);
+        for (side, value) in extra_junction_capacitance(transistor, table)?.into_iter().enumerate() {
+            if resistance[side] * table.on_conductance * count > MAX_FOLDED_RESISTANCE {
+                let inner = self.add_node();
+                let nodes = [std::mem::replace(&mut channel[side], inner), inner];
+                self.resistors.push((Passive { nodes, value: std::mem::take(&mut resistance[side]) }, Some(cell)));
+            }
+            if value != 0.0 && channel[side] > SUPPLY {
+                self.capacitors.push((Passive { nodes: [channel[side], table.polarity.rail()], value }, Some(cell)));
+            }
+        }
+        let (gate, gate_delay) = (nodes[transistor.gate], transistor.parasitics.gate_delay);
+        self.transistors.push(Placed { table: table.clone(), gate, channel, count, resistance, gate_delay, cell });
         Ok(())
     }
 

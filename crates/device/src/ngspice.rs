@@ -3,12 +3,15 @@
 //! A deck is self-contained and has no control section: no name from a user's file reaches ngspice's interpreter.
 
 mod cards;
+mod diagnosis;
+mod nominal;
 mod raw;
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output, Stdio};
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::time::Duration;
 
 use involute_base::diagnostic::{Diagnostic, Result};
 use involute_formats::output::OutputFile;
@@ -22,6 +25,13 @@ const SETTINGS: &str = "set num_threads=1\nset ng_nomodcheck\nset filetype=binar
 /// The extension of kept results.
 const CACHED: &str = "involute-raw";
 
+/// ngspice has stalled when it has taken so many times the steps that the deck asks for, and so many more. A sound
+/// run takes up to five times as many, at the corners of its sources.
+const STALL: (f64, f64) = (20.0, 50_000.0);
+/// Its progress is read whenever the raw file has doubled, from this size on.
+const FIRST_LOOK_BYTES: u64 = 1 << 21;
+const POLL_INTERVAL: Duration = Duration::from_millis(10);
+
 /// The ngspice on the search path.
 #[derive(Debug)]
 pub struct Ngspice {
@@ -31,17 +41,18 @@ pub struct Ngspice {
     cache: Option<PathBuf>,
 }
 
-fn execute(command: &mut Command) -> Result<Output> {
-    command.stdin(Stdio::null()).output().map_err(|error| match error.kind() {
+fn not_run(error: &std::io::Error) -> Diagnostic {
+    match error.kind() {
         ErrorKind::NotFound => Diagnostic::new("ngspice is not on the search path")
             .with_remedy("install it, as with `apt install ngspice`, or add its folder to PATH"),
         _ => Diagnostic::new(format!("cannot run ngspice: {error}")),
-    })
+    }
 }
 
 impl Ngspice {
     pub fn find(cache: Option<&Path>) -> Result<Self> {
-        let banner = execute(Command::new("ngspice").arg("--version"))?.stdout;
+        let banner =
+            Command::new("ngspice").arg("--version").stdin(Stdio::null()).output().map_err(|it| not_run(&it))?.stdout;
         let banner = String::from_utf8_lossy(&banner);
         let version = banner.split_whitespace().find(|word| word.starts_with("ngspice-")).unwrap_or("ngspice");
         if let Some(folder) = cache {
@@ -75,22 +86,40 @@ impl Ngspice {
         let mut command = Command::new("ngspice");
         // A start-up file in that folder would take the place of ours.
         command.env_remove("SPICE_USERINIT_DIR");
-        let output = execute(command.args(["-b", "-r", "out.raw", "deck.cir"]).current_dir(&folder))?;
-        let raw = std::fs::read(folder.path().join("out.raw")).unwrap_or_default();
-        let vectors = complete(&raw).ok_or_else(|| failure(&output))?;
+        let [raw_file, log] = ["out.raw", "messages"].map(|name| folder.path().join(name));
+        let messages = std::fs::File::create(&log).map_err(|error| Diagnostic::io("create", &log, &error))?;
+        command.args(["-b", "-r", "out.raw", "deck.cir"]).current_dir(&folder);
+        let child = command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(messages).spawn();
+        let status = supervise(&mut child.map_err(|error| not_run(&error))?, &raw_file, deck, end)?;
+        let raw = std::fs::read(raw_file).unwrap_or_default();
+        let vectors = complete(&raw).ok_or_else(|| {
+            diagnosis::failure(deck, status, &String::from_utf8_lossy(&std::fs::read(log).unwrap_or_default()))
+        })?;
         cached.map_or(Ok(()), |path| OutputFile::save(&path, &raw))?;
         Ok(vectors)
     }
 }
 
-fn failure(output: &Output) -> Diagnostic {
-    let text = String::from_utf8_lossy(&output.stderr);
-    let lines =
-        text.split(['\n', '\r']).map(str::trim).filter(|it| !it.is_empty() && !it.starts_with("Reference value"));
-    let shown: Vec<String> = lines.map(|it| it.chars().filter(|c| !c.is_control()).take(160).collect()).collect();
-    let last = shown[shown.len().saturating_sub(6)..].join("\n  | ");
-    Diagnostic::new(format!("ngspice did not finish ({})\n  | {last}", output.status))
-        .with_remedy("check that the transistor models cover these devices and sizes")
+/// Waits for ngspice, and ends it if it stalls. The progress in its raw file tells, whatever the machine's speed.
+fn supervise(child: &mut Child, raw: &Path, deck: &str, end: f64) -> Result<ExitStatus> {
+    let step = deck.lines().find_map(|line| line.strip_prefix(".tran ")?.split(' ').next()?.parse::<f64>().ok());
+    let mut next_look = FIRST_LOOK_BYTES;
+    loop {
+        if let Some(status) = child.try_wait().map_err(|error| not_run(&error))? {
+            return Ok(status);
+        }
+        std::thread::sleep(POLL_INTERVAL);
+        if std::fs::metadata(raw).is_ok_and(|it| it.len() >= next_look) {
+            next_look *= 2;
+            let Some(vectors) = std::fs::read(raw).ok().and_then(|raw| Vectors::parse(&raw)) else { continue };
+            let (points, reached) = (vectors.times().count() as f64, vectors.times().last().unwrap_or(0.0));
+            if step.is_some_and(|step| points > STALL.0 * reached / step + STALL.1) {
+                // It has ended by itself if this fails.
+                drop(child.kill().and_then(|()| child.wait()));
+                return Err(diagnosis::stall(reached, end));
+            }
+        }
+    }
 }
 
 /// A voltage source named like its node, from corners in seconds and volts.

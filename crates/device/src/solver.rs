@@ -7,6 +7,7 @@ mod agenda;
 mod block;
 mod compile;
 mod energy;
+mod failure;
 mod matrix;
 mod settle;
 mod sources;
@@ -21,6 +22,7 @@ use involute_base::units::{END_OF_TIME, Fs, to_fs, to_ps};
 use involute_formats::transistors::Passive;
 
 use self::agenda::Agenda;
+use self::failure::Failure;
 use self::matrix::Matrices;
 use self::sources::Sources;
 pub(super) use self::sources::Waveform;
@@ -31,6 +33,9 @@ type Pair = [f64; 2];
 
 /// No block, or no probe.
 const NONE: u32 = u32::MAX;
+
+/// Within this part of half the supply from it, a gate's gain is high: from 35 % to 65 % of the supply.
+const UNDECIDED: f64 = 0.3;
 
 /// A part of one of the solver's arrays.
 #[derive(Clone, Copy, Debug, Default)]
@@ -67,10 +72,21 @@ struct Node {
     past: Past,
     /// How much its errors and movements count.
     weight: f64,
+    clamp: Clamp,
     couplings: Span,
     readers: Span,
     block: u32,
     probe: u32,
+}
+
+/// A conductance that pulls a node back when it leaves a range of voltages.
+///
+/// Beyond the lattice the tables lack the junction or the closed channel that would now conduct, so a node could be
+/// pumped ever further. This stands for them. With a range of one voltage, it forces the node.
+#[derive(Clone, Copy, Debug, Default)]
+struct Clamp {
+    range: [f32; 2],
+    conductance: f32,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -107,6 +123,10 @@ struct Transistor {
     gate_load: [f64; 2],
     /// The derivatives of drain charge, current and source charge by the voltage of a gate outside the block.
     by_gate: [f32; 4],
+    /// The derivatives of the gate's charge by drain and source.
+    gate_by_channel: [f32; 2],
+    /// Their matrix entries, if the gate is a node of the same block.
+    gate_entries: [u32; 2],
 }
 
 /// A resistor, or a capacitor within a block.
@@ -129,14 +149,19 @@ struct Block {
     /// The other transistors, which follow those.
     stacked: Span,
     links: Span,
+    feedback: Span,
     matrix: matrix::Shape,
     /// The end and the length of its last step.
     time: Fs,
     last_step: f64,
     formula: Formula,
+    /// One over the capacitance of all its nodes, at the start.
+    elastance: f64,
     state: State,
     /// Whether the present step has a solution that its neighbours have not outdated.
     solved: bool,
+    /// Whether it is among the solver's `creeping` blocks.
+    may_creep: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -176,6 +201,8 @@ struct Limits {
     own_change: f64,
     /// The change through a capacitor for which a block is solved again.
     coupling: f64,
+    /// A step or a rest this long outlasts every edge, so neither old slopes nor old derivatives hold for it.
+    long_step: f64,
     /// The largest `pace`. A gate's delay is modelled to first order, which holds only for edges that take longer.
     pace: f32,
 }
@@ -202,6 +229,8 @@ pub(super) struct Solver {
     blocks: Vec<Block>,
     transistors: Vec<Transistor>,
     links: Vec<Link>,
+    /// The transistors whose gate is in a block that is solved after their own.
+    feedback: Vec<u32>,
     /// The far node and the capacitance of each capacitor between blocks.
     couplings: Vec<(u32, f64)>,
     /// The blocks that have an element on a node from outside.
@@ -216,14 +245,18 @@ pub(super) struct Solver {
     step: f64,
     /// When a probe is expected to cross, counted from `time`.
     next_crossing: f64,
+    /// Blocks that have gone to rest, and may be in a transition too slow to keep them moving.
+    creeping: Vec<u32>,
     /// Found and not yet taken, the earliest last.
     crossings: Vec<ProbeCrossing>,
+    /// How many more steps have lately been collapsed than sound.
+    collapsed_steps: u32,
+    failure: Option<Failure>,
     /// Scratch space.
     outdated: Vec<u32>,
     solution: Vec<f64>,
     /// How many steps blocks have taken, rejected ones included.
-    #[cfg(test)]
-    block_steps: u64,
+    pub(super) block_steps: u64,
 }
 
 /// What is needed only to say who drew charge from the supply.
@@ -242,18 +275,26 @@ struct Accounts {
 impl Solver {
     /// How far a step that brings no crossing may be computed ahead of the caller, in time constants.
     const LOOK_AHEAD: f64 = 2.0;
+    /// A force is so many times stronger than all that drives its node, which leaves the node within 2 % of the rail.
+    const FORCE: f64 = 50.0;
 
     pub(super) fn time(&self) -> Fs {
         self.time
     }
 
-    /// When the caller's clock makes the next step due, and where that step ends. None if nothing will ever move.
+    /// When the caller's clock makes the next step due, and where that step ends. None if nothing will ever move,
+    /// as after a failure.
     pub(super) fn plan(&mut self) -> Option<(Fs, Fs)> {
         let own = if self.agenda.is_idle() { self.agenda.next_alarm(self.time) } else { self.time + to_fs(self.step) };
         let end = self.sources.bound(self.time, own.min(END_OF_TIME)).max(self.time + 1);
         let expects_crossing = self.next_crossing < 2.0 * to_ps(end - self.time);
         let ahead = if expects_crossing { end } else { to_fs(Self::LOOK_AHEAD * self.limits.time_constant) };
-        (end < END_OF_TIME).then(|| (end.saturating_sub(ahead).max(self.time), end))
+        (end < END_OF_TIME && self.failure.is_none()).then(|| (end.saturating_sub(ahead).max(self.time), end))
+    }
+
+    /// Whether nothing switches or is going to. Blocks are then still visited for their leakage.
+    pub(super) fn is_at_rest(&self) -> bool {
+        self.agenda.is_idle() && self.sources.are_constant() && self.creeping.is_empty()
     }
 
     pub(super) fn pending_crossing(&self) -> Option<&ProbeCrossing> {
@@ -277,9 +318,10 @@ impl Solver {
         }
     }
 
-    /// The charge on the gates and capacitors at a source.
+    /// The charge on the gates and capacitors at a node.
     pub(super) fn stored_charge(&self, node: usize) -> f64 {
-        self.nodes[self.positions[node] as usize].outer_charge()
+        let node = &self.nodes[self.positions[node] as usize];
+        if node.block == NONE { node.outer_charge() } else { node.past.charge }
     }
 
     /// Replaces a source's future from the first of these corners on.
@@ -290,6 +332,28 @@ impl Solver {
     /// Adds a ramp from one rail to the other that passes half the supply at `crossing`.
     pub(super) fn ramp(&mut self, source: usize, crossing: Fs, swing: [f64; 2], duration: f64) {
         self.sources.ramp(source, crossing, swing, duration, self.time);
+    }
+
+    /// Moves the time on when nothing is planned before it.
+    pub(super) fn skip_to(&mut self, time: Fs) {
+        self.time = self.time.max(time);
+    }
+
+    /// Ties a node of a block to a voltage, from the next step on. None lets it go.
+    pub(super) fn force(&mut self, node: usize, voltage: Option<f64>) {
+        let position = self.positions[node] as usize;
+        let block = self.nodes[position].block;
+        let mut clamp = self.natural_clamp(position);
+        if let Some(voltage) = voltage {
+            let transistors = &self.transistors[self.blocks[block as usize].transistors()];
+            let of_drivers: f64 = transistors.iter().map(|it| it.table.on_conductance * f64::from(it.count)).sum();
+            let of_load = self.nodes[position].capacitance / self.limits.time_constant;
+            clamp = Clamp { range: [voltage as f32; 2], conductance: (Self::FORCE * of_drivers + of_load) as f32 };
+        }
+        self.nodes[position].clamp = clamp;
+        self.agenda.stale.push(block);
+        self.agenda.woken.push(block);
+        self.step = self.step.min(self.limits.time_constant);
     }
 
     pub(super) fn add_load(&mut self, node: usize, capacitance: f64) {
@@ -303,9 +367,15 @@ impl Node {
         self.capacitance * self.voltage + self.offset
     }
 
-    /// Whether others see it and it is between the logic levels, from 35 % to 65 % of the supply. It must not rest.
+    /// Whether a gate or a probe is on it.
+    #[inline(always)]
+    fn is_seen(&self) -> bool {
+        self.weight == 1.0
+    }
+
+    /// Whether it is seen and between the logic levels. Such a node must not rest.
     #[inline(always)]
     fn is_undecided(&self, half_supply: f64) -> bool {
-        (self.weight == 1.0) & ((self.voltage - half_supply).abs() < 0.3 * half_supply)
+        self.is_seen() & ((self.voltage - half_supply).abs() < UNDECIDED * half_supply)
     }
 }

@@ -17,8 +17,10 @@ use crate::rounded;
 /// Steps of the lattice from ground to the supply.
 pub const STEPS: usize = 20;
 /// Steps beyond each rail. Further out the table is extended linearly.
-const MARGIN: usize = 6;
+pub(super) const MARGIN: usize = 6;
 const POINTS: usize = STEPS + 2 * MARGIN + 1;
+/// Only a current under this part of the full one lasts for a long step.
+const WEAK_CURRENT: f32 = 0.01;
 /// The supplies at which tables hold, as parts of the one that they were measured for. Below, the measured points are
 /// too far apart; above, they end too near the rails.
 const SUPPLY_RANGE: [f64; 2] = [0.6, 1.1];
@@ -28,6 +30,9 @@ const SUPPLY_RANGE: [f64; 2] = [0.6, 1.1];
 pub(super) struct Place {
     cell: u32,
     fraction: f32,
+    /// The steps outside the lattice. There a table goes on along its derivatives: the products of the interpolation
+    /// would soon make a capacitance or a conductance negative.
+    beyond: f32,
 }
 
 impl Place {
@@ -35,15 +40,21 @@ impl Place {
     pub(super) fn of(voltage: f64, steps_per_volt: f64) -> Self {
         let position = voltage * steps_per_volt + MARGIN as f64;
         let cell = (position as i32).clamp(0, POINTS as i32 - 2);
-        Self { cell: cell as u32, fraction: (position - f64::from(cell)) as f32 }
+        Self::from_cell(cell, (position - f64::from(cell)) as f32)
+    }
+
+    #[inline]
+    fn from_cell(cell: i32, steps: f32) -> Self {
+        let fraction = steps.clamp(0.0, 1.0);
+        Self { cell: cell as u32, fraction, beyond: steps - fraction }
     }
 
     /// The place so many steps lower.
     #[inline]
     pub(super) fn lowered(self, steps: f32) -> Self {
-        let position = self.cell as f32 + (self.fraction - steps);
-        let cell = (position as i32).clamp(0, POINTS as i32 - 2);
-        Self { cell: cell as u32, fraction: (self.cell as i32 - cell) as f32 + (self.fraction - steps) }
+        let steps = self.fraction + self.beyond - steps;
+        let cell = ((self.cell as f32 + steps) as i32).clamp(0, POINTS as i32 - 2);
+        Self::from_cell(cell, (self.cell as i32 - cell) as f32 + steps)
     }
 
     /// The remainder changes nothing, but tells the compiler that no bounds check is needed.
@@ -104,7 +115,7 @@ pub struct Table {
 }
 
 #[inline(always)]
-pub(super) fn sample_plane(plane: &Plane, gate: Place, drain: Place) -> Sample {
+fn interpolate(plane: &Plane, gate: Place, drain: Place) -> Sample {
     let (g, d) = (gate.index(), drain.index());
     let (along_gate, along_drain) = (f32x4::splat(gate.fraction), f32x4::splat(drain.fraction));
     let (low_slope, high_slope) = (plane[d][g + 1] - plane[d][g], plane[d + 1][g + 1] - plane[d + 1][g]);
@@ -117,18 +128,23 @@ pub(super) fn sample_plane(plane: &Plane, gate: Place, drain: Place) -> Sample {
     }
 }
 
+#[inline(always)]
+pub(super) fn sample_plane(plane: &Plane, gate: Place, drain: Place) -> Sample {
+    let mut sample = interpolate(plane, gate, drain);
+    sample.value += sample.by_gate * gate.beyond + sample.by_drain * drain.beyond;
+    sample
+}
+
 impl Table {
     #[inline(always)]
     pub(super) fn sample(&self, gate: Place, drain: Place, source: Place) -> Sample {
-        let low = sample_plane(&self.volume[source.index()], gate, drain);
-        let high = sample_plane(&self.volume[source.index() + 1], gate, drain);
+        let low = interpolate(&self.volume[source.index()], gate, drain);
+        let high = interpolate(&self.volume[source.index() + 1], gate, drain);
         let between = |low: f32x4, high: f32x4| low + (high - low) * f32x4::splat(source.fraction);
-        Sample {
-            value: between(low.value, high.value),
-            by_gate: between(low.by_gate, high.by_gate),
-            by_drain: between(low.by_drain, high.by_drain),
-            by_source: high.value - low.value,
-        }
+        let (by_gate, by_drain) = (between(low.by_gate, high.by_gate), between(low.by_drain, high.by_drain));
+        let by_source = high.value - low.value;
+        let outside = by_gate * gate.beyond + by_drain * drain.beyond + by_source * source.beyond;
+        Sample { value: between(low.value, high.value) + outside, by_gate, by_drain, by_source }
     }
 
     /// Fills the lattice for `supply` from measurements that were made for `nominal`.
@@ -157,6 +173,8 @@ impl Table {
             })?;
         }
         let (off, on) = (at(MARGIN), at(MARGIN + STEPS));
+        let weak_current = WEAK_CURRENT * volume[off][on][on].to_array()[1].abs();
+        make_monotonic(&mut volume, weak_current);
         let mirrored = std::array::from_fn(|source| volume[source][off].map(exchanged));
         let swing = (volume[off][off][on] - volume[off][on][off]).to_array()[3].abs();
         let time_constant = f64::from(swing / (volume[off][on][on] * sign).to_array()[1]);
@@ -179,6 +197,20 @@ impl Table {
             gate_capacitance: f64::from(swing) / supply,
             time_constant,
         })
+    }
+}
+
+/// Lets a weak current never fall as drain and source move apart. Junction leakage and interpolation leave tiny dips,
+/// and over a long step even a tiny negative conductance outweighs a node's capacitance and drives it the wrong way.
+fn make_monotonic(volume: &mut [Plane; POINTS], weak_current: f32) {
+    for (low, high) in (1..POINTS).flat_map(|across| (across..POINTS).map(move |high| (high - across, high))) {
+        for gate in 0..POINTS {
+            let current = |source: usize, drain: usize| volume[source][drain][gate].to_array()[1];
+            let forward = current(low, high).max(current(low, high - 1).max(current(low + 1, high)).min(weak_current));
+            let reverse = current(high, low).min(current(high - 1, low).min(current(high, low + 1)).max(-weak_current));
+            volume[low][high][gate].as_array_mut()[1] = forward;
+            volume[high][low][gate].as_array_mut()[1] = reverse;
+        }
     }
 }
 
@@ -215,13 +247,25 @@ impl Tables {
 
     /// Reads those devices of a cell that are not here yet. The supply may differ from the file's.
     pub fn load(&mut self, file: &ModelFile, circuit: &Circuit) -> Result<()> {
-        let nominal = self.nominal_supply(file)?;
-        for transistor in &circuit.transistors {
-            if self.tables.iter().all(|entry| entry.0 != transistor.device)
-                && let Some((measured, location)) = file.device(&transistor.device).transpose()?
-            {
-                self.add_measured_at(&measured, nominal).map_err(|error| error.at(&location))?;
-            }
+        circuit.transistors.iter().try_for_each(|it| self.load_as(file, &it.device, &it.device))
+    }
+
+    /// The same for a cell among those of other files, whose devices may have the same names: it renames its own.
+    pub fn load_apart(&mut self, file: &ModelFile, circuit: &mut Circuit) -> Result<()> {
+        for transistor in &mut circuit.transistors {
+            let name = format!("{} of {}", transistor.device, file.path().display());
+            self.load_as(file, &transistor.device, &name)?;
+            transistor.device = name;
+        }
+        Ok(())
+    }
+
+    fn load_as(&mut self, file: &ModelFile, device: &str, name: &str) -> Result<()> {
+        if self.tables.iter().all(|entry| entry.0 != name)
+            && let Some((measured, location)) = file.device(device).transpose()?
+        {
+            let (measured, nominal) = (Measurements { device: name.into(), ..measured }, self.nominal_supply(file)?);
+            self.add_measured_at(&measured, nominal).map_err(|error| error.at(&location))?;
         }
         Ok(())
     }

@@ -12,7 +12,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use involute_base::diagnostic::{Diagnostic, Location, Result, closest, list_some};
 
-pub use self::flatten::{Device, FlatCell};
+pub use self::flatten::{Device, FlatCell, FlatTransistor, is_plain_name};
 use self::statements::{Assignment, Statement};
 use super::source::Source;
 
@@ -63,6 +63,15 @@ impl Library {
     /// The names of the subcircuits that are not single devices, sorted.
     pub fn cell_names(&self) -> impl Iterator<Item = &str> {
         self.subcircuits.values().filter(|cell| !cell.wraps_device).map(|cell| cell.name.as_str())
+    }
+
+    /// Whether another subcircuit has an instance of this one.
+    pub fn is_instantiated(&self, name: &str) -> bool {
+        let mut elements = self.subcircuits.values().flat_map(|subcircuit| &subcircuit.elements);
+        elements.any(|element| match element.words.as_slice() {
+            [instance, .., target] => instance.starts_with(['x', 'X']) && target.eq_ignore_ascii_case(name),
+            _ => false,
+        })
     }
 
     /// A subcircuit with its hierarchy expanded and its parameters evaluated.

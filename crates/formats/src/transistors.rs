@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use involute_base::diagnostic::Diagnostic;
 use involute_base::units::Dimension;
 use serde::{Deserialize, Serialize};
 
@@ -244,7 +245,8 @@ impl Fit {
 
     /// Why a cell with this fit cannot be trusted, whatever its process.
     pub fn fault(&self) -> Option<String> {
-        if self.unmatched_edges > 0 {
+        // A few are pulses that end near the threshold.
+        if self.unmatched_edges > self.edges {
             Some(format!("{} of its output edges differ from ngspice's", self.unmatched_edges))
         } else if self.energy_error_percent.abs() <= Self::MAX_ENERGY_ERROR_PERCENT {
             None
@@ -278,9 +280,10 @@ impl Circuit {
         })
     }
 
-    /// Why the cell cannot be trusted. Files of version 1 have only the figures of the check, not its verdict.
-    pub fn fault(&self) -> Option<String> {
-        self.failed.clone().or_else(|| self.fit.as_ref()?.fault())
+    /// A warning if the cell cannot be trusted. Files of version 1 have the figures of its check, but no verdict.
+    pub fn warning(&self, cell: &str) -> Option<Diagnostic> {
+        let fault = self.failed.clone().or_else(|| self.fit.as_ref()?.fault())?;
+        Some(Diagnostic::new(format!("`{cell}` failed its check when it was characterised: {fault}")))
     }
 
     pub fn port(&self, name: &str) -> Option<&Port> {

@@ -98,9 +98,10 @@ impl Kernel {
         self.scheduler.now()
     }
 
-    /// The first time in the queue, where cancelled events count too. None if the circuit is at rest for good.
+    /// The first time in the queue, where cancelled events count too. None if the circuit is at rest for good, apart
+    /// from the leakage of cells at transistor level.
     pub fn next_time(&self) -> Option<Fs> {
-        self.scheduler.next_queued()
+        self.scheduler.next_queued(self.models.devices.idle_timer())
     }
 
     /// The time of the first event that has not been cancelled.

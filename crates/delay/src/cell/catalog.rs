@@ -122,6 +122,7 @@ impl Catalog {
             failure.is_none() && from_spec::has_behaviour(spec) && !(whole && library.is_some())
         };
         if let Some((spec, location)) = modelled.as_ref().filter(usable) {
+            warnings.extend(spec.circuit.as_ref().and_then(|it| Some(it.warning(name)?.at(location))));
             let mut cell = from_spec::cell(spec, location, warnings)?;
             if let Some(data) = library.filter(|_| is_measured) {
                 cell.checks = Conversion { data: &data, structural: false }.checks_among(&cell.terminals);

@@ -7,7 +7,7 @@ use involute_formats::spice::FlatCell;
 use involute_formats::transistors::{Circuit, Fit};
 use involute_formats::yaml::{Capacitance, Entries, RiseFall, Time};
 
-use crate::bench::{Bench, Corners};
+use crate::bench::{Bench, Corners, Trace};
 use crate::deck::Kit;
 use crate::{Tables, rounded};
 
@@ -22,6 +22,8 @@ const SEQUENCES: usize = 16;
 const SIDE_STATES: usize = 8;
 /// A cell fails if an edge is off by more than so many time constants, which is about the delay of a gate.
 const MAX_DELAY_ERROR: f64 = 15.0;
+/// A floating output can stay nearer to half the supply than this part of it, and then has no level to compare.
+const CLEAR_LEVEL: f64 = 0.25;
 
 /// The outcome of a cell's check against ngspice.
 #[derive(Default)]
@@ -107,8 +109,11 @@ impl<'a> Fixture<'a> {
         let liveliest =
             candidates.max_by_key(|(trace, ..)| trace.crossings.iter().filter(|it| is_output(it.0)).count());
         let Some((trace, waveforms)) = liveliest else { return Ok(Verdict::default()) };
+        if trace.failure.is_some() {
+            return Ok(Verdict { fit: None, failed: trace.failure });
+        }
         let reference = self.bench.deck(kit, (cell, self.circuit), &waveforms, &self.loads, &trace).run(kit, 0.0)?;
-        let (mut errors, mut unmatched_edges) = (Vec::new(), 0);
+        let (mut errors, mut unmatched_edges, mut ends_otherwise) = (Vec::new(), 0, false);
         for (&node, (starts_high, times)) in self.bench.probes().iter().zip(&reference.probes) {
             if is_output(node) {
                 let mut ours: Vec<_> = trace.crossings.iter().filter(|it| it.0 == node).collect();
@@ -123,6 +128,7 @@ impl<'a> Fixture<'a> {
                     }
                 }
                 unmatched_edges += ours.len();
+                ends_otherwise |= self.settles_otherwise(&trace, node, (*starts_high, times));
             }
         }
         let hundredths = |value: f64| (value * 100.0).round() / 100.0 + 0.0;
@@ -137,6 +143,18 @@ impl<'a> Fixture<'a> {
         };
         let is_off = fit.worst_delay_error.0 > MAX_DELAY_ERROR * self.time_unit;
         let off = || format!("an output edge is {} off ngspice's", Dimension::Time.format(fit.worst_delay_error.0));
-        Ok(Verdict { failed: fit.fault().or_else(|| is_off.then(off)), fit: Some(fit) })
+        let level = || ends_otherwise.then(|| "an output settles at another level than ngspice's".into());
+        Ok(Verdict { failed: fit.fault().or_else(level).or_else(|| is_off.then(off)), fit: Some(fit) })
+    }
+
+    /// Whether, before some input's edge or at the end, a node is clearly on the other side than in ngspice.
+    fn settles_otherwise(&self, trace: &Trace, node: usize, (starts_high, crossings): (bool, &[f64])) -> bool {
+        let end = trace.times.last().copied().unwrap_or_default();
+        let moments = (0..).map(|pauses| (RAMP + PAUSE * f64::from(pauses)) * self.time_unit);
+        moments.take_while(|&time| time <= end + self.time_unit).any(|time| {
+            let own = trace.voltages[node][trace.times.partition_point(|&it| it <= time) - 1] / self.supply - 0.5;
+            let is_high = starts_high != (crossings.partition_point(|&it| it <= time) % 2 == 1);
+            own.abs() > CLEAR_LEVEL && (own > 0.0) != is_high
+        })
     }
 }

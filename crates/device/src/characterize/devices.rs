@@ -5,10 +5,14 @@ use involute_formats::spice::Device;
 use involute_formats::transistors::{Parasitics, Polarity};
 use rustc_hash::FxHashMap;
 
+use crate::rounded;
+
 /// SPICE's names for the diffusions' areas, perimeters and squares of sheet resistance: the drain's, then the source's.
 pub(super) const AREA: [&str; 2] = ["ad", "as"];
 pub(super) const PERIMETER: [&str; 2] = ["pd", "ps"];
 pub(super) const SQUARES: [&str; 2] = ["nrd", "nrs"];
+/// From the gate to the ends of the diffusion. They shift the current by some percent, so two digits of them will do.
+const STRESS_DISTANCES: [&str; 2] = ["sa", "sb"];
 
 /// Transistors that share a table.
 pub(super) struct Family {
@@ -40,6 +44,8 @@ fn without_diffusions(device: &Device) -> Device {
     let mut bare = device.clone();
     let sizes = AREA.into_iter().chain(PERIMETER).filter(|_| has_diffusions(device));
     bare.parameters.extend(sizes.chain(SQUARES.into_iter().filter(|_| has_squares(device))).map(|it| (it.into(), 0.0)));
+    let distances = bare.parameters.iter_mut().filter(|(name, _)| STRESS_DISTANCES.contains(&name.as_str()));
+    distances.for_each(|(_, distance)| *distance = rounded(*distance, 2));
     bare
 }
 

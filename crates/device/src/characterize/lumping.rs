@@ -4,6 +4,7 @@
 //! first moment of every path. A resistor that is too large for that stays as it is.
 
 mod net;
+mod paths;
 #[cfg(test)]
 mod tests;
 
@@ -13,13 +14,15 @@ use involute_base::diagnostic::Result;
 use involute_formats::transistors::{Circuit, GROUND, Parasitics, Passive, SUPPLY, Transistor};
 
 use self::net::{Net, Terminal};
+use self::paths::{End, Paths};
 use crate::network::extra_junction_capacitance;
 use crate::table::Table;
 use crate::{Tables, graph, rounded};
 
 /// The longest delay within a net, in time constants of the fastest transistor: half the sharpest edge.
 const MAX_DELAY: f64 = 4.0;
-/// The largest series resistance, as a part of that of the open channel or of the resistor that it is added to.
+/// The largest resistance that is added to a kept resistor, as a part of it. The same holds for a channel on a rail
+/// that has gates on it: they would feel the drop.
 const MAX_SERIES_RESISTANCE: f64 = 0.5;
 /// The analysis of a net takes time with the cube of its nodes.
 const MAX_NET_NODES: usize = 1500;
@@ -29,6 +32,7 @@ const WEAK_COUPLING: f64 = 0.02;
 /// An extracted cell, and what has been decided about it.
 struct Lumping<'a> {
     circuit: &'a Circuit,
+    paths: Paths,
     /// By transistor.
     tables: Vec<&'a Table>,
     /// By node, with the gates and diffusions on it.
@@ -72,7 +76,14 @@ impl<'a> Lumping<'a> {
             }
         }
         let time_constant = tables.iter().map(|it| it.time_constant).fold(f64::INFINITY, f64::min);
-        Ok(Self { circuit, tables, capacitance, time_constant, kept: vec![false; circuit.resistors.len()] })
+        Ok(Self {
+            circuit,
+            paths: Paths::new(circuit),
+            tables,
+            capacitance,
+            time_constant,
+            kept: vec![false; circuit.resistors.len()],
+        })
     }
 
     /// The circuit with only the kept resistors, or else a net that cannot be one node.
@@ -101,19 +112,40 @@ impl<'a> Lumping<'a> {
         if pins.len() > 1 || nodes.len() > MAX_NET_NODES {
             return None;
         }
+        let net = Net::new(nodes, wires, &self.capacitance, pins.first().copied())?;
+        let (transistors, resistors) = (&mut result.transistors, &mut result.resistors);
         let is_here = |node: usize| nodes.binary_search(&node).is_ok();
-        let (terminals, ends) = self.terminals(is_here, result);
-        let has_gates = self.circuit.transistors.iter().any(|it| is_here(it.gate));
-        let net = Net::new(nodes, wires, &self.capacitance, pins.first().copied(), &terminals, has_gates)?;
-        for ((terminal, resistance), (element, side)) in terminals.iter().zip(net.series_resistances()).zip(ends) {
-            (resistance * terminal.conductance <= MAX_SERIES_RESISTANCE).then_some(())?;
-            match element.checked_sub(result.transistors.len()) {
-                None => result.transistors[element].parasitics.resistance[side] += resistance,
-                Some(resistor) => result.resistors[resistor].value += resistance,
+        let ties_gates = nodes[0] <= SUPPLY && transistors.iter().any(|it| it.gate > SUPPLY && is_here(it.gate));
+        let fingers = self.finger_groups(is_here);
+        let conductance = |end: &End| self.tables[end.0].on_conductance * transistors[end.0].count;
+        let resistor_ends: Vec<End> = (0..resistors.len())
+            .flat_map(|it| [(it, 0), (it, 1)])
+            .filter(|it| is_here(resistors[it.0].nodes[it.1]))
+            .collect();
+        let channels = fingers
+            .iter()
+            .map(|group| group.iter().map(|it| (transistors[it.0].channel[it.1], conductance(it))).collect());
+        let others =
+            resistor_ends.iter().map(|&(it, side)| vec![(resistors[it].nodes[side], resistors[it].value.recip())]);
+        let terminals: Vec<Terminal> = channels.chain(others).collect();
+        let arms = net.series_resistances(&terminals, |a, b| match (fingers.get(a), fingers.get(b)) {
+            (Some(group), _) if a == b => self.paths.charging(group[0]),
+            (Some(first), Some(second)) => self.paths.passing(first[0], second[0]),
+            _ => 1.0,
+        });
+        for (index, (terminal, arm)) in terminals.iter().zip(arms).enumerate() {
+            let total: f64 = terminal.iter().map(|it| it.1).sum();
+            let may_be_large = index < fingers.len() && !ties_gates;
+            (may_be_large || arm * total <= MAX_SERIES_RESISTANCE).then_some(())?;
+            match fingers.get(index) {
+                Some(group) => group.iter().zip(terminal).for_each(|(&(finger, side), (_, conductance))| {
+                    transistors[finger].parasitics.resistance[side] += arm * total / conductance;
+                }),
+                None => resistors[resistor_ends[index - fingers.len()].0].value += arm,
             }
         }
         if nodes[0] > SUPPLY {
-            let delays = net.delays();
+            let delays = net.delays(&terminals);
             delays.iter().all(|delay| delay.abs() <= MAX_DELAY * self.time_constant).then_some(())?;
             for transistor in &mut result.transistors {
                 if let Ok(place) = nodes.binary_search(&transistor.gate) {
@@ -124,21 +156,17 @@ impl<'a> Lumping<'a> {
         Some(())
     }
 
-    /// Where current enters a net, each with its element and side. The resistors are numbered after the transistors.
-    fn terminals(&self, is_here: impl Fn(usize) -> bool, result: &Circuit) -> (Vec<Terminal>, Vec<(usize, usize)>) {
-        let links = self.circuit.resistors.iter().map(|it| it.nodes);
-        let signals = graph::groups(self.circuit.nodes.len(), links);
-        let channels = self.circuit.transistors.iter().zip(&self.tables).map(|(transistor, table)| {
-            let group = 2 * signals[transistor.gate] + transistor.polarity.rail();
-            (transistor.channel, table.on_conductance * transistor.count, group)
-        });
-        let resistors = result.resistors.iter().zip(2 * signals.len()..);
-        let elements =
-            channels.chain(resistors.map(|(resistor, group)| (resistor.nodes, resistor.value.recip(), group)));
-        let ends = elements.enumerate().flat_map(|(element, (nodes, conductance, group))| {
-            [0, 1].map(|side| (Terminal { node: nodes[side], conductance, group }, (element, side)))
-        });
-        ends.filter(|(terminal, _)| is_here(terminal.node)).unzip()
+    /// The ends of channels on a net, in groups that conduct together.
+    fn finger_groups(&self, is_here: impl Fn(usize) -> bool) -> Vec<Vec<End>> {
+        let mut groups: Vec<Vec<End>> = Vec::new();
+        let ends = (0..self.circuit.transistors.len()).flat_map(|it| [(it, 0), (it, 1)]);
+        for end in ends.filter(|&(transistor, side)| is_here(self.circuit.transistors[transistor].channel[side])) {
+            match groups.iter_mut().find(|group| self.paths.are_fingers(group[0], end)) {
+                Some(group) => group.push(end),
+                None => groups.push(vec![end]),
+            }
+        }
+        groups
     }
 
     /// Keeps the largest resistor of a net. If that lies in a loop, the next turn keeps another.

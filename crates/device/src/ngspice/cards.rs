@@ -13,6 +13,8 @@ use involute_formats::source::Source;
 use involute_formats::spice::statements;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::nominal::nominal;
+
 /// The statements that every deck gets if they stand outside subcircuits.
 const ALWAYS_KEPT: [&str; 7] = [".option", ".func", ".global", ".if", ".elseif", ".else", ".endif"];
 const DEFINITIONS: [&str; 3] = [".subckt", ".model", ".param"];
@@ -54,6 +56,10 @@ pub struct ModelCards {
 
 fn words(text: &str) -> impl Iterator<Item = &str> {
     text.split(|c: char| !c.is_alphanumeric() && c != '_').filter(|word| !word.is_empty())
+}
+
+fn assigned_names(text: &str) -> impl Iterator<Item = &str> {
+    text.rsplit('=').skip(1).filter_map(|before| words(before).last())
 }
 
 /// Whether a statement can be part of a model. Analyses, commands and options that name files cannot.
@@ -98,7 +104,7 @@ impl ModelCards {
         for ModelPath { file, section } in paths {
             let mut open = None;
             statements::walk(&Source::read(file)?, section.as_deref(), &mut |text, location| {
-                open = all.add(&text.to_lowercase(), location, open.take());
+                open = all.add(&nominal(&text.to_lowercase()), location, open.take());
                 Ok(())
             })?;
             if let Some(Card { location, .. }) = open {
@@ -137,7 +143,7 @@ impl ModelCards {
         let names: Vec<&str> = match text.split_once([' ', '\n']) {
             // The first word of `nmos.3` is the name under which ngspice picks among the bins.
             Some((".subckt" | ".model", rest)) => words(rest).take(1).collect(),
-            Some((".param", rest)) => rest.rsplit('=').skip(1).filter_map(|before| words(before).last()).collect(),
+            Some((".param", rest)) => assigned_names(rest).collect(),
             _ if DEFINITIONS.contains(&text.as_str()) => Vec::new(),
             _ => vec![""],
         };
@@ -161,8 +167,16 @@ impl ModelCards {
             Some((_, Some(_))) => Ok(()),
             _ => Err(Diagnostic::new(format!("`{model}` is not among the models"))
                 .at(used_at)
-                .with_remedy("give its file with --transistors FILE, or FILE:SECTION for a `.lib` section")),
+                .with_remedy("give its file with --transistors FILE, or FILE:SECTION for a `.lib` section; --rename-model OLD=NEW gives it another name")),
         }
+    }
+
+    /// The names of the parameters of a model that is a subcircuit. None for a plain `.model`.
+    pub(crate) fn subcircuit_parameters(&self, model: &str) -> Option<Vec<&str>> {
+        let defined = self.definitions.get(words(model).next()?)?;
+        let card = defined.iter().map(|&card| &self.cards[card]).find(|card| card.starts_with(".subckt "))?;
+        let declarations = card.lines().filter(|line| line.starts_with(".subckt ") || line.starts_with(".param "));
+        Some(declarations.flat_map(assigned_names).collect())
     }
 
     /// The cards of these models, and all that they refer to.

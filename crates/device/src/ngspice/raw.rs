@@ -11,16 +11,17 @@ pub struct Vectors {
 }
 
 impl Vectors {
-    /// Reads a binary raw file of real values.
+    /// Reads a binary raw file of real values, as far as it has whole points.
     pub(super) fn parse(raw: &[u8]) -> Option<Self> {
         const MARK: &[u8] = b"Binary:\n";
         let start = raw.windows(MARK.len()).position(|window| window == MARK)?;
         let header = String::from_utf8_lossy(&raw[..start]);
         let variables = header.rsplit_once("\nVariables:")?.1.lines();
         let names: Vec<_> = variables.filter_map(|line| line.split_whitespace().nth(1)).map(String::from).collect();
-        let values: Vec<_> = raw[start + MARK.len()..].as_chunks().0.iter().map(|it| f64::from_ne_bytes(*it)).collect();
-        let whole = !names.is_empty() && values.len() % names.len() == 0 && values.iter().all(|it| it.is_finite());
-        whole.then_some(Self { names, values })
+        let mut values: Vec<_> =
+            raw[start + MARK.len()..].as_chunks().0.iter().map(|it| f64::from_ne_bytes(*it)).collect();
+        values.truncate(values.len() - values.len().checked_rem(names.len())?);
+        values.iter().all(|it| it.is_finite()).then_some(Self { names, values })
     }
 
     fn column(&self, index: usize) -> impl Iterator<Item = f64> {

@@ -143,10 +143,12 @@ impl Solver {
     pub(super) fn begin(&mut self, index: usize, end: Fs) {
         let block = &mut self.blocks[index];
         let step = to_ps(end - block.time);
-        (block.formula, block.solved) = (Formula::new(step, block.last_step), false);
+        let is_long = step > self.limits.long_step;
+        block.formula = if is_long { Formula::backward_euler(step) } else { Formula::new(step, block.last_step) };
+        block.solved = false;
         let deviation = |node: &Node| (node.correction + node.past.slope * step).abs() * node.weight;
         let largest = self.nodes[block.nodes.range()].iter().map(deviation).fold(0.0, |most, one| greater(one, most));
-        if block.state == State::Nonlinear || largest > self.limits.own_change {
+        if block.state == State::Nonlinear || is_long || largest > self.limits.own_change {
             self.predict(index);
         }
     }
@@ -156,12 +158,14 @@ impl Solver {
         let block = &mut self.blocks[index];
         block.state = State::Nonlinear;
         let step = block.formula.step;
+        // The slope of a much shorter step is mostly what the step before it missed.
+        let horizon = if step > self.limits.long_step { 0.0 } else { step.min(Formula::MAX_GROWTH * block.last_step) };
         for position in block.nodes.range() {
             let Past { voltage, slope, .. } = self.nodes[position].past;
             // A node that heads for a rail slows down before it.
             let to_rail = if slope > 0.0 { self.limits.supply - voltage } else { voltage };
             let reach = if to_rail > self.limits.gate_change { TOWARDS_RAIL * to_rail } else { f64::INFINITY };
-            let change = within(slope * step, reach);
+            let change = within(slope * horizon, reach.min(self.limits.stride));
             self.nodes[position].set_pace(change / step, &self.limits);
             self.place_node(position, voltage + change);
         }
@@ -171,9 +175,19 @@ impl Solver {
     #[inline(never)]
     pub(super) fn evaluate(&mut self, index: usize) {
         let block = &self.blocks[index];
-        let (nodes, entries) = (&mut self.nodes[..], &mut self.matrices.entries[..]);
+        let nodes = &mut self.nodes[..];
         nodes[block.rows.range()].iter_mut().for_each(|node| node.own = [0.0; 2]);
-        entries[block.matrix.entries.range()].fill([0.0; 2]);
+        self.matrices.entries[block.matrix.entries.range()].fill([0.0; 2]);
+        for (row, node) in nodes[block.nodes.range()].iter_mut().enumerate() {
+            let [least, most] = node.clamp.range.map(f64::from);
+            if node.voltage <= least || node.voltage >= most {
+                let conductance = f64::from(node.clamp.conductance);
+                node.own[1] = conductance * (node.voltage - node.voltage.clamp(least, most));
+                let diagonal = self.matrices.entry(block.matrix, block.nodes.range().len(), row, row);
+                self.matrices.entries[diagonal as usize][1] = conductance;
+            }
+        }
+        let entries = &mut self.matrices.entries[..];
         let (per_volt, drift) = (self.limits.steps_per_volt as f32, self.limits.drift);
         let per_step = per_volt.recip();
         for transistor in &mut self.transistors[block.on_rail.range()] {
@@ -189,7 +203,7 @@ impl Solver {
             add(&mut entries[transistor.entries[0][0] as usize], terminals(by_drain)[0]);
             nodes[transistor.rows[1] as usize].own[1] += terminals(value)[1][1];
             entries[transistor.entries[1][0] as usize][1] += terminals(by_drain)[1][1];
-            transistor.by_gate = by_gate.to_array();
+            (transistor.by_gate, transistor.gate_by_channel[0]) = (by_gate.to_array(), by_drain.to_array()[3]);
             nodes[gate].load(&mut transistor.gate_load, value, by_gate, lag * per_step);
             nodes[gate].check_disturbance(drift, &mut self.agenda.woken);
         }
@@ -206,9 +220,12 @@ impl Solver {
                 add(&mut entries[transistor.entries[side][0] as usize], terminals(sample.by_drain * scale)[side]);
                 add(&mut entries[transistor.entries[side][1] as usize], terminals(sample.by_source * scale)[side]);
             }
+            transistor.gate_by_channel = [sample.by_drain, sample.by_source].map(|it| it.to_array()[3] * scale);
             if transistor.own_gate {
-                (0..2)
-                    .for_each(|side| add(&mut entries[transistor.entries[side][2] as usize], terminals(by_gate)[side]));
+                for side in 0..2 {
+                    add(&mut entries[transistor.entries[side][2] as usize], terminals(by_gate)[side]);
+                    entries[transistor.gate_entries[side] as usize][0] += f64::from(transistor.gate_by_channel[side]);
+                }
             } else {
                 transistor.by_gate = by_gate.to_array();
             }
@@ -252,7 +269,7 @@ impl Solver {
     fn correct_sized<const N: usize>(&mut self, index: usize) -> f64 {
         let block = &mut self.blocks[index];
         block.solved = true;
-        let ((first, size), formula) = (block.extent::<N>(), block.formula);
+        let ((first, size), formula, feedback) = (block.extent::<N>(), block.formula, block.feedback);
         let (own, solution) = (&self.nodes[first..][..size], &mut self.solution[..size]);
         for (value, node) in solution.iter_mut().zip(own) {
             let charge = node.own[0] + node.outer_charge() - node.capacitance * node.correction;
@@ -268,6 +285,18 @@ impl Solver {
             miss = greater(node.weight * change.abs(), miss);
             stride = greater(node.weight * (voltage - node.past.voltage).abs(), stride);
             self.move_node::<true>(first + offset, voltage);
+            self.solution[offset] = change;
+        }
+        // A loop whose later blocks saw only the prediction of this one would ring from step to step.
+        for &index in &self.feedback[feedback.range()] {
+            let transistor = &mut self.transistors[index as usize];
+            let change =
+                |side: usize| self.solution[..size].get((transistor.channel[side] as usize).wrapping_sub(first));
+            let gain =
+                |side: usize| change(side).map_or(0.0, |change| change * f64::from(transistor.gate_by_channel[side]));
+            let charge = gain(0) + gain(1);
+            transistor.gate_load[1] += charge;
+            self.nodes[transistor.gate as usize].offset += charge;
         }
         greater((stride / self.limits.stride).powi(2), miss / self.limits.error)
     }
@@ -286,7 +315,7 @@ impl Solver {
 
     #[inline(never)]
     fn accept_sized<const N: usize>(&mut self, index: usize, end: Fs) -> (f64, bool) {
-        let block = &self.blocks[index];
+        let (block, limit, mut stray) = (&self.blocks[index], self.voltage_limit(), None);
         let ((_, size), formula) = (block.extent::<N>(), block.formula);
         let (rows, per_step) = (&mut self.nodes[block.rows.range()], formula.step.recip());
         let (own, meters) = rows.split_at_mut(size);
@@ -301,7 +330,7 @@ impl Solver {
         };
         (size..).zip(meters).for_each(|(row, meter)| integrate(row, meter));
         let half = self.limits.supply / 2.0;
-        let (mut speed, mut undecided) = (0.0, false);
+        let (mut speed, mut inflow, mut undecided) = (0.0, 0.0, false);
         for (row, node) in own.iter_mut().enumerate() {
             integrate(row, node);
             let slope = (node.voltage - node.past.voltage) * per_step;
@@ -311,11 +340,19 @@ impl Solver {
             (node.past.voltage, node.past.slope) = (node.voltage, slope);
             node.set_pace(slope, &self.limits);
             speed = greater(node.weight * node.weight * slope.abs(), speed);
+            inflow += node.past.current;
             undecided |= node.is_undecided(half);
+            if !(..limit).contains(&(node.voltage - half).abs()) {
+                stray = Some(node.voltage);
+            }
+        }
+        if let Some(voltage) = stray {
+            self.fail_at_voltage(index, voltage);
         }
         let block = &mut self.blocks[index];
         (block.time, block.last_step, block.solved) = (end, formula.step, false);
-        (speed, undecided)
+        // At the peak of an overshoot the slope is zero, but only until the neighbour that pushes has stopped.
+        (greater(speed, inflow.abs() * block.elastance), undecided)
     }
 }
 

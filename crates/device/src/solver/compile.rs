@@ -5,13 +5,24 @@ use involute_formats::transistors::{GROUND, Passive, SUPPLY};
 use super::agenda::Agenda;
 use super::matrix::{self, Matrices};
 use super::sources::Sources;
-use super::{Accounts, Block, Limits, Link, NONE, Node, Solver, Span, Transistor};
+use super::{Accounts, Block, Clamp, Limits, Link, NONE, Node, Solver, Span, Transistor};
 use crate::graph;
 use crate::network::{Network, Placed};
-use crate::table::STEPS;
+use crate::table::{MARGIN, STEPS};
 
-/// The weight of a node that no gate and no probe sees.
+// The voltages of `Limits`, as parts of the supply. They trade speed for accuracy: with a fifth of them,
+// the deviation from ngspice on circuits of sky130 cells falls by only about a quarter.
+const ERROR: f64 = 0.04;
+const STRIDE: f64 = 0.3;
+const DRIFT: f64 = 0.012;
+const OWN_CHANGE: f64 = 0.02;
+const GATE_CHANGE: f64 = 0.03;
+const COUPLING: f64 = 0.003;
+
+/// The weight of the errors of a node that no gate and no probe sees: they reach an output only as a little charge.
 const INNER_WEIGHT: f64 = 0.4;
+/// In time constants: several times the slew of a heavily loaded gate.
+const LONG_STEP: f64 = 200.0;
 /// No cell makes a full edge in fewer time constants than this.
 const SHARPEST_EDGE: f64 = 8.0;
 
@@ -22,12 +33,13 @@ impl Limits {
             supply,
             steps_per_volt: STEPS as f64 / supply,
             time_constant: network.time_constant(),
-            error: 0.04 * supply * tolerance,
-            stride: 0.3 * supply * tolerance.sqrt(),
-            drift: 0.012 * supply * tolerance,
-            own_change: 0.02 * supply * tolerance,
-            gate_change: 0.03 * supply * tolerance,
-            coupling: 0.003 * supply * tolerance,
+            error: ERROR * supply * tolerance,
+            stride: STRIDE * supply * tolerance.sqrt(),
+            drift: DRIFT * supply * tolerance,
+            own_change: OWN_CHANGE * supply * tolerance,
+            gate_change: GATE_CHANGE * supply * tolerance,
+            coupling: COUPLING * supply * tolerance,
+            long_step: LONG_STEP * network.time_constant(),
             pace: (STEPS as f64 / (SHARPEST_EDGE * network.time_constant())) as f32,
         }
     }
@@ -97,6 +109,7 @@ impl Solver {
             blocks: Vec::new(),
             transistors: Vec::new(),
             links: Vec::new(),
+            feedback: Vec::new(),
             couplings: Vec::new(),
             readers: Vec::new(),
             matrices: Matrices::new(),
@@ -106,10 +119,12 @@ impl Solver {
             time: 0,
             step: limits.time_constant,
             next_crossing: f64::INFINITY,
+            creeping: Vec::new(),
             crossings: Vec::new(),
+            collapsed_steps: 0,
+            failure: None,
             outdated: Vec::new(),
             solution: vec![0.0; members.iter().map(|it| it.nodes.len()).max().unwrap_or(0)],
-            #[cfg(test)]
             block_steps: 0,
         };
         [GROUND, SUPPLY].iter().chain(&network.sources).for_each(|&node| solver.add_row(Some(node), NONE));
@@ -118,6 +133,8 @@ impl Solver {
             solver.add_elements(block, members, metered);
         }
         solver.connect_blocks(network);
+        solver.find_feedback();
+        (0..solver.nodes.len()).for_each(|node| solver.nodes[node].clamp = solver.natural_clamp(node));
         solver
     }
 
@@ -189,6 +206,8 @@ impl Solver {
                     body_factor: placed.table.body_factor,
                     gate_load: [0.0; 2],
                     by_gate: [0.0; 4],
+                    gate_by_channel: [0.0; 2],
+                    gate_entries: channel.map(|node| entry(position(placed.gate), position(node))),
                 });
             }
             span.1 = self.transistors.len() as u32;
@@ -199,6 +218,27 @@ impl Solver {
             Link { nodes, rows, entries: rows.map(|row| nodes.map(|column| entry(row, column))), value }
         }));
         block.links.1 = self.links.len() as u32;
+    }
+
+    fn find_feedback(&mut self) {
+        for (index, block) in (0..).zip(&mut self.blocks) {
+            let is_later =
+                |&it: &usize| (index + 1..NONE).contains(&self.nodes[self.transistors[it].gate as usize].block);
+            block.feedback.0 = self.feedback.len() as u32;
+            self.feedback.extend(block.transistors().filter(is_later).map(|it| it as u32));
+            block.feedback.1 = self.feedback.len() as u32;
+        }
+    }
+
+    /// The clamp at the ends of the lattice, as strong as the channels on the node.
+    pub(super) fn natural_clamp(&self, node: usize) -> Clamp {
+        let transistors = self.blocks.get(self.nodes[node].block as usize).map_or(0..0, Block::transistors);
+        let on_node = self.transistors[transistors].iter().filter(|it| it.channel.contains(&(node as u32)));
+        let margin = MARGIN as f64 / self.limits.steps_per_volt;
+        Clamp {
+            range: [-margin as f32, (self.limits.supply + margin) as f32],
+            conductance: on_node.map(|it| it.table.on_conductance as f32 * it.count).sum(),
+        }
     }
 
     /// Tells each node who feels it: blocks through gates and channels, nodes through capacitors, and probes.

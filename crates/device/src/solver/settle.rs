@@ -52,6 +52,14 @@ impl Solver {
             let (charge, current) = (node.own[0] + node.outer_charge(), -node.own[1]);
             node.past = Past { voltage: node.voltage, slope: 0.0, charge, current, mean_current: current };
         }
+        for block in &mut self.blocks {
+            let nodes = &self.nodes[block.nodes.range()];
+            let own = |row: usize| {
+                self.matrices.entries[self.matrices.entry(block.matrix, nodes.len(), row, row) as usize][0]
+            };
+            let capacitance: f64 = nodes.iter().enumerate().map(|(row, node)| node.capacitance + own(row)).sum();
+            block.elastance = if capacitance > 0.0 { capacitance.recip() } else { 0.0 };
+        }
         self.accounts.meters.iter().for_each(|meter| self.nodes[meter.0 as usize].past.charge = 0.0);
         self.accounts.initial = self.charge_facing_supply(0);
         self.agenda.stale.clear();

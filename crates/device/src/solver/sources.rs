@@ -99,6 +99,10 @@ impl Sources {
         (self.voltage(source, time + 1) - self.voltage(source, time)) * FS_PER_PS
     }
 
+    pub(super) fn are_constant(&self) -> bool {
+        self.changing.is_empty() && self.waiting.is_empty()
+    }
+
     pub(super) fn hold(&mut self, source: usize, voltage: f64) {
         self.waveforms[source] = Waveform::constant(voltage);
     }

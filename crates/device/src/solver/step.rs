@@ -1,7 +1,6 @@
 //! One step of all moving blocks, with error control, waking and resting.
 
 use involute_base::units::{Fs, to_fs, to_ps};
-use involute_delay::channel::numeric::greater;
 
 use super::sources::Sources;
 use super::{NONE, Node, Past, Solver, State};
@@ -11,15 +10,23 @@ const REJECTION: f64 = 4.0;
 /// With fewer moving blocks than this the aim is stricter, up to the factor that follows.
 const CROWD: f64 = 20.0;
 const MAX_CAUTION: f64 = 4.0;
-/// The shortest step that error control asks for, in time constants.
-const SHORTEST_STEP: f64 = 0.01;
+/// The shortest step that error control asks for, in time constants. What such a step misses is not integration
+/// error but the error of a single Newton iteration, so it is iterated instead.
+const SHORTEST_STEP: f64 = 0.1;
+/// That iteration ends at this part of the aim, or after so many turns.
+const CONVERGED: f64 = 0.05;
+const MAX_ITERATIONS: usize = 30;
+/// The most that it moves a node at once, as a part of the supply: a channel's derivatives hold no further.
+const MAX_NEWTON_STEP: f64 = 0.15;
 /// How often the blocks of a step are solved again, on average, before the rest is left to the next step.
 const MAX_REVISIONS: usize = 8;
 
 /// Every block takes one step after a rest of this many time constants, to see its inputs' final values.
 const FIRST_REST: f64 = 2000.0;
-/// After a rest of this many time constants a block is evaluated afresh.
-const LONG_REST: f64 = 100.0;
+/// A resting node is still switching if it would move by this part of the supply within so many time constants.
+/// Leakage takes longer.
+const CREEP: f64 = 0.15;
+const SLOWEST_EDGE: f64 = 1e4;
 /// The part of its time constant that an amplifying node may step, so that metastability resolves at the true rate.
 const REGENERATION: f64 = 0.5;
 
@@ -35,29 +42,79 @@ impl Solver {
             self.place_node(node, voltage);
         }
         self.predict_all(end);
-        #[cfg(test)]
-        {
-            self.block_steps += self.agenda.moving.len() as u64;
+        self.block_steps += self.agenda.moving.len() as u64;
+        self.evaluate_all();
+        // Among many blocks only the worst is at the limit. With few, each edge would be, and their errors add up.
+        let caution = (CROWD / self.agenda.moving.len().max(1) as f64).clamp(1.0, MAX_CAUTION);
+        let (error, culprit) = self.correct_all(step);
+        let error = caution * error;
+        let shortest = SHORTEST_STEP * self.limits.time_constant;
+        let is_shortest = end - self.time <= to_fs(shortest).max(1);
+        let wanted = step / error.sqrt();
+        if error > REJECTION && !is_shortest {
+            self.step = wanted.max(step / 10.0).max(shortest);
+            return;
         }
+        // A block that comes from a rest may take twice this step.
+        if (error > 1.0 && is_shortest) || 2.0 * step > self.limits.long_step {
+            self.iterate(step);
+        }
+        // A source may ask for even shorter steps, but only until its edge is over.
+        self.watch_for_stall((error > 1.0 && end - self.time == to_fs(shortest)).then_some(culprit));
+        self.step = wanted.min(2.0 * step).max(shortest);
+        self.accept_all(end);
+        self.sources.retire(self.time, end);
+        self.time = end;
+        if self.agenda.is_idle() && self.sources.are_constant() {
+            self.drop_settled();
+        }
+    }
+
+    /// Keeps among the creeping blocks only those in which a seen node is on its way to the other level.
+    fn drop_settled(&mut self) {
+        let mut creeping = std::mem::take(&mut self.creeping);
+        creeping.retain(|&index| {
+            self.drift(index as usize, SLOWEST_EDGE * self.limits.time_constant);
+            let block = &mut self.blocks[index as usize];
+            let mut moves = self.nodes[block.nodes.range()].iter().zip(&self.solution);
+            block.may_creep = moves.any(|(node, change)| node.is_seen() && change.abs() > CREEP * self.limits.supply);
+            block.may_creep
+        });
+        self.creeping = creeping;
+    }
+
+    fn evaluate_all(&mut self) {
         for next in 0..self.agenda.moving.len() {
             let block = self.agenda.moving[next] as usize;
             if self.blocks[block].state == State::Nonlinear {
                 self.evaluate(block);
             }
         }
-        // Among many blocks only the worst is at the limit. With few, each edge would be, and their errors add up.
-        let caution = (CROWD / self.agenda.moving.len().max(1) as f64).clamp(1.0, MAX_CAUTION);
-        let error = caution * self.correct_all(step);
-        let shortest = SHORTEST_STEP * self.limits.time_constant;
-        let wanted = step / error.sqrt();
-        if error > REJECTION && step > shortest && end > self.time + 1 {
-            self.step = wanted.max(step / 10.0);
-            return;
+    }
+
+    /// Newton's method on all moving blocks. Over a short step, capacitance dominates and ties small blocks closely
+    /// to their gates. One iteration then overshoots, and the next prediction would triple the overshoot.
+    /// Over a long step, the least error of the linearised currents adds up to a large charge.
+    #[cold]
+    fn iterate(&mut self, step: f64) {
+        let reach = MAX_NEWTON_STEP * self.limits.supply;
+        for _ in 0..MAX_ITERATIONS {
+            let mut nodes =
+                self.agenda.moving.iter().flat_map(|&it| &self.nodes[self.blocks[it as usize].nodes.range()]);
+            if nodes.all(|node| node.correction.abs() < CONVERGED * self.limits.error) {
+                break;
+            }
+            for next in 0..self.agenda.moving.len() {
+                let block = &mut self.blocks[self.agenda.moving[next] as usize];
+                (block.state, block.solved) = (State::Nonlinear, false);
+                for position in block.nodes.range() {
+                    let Node { voltage, correction, .. } = self.nodes[position];
+                    self.place_node(position, voltage - correction + correction.clamp(-reach, reach));
+                }
+            }
+            self.evaluate_all();
+            self.correct_all(step);
         }
-        self.step = wanted.min(2.0 * step).max(shortest);
-        self.accept_all(end);
-        self.sources.retire(self.time, end);
-        self.time = end;
     }
 
     fn predict_all(&mut self, end: Fs) {
@@ -85,7 +142,7 @@ impl Solver {
     fn join(&mut self, index: usize, end: Fs) {
         let block = &mut self.blocks[index];
         if block.state == State::Resting {
-            let rested_long = to_ps(end - block.time) > LONG_REST * self.limits.time_constant;
+            let rested_long = to_ps(end - block.time) > self.limits.long_step;
             block.state = if rested_long { State::Nonlinear } else { State::Linear };
             self.nodes[block.nodes.range()].iter_mut().for_each(|node| node.resting_charge = f64::NAN);
             if self.time - block.time > end - self.time {
@@ -96,9 +153,10 @@ impl Solver {
         }
     }
 
-    /// Solves each block, and again those that a later one changed through a capacitor. Returns the largest error.
-    fn correct_all(&mut self, step: f64) -> f64 {
-        let mut worst = 0.0;
+    /// Solves each block, and again those that a later one changed through a capacitor. Returns the largest error
+    /// and its block.
+    fn correct_all(&mut self, step: f64) -> (f64, u32) {
+        let mut worst = (0.0, NONE);
         let count = self.agenda.moving.len();
         for next in 0..count * (1 + MAX_REVISIONS) {
             let list = if next < count { self.agenda.moving.get(next) } else { self.outdated.get(next - count) };
@@ -108,7 +166,10 @@ impl Solver {
             }
             let error = self.correct(block as usize);
             // A block that comes from a rest takes a longer step than the others.
-            worst = greater(if self.blocks[block as usize].formula.step > step { error / 4.0 } else { error }, worst);
+            let error = if self.blocks[block as usize].formula.step > step { error / 4.0 } else { error };
+            if error > worst.0 {
+                worst = (error, block);
+            }
         }
         self.outdated.clear();
         worst
@@ -142,6 +203,9 @@ impl Solver {
     fn rest(&mut self, index: u32, speed: f64) {
         let block = &mut self.blocks[index as usize];
         block.state = State::Resting;
+        if !std::mem::replace(&mut block.may_creep, true) {
+            self.creeping.push(index);
+        }
         for node in &mut self.nodes[block.nodes.range()] {
             (node.resting_charge, node.pace) = (node.outer_charge(), 0.0);
         }
@@ -201,10 +265,13 @@ impl Solver {
         let duration = to_ps(self.time - self.blocks[index].time);
         self.drift(index, duration);
         let block = &mut self.blocks[index];
+        // Its currents hold for a stride at most, however late its alarm rings.
+        let largest = self.solution[..block.nodes.range().len()].iter().fold(0.0, |most, it| it.abs().max(most));
+        let part = (self.limits.stride / largest).min(1.0);
         let changes = &self.solution[..block.nodes.range().len()];
         for (row, node) in self.nodes[block.rows.range()].iter_mut().enumerate() {
-            let current = node.past.current - self.matrices.current(block.matrix, row, changes);
-            let change = changes.get(row).copied().unwrap_or(0.0);
+            let current = part * (node.past.current - self.matrices.current(block.matrix, row, changes));
+            let change = part * changes.get(row).copied().unwrap_or(0.0);
             let (voltage, charge) = (node.past.voltage + change, node.past.charge + duration * current);
             node.past = Past { voltage, slope: change / duration, charge, current, mean_current: current };
         }

@@ -238,8 +238,13 @@ impl Flattener<'_> {
     }
 }
 
+/// Whether the name of a model or a parameter is safe in a deck.
+pub fn is_plain_name(name: &str) -> bool {
+    !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || "_.".contains(c))
+}
+
 fn check_plain(element: &Statement, name: &str) -> Result<()> {
-    if name.is_empty() || !name.chars().all(|c| c.is_ascii_alphanumeric() || "_.".contains(c)) {
+    if !is_plain_name(name) {
         return Err(element.error(format!("the name `{name}` may hold only letters, digits, `_` and `.`")));
     }
     Ok(())

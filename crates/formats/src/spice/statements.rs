@@ -115,9 +115,12 @@ impl Walker<'_> {
                 (".lib", [_, file, name]) => self.include(source, line, file, Some(unquoted(name)), depth)?,
                 (".include", [_, file]) => self.include(source, line, file, None, depth)?,
                 _ if names_file => {
+                    let fault = if words.is_empty() { ": a quote or a brace is not closed" } else { "" };
+                    let cause = format!("cannot read this `{keyword}`{fault}");
+                    let raw = source.text.lines().nth(line as usize - 1).unwrap_or_default();
                     return Err(source
-                        .error(line, format!("cannot read this `{keyword}`"))
-                        .with_remedy(HOW_TO_INCLUDE));
+                        .error(line, cause)
+                        .with_remedy(variable_in(raw).unwrap_or(HOW_TO_INCLUDE.into())));
                 }
                 _ => {
                     control_line = (keyword == ".control").then_some(line);
@@ -147,12 +150,23 @@ impl Walker<'_> {
         }
         let path = from.path.parent().unwrap_or(Path::new("")).join(unquoted(file));
         if !path.is_file() {
-            return Err(from
-                .error(line, format!("cannot find the file {}", path.display()))
-                .with_remedy("a relative path starts from the folder of the file that names it"));
+            return Err(from.error(line, format!("cannot find the file {}", path.display())).with_remedy(
+                variable_in(file).unwrap_or("a relative path starts from the folder of the file that names it".into()),
+            ));
         }
         self.file(&Source::read(&path)?, section, depth + 1)
     }
+}
+
+/// The remedy for a path that holds an environment variable.
+fn variable_in(path: &str) -> Option<String> {
+    let name = path
+        .split_once('$')?
+        .1
+        .trim_start_matches(['{', '('])
+        .split(|c: char| !c.is_alphanumeric() && c != '_')
+        .next()?;
+    (!name.is_empty()).then(|| format!("variables are not expanded: write the path in place of `${name}`"))
 }
 
 fn unquoted(word: &str) -> &str {

@@ -26,6 +26,8 @@ pub struct Devices {
     cells: Vec<Option<DeviceCell>>,
     /// By instance. Empty if none is at this level.
     chosen: Vec<bool>,
+    /// The warning about what is not simulated at this level although it was asked for.
+    lacking: Option<Diagnostic>,
 }
 
 impl Devices {
@@ -40,7 +42,7 @@ impl Devices {
         netlist.instances().filter(wants).for_each(|instance| wanted[netlist.kind_id(instance).index()] = true);
         let (mut devices, mut lacking) = (Self::default(), Vec::new());
         for (kind, wanted) in netlist.kinds().iter().zip(wanted) {
-            let cell = if wanted { devices.load_cell(design, kind)? } else { None };
+            let cell = if wanted { devices.load_cell(design, kind, warnings)? } else { None };
             match kind {
                 _ if !wanted || cell.is_some() => {}
                 involute_design::Kind::Cell { name, pins } => {
@@ -55,35 +57,41 @@ impl Devices {
             return Err(Diagnostic::new("no cell that is to run with the `device` model has one")
                 .with_remedy("add --models sky130_hd, or a file from `involute characterize`"));
         } else if !lacking.is_empty() {
-            warnings.push(Diagnostic::new(format!(
-                "these have no `device` model and run as `hybrid`: {}",
-                list_some(lacking)
-            )));
+            let cause = format!("these have no `device` model and run as `hybrid`: {}", list_some(lacking));
+            warnings.push(devices.lacking.insert(Diagnostic::new(cause)).clone());
         }
         if design.annotation.is_some() {
-            warnings.push(Diagnostic::new("the SDF does not apply to instances with the `device` model"));
+            let warning = Diagnostic::new("the SDF does not apply to instances with the `device` model");
+            devices.lacking.get_or_insert(warning.clone());
+            warnings.push(warning);
         }
         let has_model = |instance| devices.cells[netlist.kind_id(instance).index()].is_some();
         devices.chosen = netlist.instances().map(|instance| wants(&instance) && has_model(instance)).collect();
         Ok(devices)
     }
 
-    fn load_cell(&mut self, design: &Design, kind: &involute_design::Kind) -> Result<Option<DeviceCell>> {
+    fn load_cell(
+        &mut self,
+        design: &Design,
+        kind: &involute_design::Kind,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<Option<DeviceCell>> {
         let involute_design::Kind::Cell { name, pins } = kind else { return Ok(None) };
         let Some((file, found)) = design.catalog.models.iter().find_map(|file| Some((file, file.cell(name)?))) else {
             return Ok(None);
         };
         let (spec, location) = found?;
-        let Some(circuit) = spec.circuit else { return Ok(None) };
-        let supply = design.catalog.supply();
-        if file.header.supply.map(f64::from) != Some(supply) {
-            return Err(Diagnostic::new(format!("the model of `{name}` is not for the run's supply of {supply} V"))
-                .at(&location));
-        }
-        self.tables.get_or_insert_with(|| Tables::new(supply)).load(file, &circuit)?;
+        let Some(mut circuit) = spec.circuit else { return Ok(None) };
+        warnings.extend(circuit.warning(name).map(|warning| warning.at(&location)));
+        self.tables.get_or_insert_with(|| Tables::new(design.catalog.supply())).load_apart(file, &mut circuit)?;
         let capacitance =
             pins.iter().map(|pin| spec.inputs.get(&pin.name).map_or([0.0; 2], |load| load.by_level())).collect();
         Ok(Some(DeviceCell { circuit, capacitance }))
+    }
+
+    /// What of the run is not simulated at transistor level although it was asked for.
+    pub fn lacking(&self) -> Option<&Diagnostic> {
+        self.lacking.as_ref()
     }
 
     pub(super) fn has(&self, instance: InstanceId) -> bool {

@@ -34,8 +34,12 @@ impl Underlying {
 
 impl Kernel {
     /// Makes a net change to `value` now, and stay there whatever its driver does.
+    /// A net that transistors drive is pulled to 0 or 1, and crosses within a gate's delay.
     pub fn force(&mut self, net: GateId, value: Logic) {
         let circuit = self.circuit.clone();
+        if circuit.gates[net].model == Model::DeviceOutput {
+            return self.models.devices.clamp(&mut self.scheduler.output(&circuit, net), value.known());
+        }
         for gate in circuit.with_threshold_copies(net) {
             let output = &mut self.scheduler.output(&circuit, gate);
             let (now, slew) = (output.now(), circuit.input_slew as f32);
@@ -52,6 +56,9 @@ impl Kernel {
     /// Gives a forced net back to its driver. No event must be left at the present time.
     pub fn release(&mut self, net: GateId) {
         let circuit = self.circuit.clone();
+        if circuit.gates[net].model == Model::DeviceOutput {
+            return self.models.devices.clamp(&mut self.scheduler.output(&circuit, net), None);
+        }
         for gate in circuit.with_threshold_copies(net) {
             let Some(Underlying { model, changes }) = self.forced.remove(&gate) else { continue };
             let output = &mut self.scheduler.output(&circuit, gate);

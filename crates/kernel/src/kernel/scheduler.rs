@@ -82,6 +82,8 @@ pub(super) struct Scheduler {
     log: Log,
     transitions: u64,
     watched_changed: bool,
+    /// Whether a model has asked the present run to return.
+    interrupted: bool,
 }
 
 impl Scheduler {
@@ -110,6 +112,7 @@ impl Scheduler {
             log: Log::default(),
             transitions: 0,
             watched_changed: false,
+            interrupted: false,
         }
     }
 
@@ -136,8 +139,8 @@ impl Scheduler {
         self.now
     }
 
-    pub(super) fn next_queued(&self) -> Option<Fs> {
-        self.queue.earliest(|_, _| true)
+    pub(super) fn next_queued(&self, ignored: Option<GateId>) -> Option<Fs> {
+        self.queue.earliest(|_, id| Some(id) != ignored)
     }
 
     pub(super) fn next_event(&self) -> Option<Fs> {
@@ -176,7 +179,7 @@ impl Scheduler {
         models: &mut impl Dispatch,
         until: Fs,
     ) -> Result<bool, ZeroDelayLoop> {
-        self.watched_changed = false;
+        (self.watched_changed, self.interrupted) = (false, false);
         for _ in 0..TIMES_PER_RUN {
             let Some((time, id)) = self.queue.take_next(until) else {
                 self.now = self.now.max(until);
@@ -196,7 +199,7 @@ impl Scheduler {
             if self.queue.has(time) {
                 self.further_delta_cycles(circuit, models)?;
             }
-            if self.watched_changed || self.log.len() >= FULL_LOG {
+            if self.watched_changed || self.interrupted || self.log.len() >= FULL_LOG {
                 break;
             }
         }

@@ -9,6 +9,9 @@ use super::GateModel;
 use crate::circuit::{GateId, Model};
 use crate::kernel::scheduler::{Context, InputChange, Output, Pending};
 
+/// A run returns after so many steps of the solver's blocks, about a tenth of a second, so that Ctrl-C is heard.
+const WORK_PER_RUN: u64 = 1 << 19;
+
 /// None in a run that has no cell at transistor level.
 #[derive(Clone, Default)]
 pub(in crate::kernel) struct Devices(Option<Box<Solver>>);
@@ -45,6 +48,20 @@ impl Devices {
         Some(engine)
     }
 
+    /// The solver's timer, if that is set only to look at leakage.
+    pub(in crate::kernel) fn idle_timer(&self) -> Option<GateId> {
+        self.0.as_ref().filter(|solver| solver.engine.is_at_rest()).map(|solver| solver.timer)
+    }
+
+    /// Ties a net that the solver drives to a level from now on, or with None lets it go.
+    pub(in crate::kernel) fn clamp(&mut self, output: &mut Output<'_>, level: Option<bool>) {
+        let net = output.circuit().net_driven_by(output.context().id());
+        if let Some((engine, net)) = self.engine_at(output.now()).zip(net) {
+            engine.clamp(net, level);
+            self.wake(output, output.now());
+        }
+    }
+
     /// Takes a change that comes from outside the kernel.
     pub(super) fn on_drive(&mut self, output: &mut Output<'_>, change: Pending) {
         if let Some(solver) = &mut self.0 {
@@ -77,7 +94,7 @@ impl GateModel<SolverTimer> for Devices {
     fn on_event(&mut self, _: SolverTimer, timer: &mut Output<'_>) {
         timer.cancel_last();
         let Some(Solver { engine, gate_inputs, .. }) = self.0.as_deref_mut() else { return };
-        let (now, mut next_look) = (timer.now(), None);
+        let (now, mut next_look, batch) = (timer.now(), None, engine.work() / WORK_PER_RUN);
         for gate in gate_inputs.iter().map(|&gate| timer.context().of(gate)) {
             let start = |edge: &Pending| edge.time.saturating_sub(to_fs(0.5 * f64::from(edge.slew) / SLEW_PER_RAMP));
             let begun = gate.pending().filter(|edge| start(edge) <= now);
@@ -87,6 +104,9 @@ impl GateModel<SolverTimer> for Devices {
         }
         while let Some(Crossing { net, time, rising, slew }) = engine.advance(now) {
             timer.of(net.into()).append(Pending { time, value: rising.into(), slew: slew as f32 });
+        }
+        if engine.work() / WORK_PER_RUN != batch || engine.has_failed() {
+            timer.interrupt();
         }
         if let Some(next) = next_look.into_iter().chain(engine.next_time()).min() {
             self.wake(timer, next.max(now + 1));

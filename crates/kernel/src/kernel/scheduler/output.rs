@@ -305,6 +305,11 @@ impl<'a> Output<'a> {
         }
     }
 
+    /// Makes the present run return to its caller once this point of time is done.
+    pub(in crate::kernel) fn interrupt(&mut self) {
+        self.scheduler.interrupted = true;
+    }
+
     /// The last energy event in the log, if it is a switch of this gate.
     #[inline(always)]
     pub(super) fn latest_switch(&mut self) -> Option<&mut DriverSwitch> {
