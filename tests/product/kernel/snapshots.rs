@@ -15,7 +15,7 @@ fn go_astray(simulation: &mut Simulation, random: &mut fastrand::Rng, until: Tim
     let input = simulation.ports().into_iter().find(|port| port.direction == involute::Direction::Input);
     let soon = simulation.now() + ps(30.0);
     input.into_iter().for_each(|port| simulation.set(port.nets[0], Logic::from(random.bool()), soon).unwrap());
-    let _ = simulation.force(nets[random.usize(..nets.len())], Logic::from(random.bool()));
+    simulation.force(nets[random.usize(..nets.len())], Logic::from(random.bool())).unwrap();
     simulation.unwatch(nets[random.usize(..nets.len())]);
     simulation.run_until(until).unwrap();
 }
