@@ -86,7 +86,7 @@ fn the_delay_grows_as_data_nears_the_clock_edge_until_it_is_missed() {
     let [first, of_device] = [&hybrid, &device].map(|delays| delays.iter().position(Option::is_some).unwrap());
     assert!(first > 0 && first.abs_diff(of_device) <= 4, "{hybrid:?} {device:?}");
     let delays: Vec<_> = hybrid[first..].iter().map(|delay| delay.unwrap()).collect();
-    assert!(delays.iter().any(|delay| *delay > delays[delays.len() - 1] + 8.0), "{delays:?}");
+    assert!(delays.is_sorted_by(|a, b| a + 1.0 >= *b) && delays[0] > delays[delays.len() - 1] + 8.0, "{delays:?}");
 }
 
 #[test]

@@ -142,7 +142,29 @@ impl Node {
                 response = response.with_delay_as_lag();
             }
         }
-        Edge::new(input as u8, levels >> input & 1 == 1, time, response, Cause { input_slew, arc: index })
+        let mut edge =
+            Edge::new(input as u8, levels >> input & 1 == 1, time, response, Cause { input_slew, arc: index });
+        edge.levels = levels;
+        edge
+    }
+
+    /// `edge` as it acts after the `earlier` ones. It may overtake some of those, which then take the arc for its new
+    /// level: data that arrives just after the clock pin's edge is still loaded by that edge.
+    #[inline]
+    pub fn follow(&self, strengths: &Strengths<'_>, earlier: &mut [Edge], edge: Edge) -> Edge {
+        let edge = edge.after(earlier);
+        for index in (0..earlier.len()).filter(|_| self.pulls.is_fitted) {
+            let (other, mask) = (earlier[index], 1 << edge.pin);
+            let (pin, levels) = (usize::from(other.pin), other.levels & !mask | edge.levels & mask);
+            if other.pin != edge.pin && self.pulls.sensitized(pin, levels) != self.pulls.sensitized(pin, other.levels) {
+                let again = self.edge(strengths, pin, levels, other.crossing(), other.cause.input_slew);
+                let again = again.after(&earlier[..index]);
+                if again.handover > edge.handover {
+                    earlier[index] = again;
+                }
+            }
+        }
+        edge
     }
 }
 

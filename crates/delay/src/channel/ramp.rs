@@ -175,6 +175,11 @@ impl RampChannel {
         &self.edges
     }
 
+    #[inline(always)]
+    pub fn edges_mut(&mut self) -> &mut [Edge] {
+        &mut self.edges
+    }
+
     /// The inputs after all edges.
     #[inline(always)]
     pub fn final_levels(&self) -> u8 {

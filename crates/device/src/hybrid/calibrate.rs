@@ -62,7 +62,8 @@ impl Channels<'_> {
                 levels ^= 1 << bit;
                 let edge = |time| node.edge(&strengths, bit, levels, time, slew);
                 let shift = self.shifts.get(&(stage, edge(time).cause.arc)).map_or(0.0, |shifts| shifts[walk]);
-                edges.push(edge(time + shift).after(&edges));
+                let edge = node.follow(&strengths, &mut edges, edge(time + shift));
+                edges.push(edge);
             }
             all.push(if edges.is_empty() { Vec::new() } else { moves(node, load, start, &edges).collect() });
         }

@@ -55,7 +55,7 @@ pub struct Cause {
 #[derive(Clone, Copy, Debug)]
 pub struct Edge {
     /// When the old drive has faded and the new one starts.
-    pub(super) handover: f64,
+    pub(crate) handover: f64,
     /// From the input's crossing to the handover.
     lag: f32,
     pub(super) ramp: f32,
@@ -65,8 +65,10 @@ pub struct Edge {
     pub(super) slew: f32,
     pub(super) speed: f32,
     pub cause: Cause,
-    pub(super) pin: u8,
+    pub(crate) pin: u8,
     pub(super) rising: bool,
+    /// The levels of all inputs for which its arc was chosen.
+    pub(crate) levels: u8,
 }
 
 impl Edge {
@@ -88,6 +90,7 @@ impl Edge {
             cause,
             pin,
             rising,
+            levels: 0,
         }
     }
 
@@ -111,6 +114,12 @@ impl Edge {
     /// This edge from an ideal source, whose pulses have a sharp peak.
     pub fn unrounded(self) -> Self {
         Self { input_slew: 0.0, ..self }
+    }
+
+    /// When it crosses the input's threshold.
+    #[inline(always)]
+    pub(crate) fn crossing(&self) -> f64 {
+        self.handover - f64::from(self.lag)
     }
 
     /// When the old drive begins to fade.

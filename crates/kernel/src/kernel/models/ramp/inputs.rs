@@ -92,8 +92,8 @@ impl RampInputs {
     }
 
     #[inline(always)]
-    fn add(&mut self, strengths: &Strengths<'_>, edge: Edge) {
-        let edge = edge.after(self.channel.edges());
+    fn add(&mut self, gate: Context<'_>, strengths: &Strengths<'_>, edge: Edge) {
+        let edge = gate.node().follow(strengths, self.channel.edges_mut(), edge);
         self.channel.add(strengths, edge);
     }
 
@@ -110,7 +110,7 @@ impl RampInputs {
             let rising = goal.new == Logic::High;
             let half_swing = strengths.half_swing(rising.into(), rising);
             let response = Response::without_slews(goal.arc.delay, goal.arc.slew.into(), half_swing);
-            self.add(strengths, Edge::new(0, rising, 0.0, response, goal.arc.cause));
+            self.add(output.context(), strengths, Edge::new(0, rising, 0.0, response, goal.arc.cause));
             return true;
         }
         let (mut levels, new) = (change.old.levels() as u8, output.context().latched_inputs().levels() as u8);
@@ -119,6 +119,7 @@ impl RampInputs {
             let gate = output.context();
             let source = gate.pins()[pin].source;
             self.add(
+                gate,
                 strengths,
                 PinEdge { pin, levels, time: 0.0, slew: gate.of(source).slew() }.placed(gate, strengths),
             );
@@ -140,7 +141,7 @@ impl RampInputs {
     ) {
         for (pin, time) in bits(mask).flat_map(|pin| runt.crossings(gate.now()).map(|time| (pin, time))) {
             let levels = self.channel.final_levels() ^ 1 << pin;
-            self.add(strengths, PinEdge { pin, levels, time, slew: runt.slew }.placed(gate, strengths));
+            self.add(gate, strengths, PinEdge { pin, levels, time, slew: runt.slew }.placed(gate, strengths));
         }
     }
 
