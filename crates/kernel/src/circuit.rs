@@ -297,10 +297,12 @@ impl Circuit {
 
     #[inline]
     pub(crate) fn strengths(&self, gate: &Gate, scale: [f32; 2]) -> Strengths<'_> {
-        Strengths {
-            inner: f32::from(!matches!(gate.model, Model::WireDriver)),
-            ..self.node(gate).pulls.strengths(gate.ceff, scale)
+        let mut strengths = self.node(gate).pulls.strengths(gate.ceff, scale);
+        if gate.model == Model::WireDriver {
+            // The wire has the waveform, so its driver is the last stage alone, with the measured current.
+            (strengths.inner, strengths.character.stretch) = (0.0, [1.0; 2]);
         }
+        strengths
     }
 
     /// By how many ps a gate's output lags the voltage that its channel keeps.

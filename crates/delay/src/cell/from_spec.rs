@@ -17,7 +17,7 @@ use super::from_liberty::Conversion;
 use super::stage_spec::{self, Outcome};
 use super::{Cell, InvolutionOptions, Node};
 use crate::channel::involution::Waveform;
-use crate::channel::ramp::SLEW_PER_HALF_SWING;
+use crate::channel::ramp::{Character, SLEW_PER_HALF_SWING};
 
 /// Whether the file says what the outputs do. If not, it has only the cell's transistors.
 pub fn has_behaviour(spec: &CellSpec) -> bool {
@@ -218,12 +218,12 @@ fn set_pulls(
     Measured { step, step_per_load, character, ramps, .. }: &Measured,
 ) -> Outcome<()> {
     if let Some(row) = character {
-        let numbers = <[f64; 4]>::try_from(&row.0[..]).ok().filter(|numbers| {
-            numbers.iter().zip([0.0, 0.0, -1.0, -1.0]).all(|(number, least)| (least..=4.0).contains(number))
-        });
-        pulls.character = numbers
-            .ok_or("needs four numbers from 0 to 4 as its `character`; the last two may be as low as -1")?
-            .into();
+        let in_range = row.0.iter().enumerate().all(|(index, number)| (if index / 2 == 1 { -1.0 } else { 0.0 }..=4.0).contains(number));
+        if !in_range || ![4, 6].contains(&row.0.len()) {
+            return Err("needs four numbers from 0 to 4 as its `character`, or six; the second pair may be as low as -1".into());
+        }
+        let Character { ramp, stacking, stretch, .. } = &mut pulls.character;
+        [ramp, stacking, stretch].into_iter().flatten().zip(&row.0).for_each(|(to, &from)| *to = from as f32);
     }
     let count = pulls.table.len();
     let fits = |row: &yaml::Row, count| {

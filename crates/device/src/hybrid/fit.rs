@@ -66,7 +66,6 @@ struct Fit<'a> {
     tables: &'a mut StageTables,
     bench: &'a StageBench<'a>,
     node: Node,
-    measured_steps: Vec<(f64, f64)>,
 }
 
 impl Fit<'_> {
@@ -79,16 +78,9 @@ impl Fit<'_> {
                 tables.ramps[bit][side][drive][1] = value * self.bench.scale.slew
             }
             Parameter::Stacking(side) => tables.stacking[side] = value,
-            Parameter::HalfSwing(side) => {
-                for levels in (0..pulls.table.len()).filter(|&levels| self.bench.stage.goals[levels] == Some(side == 1))
-                {
-                    let (step, per_load) = self.measured_steps[levels];
-                    tables.steps[levels] = (value * step, value * per_load);
-                    let pull = &mut pulls.table[levels];
-                    (pull.half_swing, pull.half_swing_per_load) = ((value * step) as f32, (value * per_load) as f32);
-                }
-            }
+            Parameter::HalfSwing(side) => tables.stretch[side] = value,
         }
+        pulls.character.stretch = tables.stretch.map(|number| number as f32);
         pulls.character.stacking = tables.stacking.map(|number| number as f32);
         for (ramps, fitted) in pulls.ramps.iter_mut().zip(&tables.ramps) {
             *ramps = fitted.map(|side| side.map(|ramp| ramp.map(|number| number as f32)));
@@ -111,7 +103,7 @@ pub(super) fn refine(tables: &mut StageTables, bench: &StageBench<'_>, node: Nod
         ramps.chain((bits > 1).then_some(Parameter::Stacking(side))).chain([Parameter::HalfSwing(side)])
     };
     let mut values: Vec<_> = (0..2).flat_map(of_side).map(|parameter| (parameter, parameter.search().0)).collect();
-    let mut fit = Fit { measured_steps: tables.steps.clone(), tables, bench, node };
+    let mut fit = Fit { tables, bench, node };
     values.iter().for_each(|&(parameter, value)| fit.set(parameter, value));
     for round in 0..ROUNDS {
         for (parameter, value) in &mut values {
@@ -173,8 +165,9 @@ pub(super) fn predict(node: &Node, start: (u16, bool), toggles: &[Toggle], load:
     let (mut levels, mut edges) = (start.0 as u8, smallvec::SmallVec::<[Edge; 4]>::new());
     for toggle in toggles {
         levels ^= 1 << toggle.bit;
-        edges
-            .push(node.edge(&strengths, toggle.bit, levels, toggle.time, toggle.slew as f32).unrounded().after(&edges));
+        let edge = node.edge(&strengths, toggle.bit, levels, toggle.time, toggle.slew as f32).unrounded();
+        let edge = node.follow(&strengths, &mut edges, edge);
+        edges.push(edge);
     }
     moves(node, load, start, &edges).filter(|done| done.peak.is_none()).map(|done| done.time).collect()
 }

@@ -43,7 +43,7 @@ pub(super) fn node(stage: &Stage, tables: &StageTables, names: &[String]) -> Nod
         loads: Row(tables.loads.clone()),
         step: Row(step),
         step_per_load: Row(step_per_load),
-        character: Some(Row([[1.0; 2], tables.stacking].concat())),
+        character: Some(Row([[1.0; 2], tables.stacking, tables.stretch].concat())),
         ramps: Some(Row(tables.ramps.concat().concat().concat())),
         error: Some(Time(crate::rounded(tables.error, 3))),
         arcs: tables.arcs.iter().map(arc).collect(),

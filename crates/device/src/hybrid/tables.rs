@@ -44,6 +44,7 @@ pub(super) struct StageTables {
     pub(super) steps: Vec<(f64, f64)>,
     /// What `fit` finds.
     pub(super) stacking: [f64; 2],
+    pub(super) stretch: [f64; 2],
     pub(super) ramps: Vec<[[[f64; 2]; 2]; 2]>,
     pub(super) error: f64,
 }
@@ -68,6 +69,7 @@ impl StageTables {
             arcs: Vec::new(),
             steps,
             stacking: [1.0; 2],
+            stretch: [1.0; 2],
             ramps: vec![[[[1.0, 0.0]; 2]; 2]; bench.stage.inputs.len()],
             error: 0.0,
         };

@@ -175,7 +175,7 @@ pub struct Measured {
     pub step: Row,
     #[serde(default)]
     pub step_per_load: Row,
-    /// The four numbers of the channel's `Character`.
+    /// Four or six numbers: the pairs of the channel's `Character`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub character: Option<Row>,
     /// For each input, and a fall and a rise of the output: a factor on the time in which the new drive builds up

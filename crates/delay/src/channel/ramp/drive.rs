@@ -28,19 +28,14 @@ pub struct Character {
     /// How transistors in series that are both half on conduct: as the weaker at 0, as the product at 1. Below 0
     /// they conduct better, as when the node between them is still charged.
     pub stacking: [f32; 2],
+    /// A factor on the half swings. It makes up for a waveform that is not the real one.
+    pub stretch: [f32; 2],
     pub tail: Tail,
 }
 
 impl Character {
     /// The drive builds up in half of the input's ramp, 0.5 / 0.6 of its slew, and drives in series multiply.
-    pub const TYPICAL: Self = Self { ramp: [0.833; 2], stacking: [1.0; 2], tail: Tail::Quadratic };
-}
-
-impl From<[f64; 4]> for Character {
-    fn from(numbers: [f64; 4]) -> Self {
-        let [a, b, c, d] = numbers.map(|number| number as f32);
-        Self { ramp: [a, b], stacking: [c, d], ..Self::TYPICAL }
-    }
+    pub const TYPICAL: Self = Self { ramp: [0.833; 2], stacking: [1.0; 2], stretch: [1.0; 2], tail: Tail::Quadratic };
 }
 
 /// The pulls of one instance.
@@ -70,7 +65,7 @@ impl Strengths<'_> {
         let (pull, side) = (&self.pulls[usize::from(levels)], usize::from(rising));
         greater(
             f64::from(
-                self.scale[side]
+                self.scale[side] * self.character.stretch[side]
                     * (pull.half_swing + self.inner * pull.inner + pull.half_swing_per_load * self.load[side]),
             ),
             1e-4,

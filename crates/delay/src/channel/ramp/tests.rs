@@ -8,7 +8,7 @@ const STRENGTHS: Strengths<'_> = Strengths {
     load: [0.0; 2],
     scale: [1.0; 2],
     inner: 1.0,
-    character: Character { ramp: [1.0; 2], stacking: [1.0; 2], tail: Tail::Quadratic },
+    character: Character { ramp: [1.0; 2], stacking: [1.0; 2], stretch: [1.0; 2], tail: Tail::Quadratic },
 };
 
 const fn pull(goal: bool, half_swing: f32) -> Pull {
