@@ -218,9 +218,15 @@ fn set_pulls(
     Measured { step, step_per_load, character, ramps, .. }: &Measured,
 ) -> Outcome<()> {
     if let Some(row) = character {
-        let in_range = row.0.iter().enumerate().all(|(index, number)| (if index / 2 == 1 { -1.0 } else { 0.0 }..=4.0).contains(number));
+        let in_range = row
+            .0
+            .iter()
+            .enumerate()
+            .all(|(index, number)| (if index / 2 == 1 { -1.0 } else { 0.0 }..=4.0).contains(number));
         if !in_range || ![4, 6].contains(&row.0.len()) {
-            return Err("needs four numbers from 0 to 4 as its `character`, or six; the second pair may be as low as -1".into());
+            return Err(
+                "needs four numbers from 0 to 4 as its `character`, or six; the second pair may be as low as -1".into(),
+            );
         }
         let Character { ramp, stacking, stretch, .. } = &mut pulls.character;
         [ramp, stacking, stretch].into_iter().flatten().zip(&row.0).for_each(|(to, &from)| *to = from as f32);

@@ -152,16 +152,14 @@ impl Node {
     /// level: data that arrives just after the clock pin's edge is still loaded by that edge.
     #[inline]
     pub fn follow(&self, strengths: &Strengths<'_>, earlier: &mut [Edge], edge: Edge) -> Edge {
-        static K: std::sync::OnceLock<u8> = std::sync::OnceLock::new(); let k = *K.get_or_init(|| std::env::var("FOL").map_or(0, |it| it.parse().unwrap())); // LAB
-        let mut edge = edge; if k & 2 != 0 && self.pulls.per_input { let lv = earlier.iter().filter(|o| o.pin != edge.pin && o.handover > edge.handover).fold(edge.levels, |l, o| l ^ 1 << o.pin); if lv != edge.levels { let keep = edge.input_slew; edge = self.edge(strengths, edge.pin.into(), lv, edge.crossing(), edge.cause.input_slew); edge.input_slew = keep; } } // LAB
         let edge = edge.after(earlier);
-        for index in (0..earlier.len()).filter(|_| self.pulls.is_fitted || k & 1 != 0) {
+        for index in (0..earlier.len()).filter(|_| self.pulls.is_fitted) {
             let (other, mask) = (earlier[index], 1 << edge.pin);
             let (pin, levels) = (usize::from(other.pin), other.levels & !mask | edge.levels & mask);
             if other.pin != edge.pin && self.pulls.sensitized(pin, levels) != self.pulls.sensitized(pin, other.levels) {
                 let again = self.edge(strengths, pin, levels, other.crossing(), other.cause.input_slew);
                 let again = again.after(&earlier[..index]);
-                if again.handover > edge.handover {
+                if again.handover.max(other.handover) > edge.handover {
                     earlier[index] = again;
                 }
             }

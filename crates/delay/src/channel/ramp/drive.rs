@@ -65,7 +65,8 @@ impl Strengths<'_> {
         let (pull, side) = (&self.pulls[usize::from(levels)], usize::from(rising));
         greater(
             f64::from(
-                self.scale[side] * self.character.stretch[side]
+                self.scale[side]
+                    * self.character.stretch[side]
                     * (pull.half_swing + self.inner * pull.inner + pull.half_swing_per_load * self.load[side]),
             ),
             1e-4,

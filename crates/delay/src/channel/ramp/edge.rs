@@ -60,7 +60,7 @@ pub struct Edge {
     lag: f32,
     pub(super) ramp: f32,
     pub(super) fade: f32,
-    pub(crate) input_slew: f32,
+    input_slew: f32,
     /// The output's slew, and its speed at the threshold, if this edge comes alone.
     pub(super) slew: f32,
     pub(super) speed: f32,
