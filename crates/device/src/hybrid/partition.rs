@@ -4,7 +4,7 @@
 //! select or a clock, the gates that drive it through pass transistors, and its keeper. So its inputs never make it
 //! fight, and a latch is one stage that holds. A flip-flop has two of those, and no event on an idle clock edge.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use involute_base::logic::Expr;
 use involute_delay::channel::ramp::MAX_INPUTS;
@@ -119,12 +119,13 @@ fn divide(topology: &Topology<'_>, gates_win: bool) -> Result<Vec<Stage>, Refusa
             functions.insert(net, function);
         }
     }
-    let mut drives = Drives { functions, topology };
+    let mut drives = Drives { functions, absorbed: BTreeSet::new(), topology };
     drives.absorb_while(Drives::select_inverters)?;
     drives.absorb_while(Drives::pass_sources)?;
     drives.absorb_keepers()?;
     drives.absorb_while(Drives::select_inverters)?;
     drives.absorb_while(Drives::correlated_inputs)?;
+    drives.absorb_while(Drives::inputs_inside)?;
     let reads = |net| drives.functions.get(&net).map_or(Vec::new(), |function| function.inputs.clone());
     let mut predecessors: Vec<_> = (0..topology.nets.len()).map(reads).collect();
     // Node 0 is ground, and the search starts there. So all that the outputs need comes before it.
@@ -136,6 +137,8 @@ fn divide(topology: &Topology<'_>, gates_win: bool) -> Result<Vec<Stage>, Refusa
 struct Drives<'a> {
     /// For each net that is no input.
     functions: BTreeMap<usize, Function>,
+    /// Each net with a net that has become part of its stage.
+    absorbed: BTreeSet<(usize, usize)>,
     topology: &'a Topology<'a>,
 }
 
@@ -153,6 +156,8 @@ impl Drives<'_> {
     fn absorb(&mut self, net: usize, input: usize) -> Result<(), Refusal> {
         let function = self.functions[&net].substituted(input, &self.functions[&input]).ok_or(TOO_WIDE)?;
         self.functions.insert(net, function);
+        let inside: Vec<_> = self.absorbed.iter().filter(|pair| pair.0 == input).map(|pair| (net, pair.1)).collect();
+        self.absorbed.extend(inside.into_iter().chain([(net, input)]));
         Ok(())
     }
 
@@ -201,6 +206,11 @@ impl Drives<'_> {
         let depth =
             |&input: &usize| self.functions.keys().filter(|&&it| self.reads(input, it, MAX_KEEPER_GATES)).count();
         self.upstream(net).filter(|_| function.entries.contains(&Drive::Fight)).max_by_key(depth).into_iter().collect()
+    }
+
+    /// Inputs that are also part of a gate that the stage has absorbed, and so cannot be set apart from it.
+    fn inputs_inside(&self, net: usize) -> Vec<usize> {
+        self.upstream(net).filter(|&input| self.absorbed.contains(&(net, input))).collect()
     }
 
     /// The inputs of `net` that static gates drive, without its feedback.

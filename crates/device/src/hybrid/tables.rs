@@ -11,6 +11,9 @@ const LOADS: [f64; 7] = [0.0, 0.25, 0.7, 1.7, 4.5, 11.0, 26.0];
 /// An index into those.
 const TYPICAL_LOAD: usize = 3;
 
+/// In typical loads. With less, a floating output loses its level to charge sharing before it is enabled.
+const LEAST_FLOATING_LOAD: f64 = 0.5;
+
 /// Side inputs share their tables if the delays differ by less than this part.
 const SAME_DELAY: f64 = 0.015;
 
@@ -63,9 +66,10 @@ impl StageTables {
         let steps = steps(bench)?;
         let slowest = steps.iter().map(|step| step.1).fold(f64::MIN_POSITIVE, f64::max);
         let count = if bench.stage.is_port { LOADS.len() } else { 1 };
+        let least = if bench.stage.three_state { LEAST_FLOATING_LOAD * bench.unit_load } else { 0.0 };
         let mut tables = Self {
             slews: SLEWS.map(|part| part * bench.scale.slew).into(),
-            loads: LOADS[..count].iter().map(|part| part * bench.scale.slew / slowest).collect(),
+            loads: LOADS[..count].iter().map(|part| least + part * bench.scale.slew / slowest).collect(),
             arcs: Vec::new(),
             steps,
             stacking: [1.0; 2],
