@@ -95,7 +95,7 @@ impl RampChannel {
             self.levels = self.final_levels();
             self.edges.clear();
             (self.since, self.away) = (edge.start(), 0.0);
-        } else if self.away == 0.0 && self.edges.iter().all(|other| other.handover >= self.since) {
+        } else if self.is_unmoved() {
             // Nothing has moved yet, and a slow edge that arrives second may have begun first.
             self.since = self.since.min(edge.start());
         }
@@ -175,9 +175,20 @@ impl RampChannel {
         &self.edges
     }
 
+    /// Lets `change` move the stored edges. If none has moved the output yet, they may then begin earlier.
     #[inline(always)]
-    pub fn edges_mut(&mut self) -> &mut [Edge] {
-        &mut self.edges
+    pub fn retime<T>(&mut self, change: impl FnOnce(&mut [Edge]) -> T) -> T {
+        let is_unmoved = self.is_unmoved();
+        let result = change(&mut self.edges);
+        if is_unmoved {
+            self.since = self.edges.iter().map(Edge::start).fold(self.since, f64::min);
+        }
+        result
+    }
+
+    #[inline(always)]
+    fn is_unmoved(&self) -> bool {
+        self.away == 0.0 && self.edges.iter().all(|edge| edge.handover >= self.since)
     }
 
     /// The inputs after all edges.

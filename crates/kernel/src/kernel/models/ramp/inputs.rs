@@ -93,7 +93,7 @@ impl RampInputs {
 
     #[inline(always)]
     fn add(&mut self, gate: Context<'_>, strengths: &Strengths<'_>, edge: Edge) {
-        let edge = gate.node().follow(strengths, self.channel.edges_mut(), edge);
+        let edge = self.channel.retime(|earlier| gate.node().follow(strengths, earlier, edge));
         self.channel.add(strengths, edge);
     }
 
