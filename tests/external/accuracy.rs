@@ -32,7 +32,7 @@ fn a_liberty_from_the_same_transistors_alone() {
 
 #[test]
 fn stages_from_transistors() {
-    assert_scores("layout", &[], [0.30, 0.40, 1.2, 2.2, 5.0]);
+    assert_scores("layout", &[], [0.30, 0.38, 0.86, 1.66, 4.4]);
 }
 
 #[test]

@@ -77,7 +77,7 @@ impl Pulls {
                 - f64::from(self.table[levels].half_swing)
         };
         self.sensitized = nearest_levels(&goals, |input, levels| goals[levels] != goals[levels ^ 1 << input], lag);
-        (self.character.tail, self.is_fitted) = (Tail::Quartic, true);
+        (self.character.tail, self.is_fitted) = (Tail::Octic, true);
     }
 
     fn new(table: Vec<Pull>, per_input: bool, causes: [[u8; 2]; 2], sensitized: Vec<u8>) -> Self {

@@ -125,6 +125,8 @@ fn divide(topology: &Topology<'_>, gates_win: bool) -> Result<Vec<Stage>, Refusa
     drives.absorb_keepers()?;
     drives.absorb_while(Drives::select_inverters)?;
     drives.absorb_while(Drives::correlated_inputs)?;
+    // Only now are the sources static whose pass gates have such inputs.
+    drives.absorb_while(Drives::pass_sources)?;
     drives.absorb_while(Drives::inputs_inside)?;
     let reads = |net| drives.functions.get(&net).map_or(Vec::new(), |function| function.inputs.clone());
     let mut predecessors: Vec<_> = (0..topology.nets.len()).map(reads).collect();

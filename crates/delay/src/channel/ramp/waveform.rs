@@ -6,8 +6,8 @@
 pub enum Tail {
     /// That of an ideal transistor in its linear region.
     Quadratic,
-    /// Nearer to an exponential, as with stacks and with the Miller charge of the fanout. It needs a fitted strength.
-    Quartic,
+    /// Nearly an exponential, as with stacks and with the Miller charge of the fanout. It needs a fitted strength.
+    Octic,
 }
 
 impl Tail {
@@ -17,7 +17,7 @@ impl Tail {
         match self {
             _ if progress <= 0.5 => 1.0 - progress,
             Self::Quadratic => 0.5 * (1.5 - progress).max(0.0).powi(2),
-            Self::Quartic => 0.5 * (1.25 - 0.5 * progress).max(0.0).powi(4),
+            Self::Octic => 0.5 * (1.125 - 0.25 * progress).max(0.0).powi(8),
         }
     }
 
@@ -27,7 +27,7 @@ impl Tail {
         match self {
             _ if distance >= 0.5 => 1.0 - distance,
             Self::Quadratic => 1.5 - (2.0 * distance.max(0.0)).sqrt(),
-            Self::Quartic => 2.5 - 2.0 * (2.0 * distance.max(0.0)).sqrt().sqrt(),
+            Self::Octic => 4.5 - 4.0 * (2.0 * distance.max(0.0)).sqrt().sqrt().sqrt(),
         }
     }
 
@@ -36,7 +36,7 @@ impl Tail {
     pub(super) fn half_swings(self) -> f64 {
         match self {
             Self::Quadratic => 2.0,
-            Self::Quartic => 3.0,
+            Self::Octic => 4.0,
         }
     }
 }
@@ -47,7 +47,7 @@ mod tests {
 
     #[test]
     fn each_tail_is_invertible_and_leaves_the_threshold_without_a_kink() {
-        for tail in [Tail::Quadratic, Tail::Quartic] {
+        for tail in [Tail::Quadratic, Tail::Octic] {
             for distance in (0..=20).map(|step| f64::from(step) / 20.0) {
                 assert!((tail.distance(tail.progress(distance)) - distance).abs() < 1e-12);
             }
