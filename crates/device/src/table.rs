@@ -203,14 +203,13 @@ impl Table {
 /// Lets a weak current never fall as drain and source move apart. Junction leakage and interpolation leave tiny dips,
 /// and over a long step even a tiny negative conductance outweighs a node's capacitance and drives it the wrong way.
 fn make_monotonic(volume: &mut [Plane; POINTS], weak_current: f32) {
-    for (low, high) in (1..POINTS).flat_map(|across| (across..POINTS).map(move |high| (high - across, high))) {
-        for gate in 0..POINTS {
-            let current = |source: usize, drain: usize| volume[source][drain][gate].to_array()[1];
-            let forward = current(low, high).max(current(low, high - 1).max(current(low + 1, high)).min(weak_current));
-            let reverse = current(high, low).min(current(high - 1, low).min(current(high, low + 1)).max(-weak_current));
-            volume[low][high][gate].as_array_mut()[1] = forward;
-            volume[high][low][gate].as_array_mut()[1] = reverse;
-        }
+    let ends = (1..POINTS).flat_map(|across| (across..POINTS).map(move |high| (high - across, high)));
+    for (low, high, gate) in ends.flat_map(|(low, high)| (0..POINTS).map(move |gate| (low, high, gate))) {
+        let current = |source: usize, drain: usize| volume[source][drain][gate].to_array()[1];
+        let forward = current(low, high).max(current(low, high - 1).max(current(low + 1, high)).min(weak_current));
+        let reverse = current(high, low).min(current(high - 1, low).min(current(high, low + 1)).max(-weak_current));
+        volume[low][high][gate].as_array_mut()[1] = forward;
+        volume[high][low][gate].as_array_mut()[1] = reverse;
     }
 }
 
