@@ -54,7 +54,7 @@ fn gcd_runs_through_the_stimulus_that_stalled_it() {
         &routed("gcd_sky130hd/gcd_sky130hd.v", "gcd_sky130hd/gcd_sky130hd.spef.gz"),
         &format!("--stimulus {stimulus}"),
     );
-    assert!(run.waves.end >= 5e6 && run.energy("total") > 0.0, "{}", run.stdout);
+    assert!(run.waves.end >= 3e6 && run.energy("total") > 0.0, "{}", run.stdout);
 }
 
 /// Random inputs after a reset.

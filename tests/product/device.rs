@@ -29,6 +29,12 @@ fn the_smallest_of_each_built_in_cell_survives_random_edges() {
 }
 
 #[test]
+fn the_strongest_drivers_survive_random_edges() {
+    let cells = ["__einvn_8", "__a221o_4", "__ebufn_8", "__buf_16", "__bufbuf_16", "__bufinv_16"];
+    assert_cells_survive("sky130_hd_ff", 1.0, 2000, |name| cells.iter().any(|it| name.ends_with(it)));
+}
+
+#[test]
 fn corners_and_supplies_order_the_delays() {
     let delay = |models: &str, supply: &str| {
         let run = simulate(&sky130_chain(models), &format!("--supply {supply}"));

@@ -91,6 +91,15 @@ impl Node {
     pub(super) fn set_pace(&mut self, slope: f64, limits: &Limits) {
         self.pace = within(slope * limits.steps_per_volt, limits.pace.into()) as f32;
     }
+
+    /// The same for a node that is solved for. A step under a time constant moves its pace only a little: a delayed
+    /// gate would magnify the least ripple of so short a step, and feed it back.
+    #[inline(always)]
+    fn follow_slope(&mut self, slope: f64, step: f64, limits: &Limits) {
+        let (before, weight) = (self.pace, lesser(step / limits.time_constant, 1.0).powi(2) as f32);
+        self.set_pace(slope, limits);
+        self.pace = before + weight * (self.pace - before);
+    }
 }
 
 #[cold]
@@ -166,7 +175,7 @@ impl Solver {
             let to_rail = if slope > 0.0 { self.limits.supply - voltage } else { voltage };
             let reach = if to_rail > self.limits.gate_change { TOWARDS_RAIL * to_rail } else { f64::INFINITY };
             let change = within(slope * horizon, reach.min(self.limits.stride));
-            self.nodes[position].set_pace(change / step, &self.limits);
+            self.nodes[position].follow_slope(change / step, step, &self.limits);
             self.place_node(position, voltage + change);
         }
     }
@@ -338,7 +347,7 @@ impl Solver {
                 self.crossings.extend(block.crossing(node, half));
             }
             (node.past.voltage, node.past.slope) = (node.voltage, slope);
-            node.set_pace(slope, &self.limits);
+            node.follow_slope(slope, formula.step, &self.limits);
             speed = greater(node.weight * node.weight * slope.abs(), speed);
             inflow += node.past.current;
             undecided |= node.is_undecided(half);
