@@ -19,8 +19,8 @@ Curve = list[tuple[float, float]]
 
 
 def spice_curve(bench: Bench) -> Curve:
-    sky130 = "$DATA/data/sky130"
-    spice = f"--cells {sky130}/cells.spice --transistors {sky130}/models.spice"
+    sky130 = "$DATA/kits/sky130_layout"
+    spice = f"--cells {sky130}/cells_rc.spice.gz --transistors {sky130}/models.lib:tt"
     bench.run(f"involute validate {EXAMPLE} {spice} --out . --deck-only")
     deck = (bench.folder / "deck.cir").read_text()
     node = re.findall(rf'\* (\w+) is the net "{NET}"', deck)[0]
@@ -64,7 +64,7 @@ def panel(row: int, title: str, reference: Curve, own: Curve) -> str:
 
 def main() -> None:
     if len(sys.argv) != 2 or "INVOLUTE_DATA" not in os.environ:
-        raise SystemExit(f"{__doc__}\nINVOLUTE_DATA names the folder with data/sky130.")
+        raise SystemExit(f"{__doc__}\nINVOLUTE_DATA names the folder with kits/sky130_layout.")
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(Path(sys.argv[1]).resolve(), Path(os.environ["INVOLUTE_DATA"]).resolve(), Path(folder), 1)
         reference = spice_curve(bench)

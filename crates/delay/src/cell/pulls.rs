@@ -77,7 +77,7 @@ impl Pulls {
                 - f64::from(self.table[levels].half_swing)
         };
         self.sensitized = nearest_levels(&goals, |input, levels| goals[levels] != goals[levels ^ 1 << input], lag);
-        (self.character.tail, self.is_fitted) = (Tail::Quartic, true);
+        (self.character.tail, self.is_fitted) = (Tail::Octic, true);
     }
 
     fn new(table: Vec<Pull>, per_input: bool, causes: [[u8; 2]; 2], sensitized: Vec<u8>) -> Self {
@@ -142,7 +142,29 @@ impl Node {
                 response = response.with_delay_as_lag();
             }
         }
-        Edge::new(input as u8, levels >> input & 1 == 1, time, response, Cause { input_slew, arc: index })
+        let mut edge =
+            Edge::new(input as u8, levels >> input & 1 == 1, time, response, Cause { input_slew, arc: index });
+        edge.levels = levels;
+        edge
+    }
+
+    /// `edge` as it acts after the `earlier` ones. It may overtake some of those, which then take the arc for its new
+    /// level: data that arrives just after the clock pin's edge is still loaded by that edge.
+    #[inline]
+    pub fn follow(&self, strengths: &Strengths<'_>, earlier: &mut [Edge], edge: Edge) -> Edge {
+        let edge = edge.after(earlier);
+        for index in (0..earlier.len()).filter(|_| self.pulls.is_fitted) {
+            let (other, mask) = (earlier[index], 1 << edge.pin);
+            let (pin, levels) = (usize::from(other.pin), other.levels & !mask | edge.levels & mask);
+            if other.pin != edge.pin && self.pulls.sensitized(pin, levels) != self.pulls.sensitized(pin, other.levels) {
+                let again = self.edge(strengths, pin, levels, other.crossing(), other.cause.input_slew);
+                let again = again.after(&earlier[..index]);
+                if again.handover.max(other.handover) > edge.handover {
+                    earlier[index] = again;
+                }
+            }
+        }
+        edge
     }
 }
 
