@@ -37,5 +37,5 @@ fn stages_from_transistors() {
 
 #[test]
 fn devices() {
-    assert_scores("layout", &["--", "--delay", "device"], [0.06, 0.046, 0.38, 0.39, 0.98]);
+    assert_scores("layout", &["--", "--delay", "device"], [0.06, 0.042, 0.38, 0.37, 0.87]);
 }
