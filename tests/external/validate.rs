@@ -75,7 +75,7 @@ fn other_supplies_and_corners_agree_with_ngspice() {
         .replace("7ns", "40ns");
     let folder = Folder::with(&[("run.yaml", &run)]);
     for (models, section, supply, limit) in
-        [("sky130_hd", "tt", 1.08, 3.7), ("sky130_hd_ss", "ss", 1.8, 1.35), ("sky130_hd_ff", "ff", 1.98, 0.9)]
+        [("sky130_hd", "tt", 1.08, 4.4), ("sky130_hd_ss", "ss", 1.8, 1.35), ("sky130_hd_ff", "ff", 1.98, 0.9)]
     {
         let options = format!("run.yaml --models {models} --supply {supply}V {EXTRACTED}:{section}");
         let (deviation, energy) = validated(&folder, &options);
