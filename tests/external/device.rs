@@ -1,7 +1,7 @@
-//! The `device` model on all built-in cells, on routed designs, and on inputs that once made it fail.
+//! The transistors of all built-in cells, and the `device` model on routed designs and on inputs that once made it fail.
 
 use crate::shared;
-use crate::stress::{BUILT_IN, assert_cells_survive};
+use crate::stress::{BUILT_IN, assert_cells_pass, assert_cells_survive};
 use crate::support::Folder;
 use crate::waves::simulate;
 
@@ -12,6 +12,14 @@ fn path(name: &str) -> String {
 #[test]
 fn every_built_in_cell_survives_2000_random_edges() {
     BUILT_IN.iter().for_each(|models| assert_cells_survive(models, 1.0, 2000, |_| true));
+}
+
+#[test]
+fn every_built_in_cell_gives_hybrid_stages() {
+    for models in BUILT_IN {
+        let is_corner = models.ends_with("_ss") || models.ends_with("_ff");
+        assert_cells_pass(models, 1.0, |name| !is_corner || name.ends_with("_1"), involute_device::hybrid::derive);
+    }
 }
 
 #[test]

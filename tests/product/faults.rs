@@ -100,6 +100,15 @@ fn ctrl_c_gives_a_valid_waveform_and_a_partial_report() {
 }
 
 #[test]
+fn ctrl_c_stops_the_transistor_solver() {
+    let run = RUN.replace("INV", "sky130_fd_sc_hd__inv_1") + "\nmodels: sky130_hd\ndelay: device";
+    let folder = Folder::with(&[("run.yaml", &run)]);
+    let running = under_way(&folder, "sim run.yaml --until 1s --report out.json");
+    assert_eq!(signal(running, "INT").status.code(), Some(130));
+    assert_eq!(folder.json("out.json")["partial"], true);
+}
+
+#[test]
 fn a_closed_pipe_is_quiet() {
     let folder = Folder::with(&[("run.yaml", RUN)]);
     for (arguments, status) in
