@@ -24,9 +24,9 @@ STORAGE = re.compile(r"_(s?e?df|s?dl[xrchl]|s?lgcp|lpflow_inputisolatch)")
 def cells(models: str) -> dict[str, tuple[list[str], list[str]]]:
     """The inputs and the outputs of each cell."""
     text = (MODELS / f"{models}.yaml").read_text()
-    if base := re.search(r"^cells_from: (\S+)", text, re.M):
+    if base := re.search(r"^cells_from: (\S+)", text, re.MULTILINE):
         return cells(base[1])
-    found = re.findall(r"^cell: (\S+).*?^  ports: ([^\n]*)", text, re.M | re.S)
+    found = re.findall(r"^cell: (\S+).*?^  ports: ([^\n]*)", text, re.MULTILINE | re.DOTALL)
     return {name: (re.findall(r"(\w+):input", ports), re.findall(r"(\w+):output", ports)) for name, ports in found}
 
 
@@ -34,7 +34,7 @@ def write_run(folder: Path, pins: dict[str, tuple[list[str], list[str]]]) -> Non
     inputs = [f"in{index}" for index in range(max(len(each[0]) for each in pins.values()))]
     lines = [f"module top({', '.join(inputs)});", f"input {', '.join(inputs)};"]
     for name, (reads, drives) in pins.items():
-        nets = [*zip(reads, inputs), *((pin, f"out_{name}_{pin}") for pin in drives)]
+        nets = [*zip(reads, inputs, strict=False), *((pin, f"out_{name}_{pin}") for pin in drives)]
         lines.append(f"{name} u_{name}({', '.join(f'.{pin}({net})' for pin, net in nets)});")
     (folder / "top.v").write_text("\n".join([*lines, "endmodule"]))
     edges, draw = {net: ["0: 0"] for net in inputs}, random.Random(1)
@@ -51,7 +51,8 @@ def delays(vcd: Path) -> dict[tuple[str, int, str], float]:
     head, body = vcd.read_text().split("$enddefinitions")
     number, unit = re.findall(r"\$timescale\s+(\d+)\s*(\w+)", head)[0]
     names = dict(re.findall(r"\$var \w+ 1 (\S+) (out_\S+)", head))
-    now, levels, found = 0.0, {}, {}
+    levels: dict[str, str] = {}
+    now, found = 0.0, {}
     for word in body.split():
         if word[0] == "#":
             now = int(word[1:]) * int(number) * PS[unit]
@@ -68,7 +69,7 @@ def main() -> None:
         folder, results = Path(scratch), []
         write_run(folder, {name: pins for name, pins in cells(models).items() if "lpflow" not in name})
         for options in [["--delay", "inertial"], ["--delay", "device", "--models", models]]:
-            command = [program, "sim", folder / "run.yaml", "--lib", liberty, "--vcd", folder / "out.vcd", *options]
+            command = [program, "sim", f"{folder}/run.yaml", "--lib", liberty, "--vcd", f"{folder}/out.vcd", *options]
             subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
             results.append(delays(folder / "out.vcd"))
     stated, own = results
