@@ -88,12 +88,14 @@ pub(crate) struct GlitchSource {
     pub(crate) instance: Option<String>,
     pub(crate) glitches: u64,
     /// The nets at that instance's inputs.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) inputs: Vec<String>,
     /// The race behind most of the glitches, if two inputs caused any.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) race: Option<Race>,
     /// The middle of the widest glitch.
-    pub(crate) widest_at_s: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) widest_at_s: Option<f64>,
     pub(crate) total_j: f64,
     /// The part in the gates through which the glitches propagated.
     pub(crate) downstream_j: f64,

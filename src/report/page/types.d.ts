@@ -15,7 +15,7 @@ interface Breakdown {
   pairs: { nets: string[]; capacitance_f: number; total_j: number; mutual_j: number; correlation: number }[];
   wires: { net: string; driver_j: number; wire_j: number }[];
   resistors: { net: string; ends: string[]; resistance_ohm: number; energy_j: number }[];
-  glitch_sources: { name: string; instance: string | null; glitches: number; widest_at_s: number; inputs: string[]; race?: Race; total_j: number; downstream_j: number }[];
+  glitch_sources: { name: string; instance: string | null; glitches: number; widest_at_s?: number; inputs?: string[]; race?: Race; total_j: number; downstream_j: number }[];
 }
 
 interface Race { first: string; second: string; glitches: number; mean_skew_s: number; max_skew_s: number }

@@ -116,7 +116,7 @@ impl BreakdownMeter {
                 mean_skew_s: Time(race.total_skew / race.glitches).as_seconds(),
                 max_skew_s: Time(race.max_skew).as_seconds(),
             }),
-            widest_at_s: Time(source.widest.1).as_seconds(),
+            widest_at_s: (source.glitches > 0).then(|| Time(source.widest.1).as_seconds()),
             total_j: joules(total),
             downstream_j: joules(source.downstream),
         };
