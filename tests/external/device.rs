@@ -18,7 +18,9 @@ fn every_built_in_cell_survives_2000_random_edges() {
 fn every_built_in_cell_gives_hybrid_stages() {
     for models in BUILT_IN {
         let is_corner = models.ends_with("_ss") || models.ends_with("_ff");
-        assert_cells_pass(models, 1.0, |name| !is_corner || name.ends_with("_1"), involute_device::hybrid::derive);
+        // A bus holder's only pin conducts both ways.
+        let is_chosen = |name: &str| (!is_corner || name.ends_with("_1")) && name != "sg13g2_sighold";
+        assert_cells_pass(models, 1.0, is_chosen, involute_device::hybrid::derive);
     }
 }
 

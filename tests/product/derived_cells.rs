@@ -37,6 +37,20 @@ fn assert_energy(runs: &[Run; 2], tolerance: f64) {
     assert!((hybrid / device - 1.0).abs() < tolerance, "{hybrid} fJ for {device} fJ");
 }
 
+#[test]
+fn tie_cells_give_constants() {
+    let netlist = "module top (input a, output y);
+sg13g2_tiehi high (.L_HI(one)); sg13g2_tielo low (.L_LO(zero));
+sg13g2_a21oi_1 gate (.A1(a), .A2(one), .B1(zero), .Y(y)); endmodule";
+    let run = "version: 1\nnetlist: top.v\nmodels: ihp_sg13g2\ninputs: {a: {0: 0, 1ns: 1}}\nuntil: 2ns";
+    let folder = Folder::with(&[("top.v", netlist), ("run.yaml", run)]);
+    for model in ["hybrid", "device"] {
+        let run = folder.simulate(&format!("run.yaml --delay {model}"));
+        assert_eq!(["one", "zero", "y"].map(|net| run.waves.values(net)), ["1", "0", "10"], "{model}");
+        assert!(run.stderr.is_empty(), "{}", run.stderr);
+    }
+}
+
 const FLIP_FLOP: &str = "dfxtp_1 CLK=c D=d Q=q";
 const CLOCK: &str = "c: {0: 0, 2ns: 1, 4ns: 0, 6ns: 1, 8ns: 0, 10ns: 1, 12ns: 0, 14ns: 1, 16ns: 0}";
 

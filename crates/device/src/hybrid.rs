@@ -17,6 +17,7 @@ mod switch_level;
 mod tables;
 #[cfg(test)]
 mod tests;
+mod tie;
 mod walk;
 
 use involute_base::diagnostic::{Diagnostic, Result};
@@ -42,6 +43,9 @@ const MAX_PINS: usize = 10;
 /// The pins, stages and energies of the cell with this circuit.
 pub fn derive(name: &str, circuit: &Circuit, tables: &Tables) -> Result<CellSpec> {
     let topology = Topology::new(circuit);
+    if let Some(cell) = tie::cell(name, &topology) {
+        return Ok(cell);
+    }
     let stages = partition::stages(&topology).map_err(Diagnostic::new)?;
     let pins: Vec<_> = circuit.ports_with(Direction::Input).map(|port| topology.nets[port.node]).collect();
     if pins.len() > MAX_PINS || pins.len() + stages.len() > State::BITS as usize {
