@@ -137,7 +137,18 @@ fn delays_follow_the_supply() {
         folder.simulate("run.yaml").waves.times("y")[0] - 1e3
     };
     assert!(rise("1.2V") > 2.0 * rise("1.8V") && rise("1.8V") > rise("1.95V"));
-    folder("buf_1 A=a X=y", "a: {0: 0}", "supply: 0.5V").run("sim run.yaml").refused(&["1.08 V", "0.5 V"]);
+}
+
+#[test]
+fn a_supply_beyond_the_tables_keeps_the_nominal_delays_and_says_so() {
+    let run = |more| folder("buf_1 A=a X=y", "a: {0: 0, 1ns: 1}", more).simulate("run.yaml");
+    let (low, nominal) = (run("supply: 0.5V"), run(""));
+    assert_eq!(low.waves.times("y"), nominal.waves.times("y"));
+    assert!(
+        ["from 1.08 V", "not at 0.5 V", "those at 1.8 V"].iter().all(|it| low.stderr.contains(it)),
+        "{}",
+        low.stderr
+    );
 }
 
 #[test]

@@ -271,14 +271,20 @@ impl Tables {
 
     /// The supply that a file's tables were measured for. It fails if they do not hold at this one.
     fn nominal_supply(&self, file: &ModelFile) -> Result<f64> {
-        let error = |cause: String| Diagnostic::new(cause).in_file(file.path());
-        let nominal = file.header.supply.ok_or_else(|| error("transistor tables need the file's `supply`".into()))?.0;
+        let missing = || Diagnostic::new("transistor tables need the file's `supply`").in_file(file.path());
+        let nominal = file.header.supply.ok_or_else(missing)?.0;
+        Self::supply_misfit(nominal, self.supply).map_or(Ok(nominal), |cause| {
+            Err(Diagnostic::new(cause)
+                .in_file(file.path())
+                .with_remedy("change the supply, or make models for it with `involute characterize`"))
+        })
+    }
+
+    /// Why tables that were measured for `nominal` do not hold at `supply`, if they do not.
+    pub(crate) fn supply_misfit(nominal: f64, supply: f64) -> Option<String> {
         let [least, most] = SUPPLY_RANGE.map(|part| rounded(part * nominal, 9));
-        if !(least..=most).contains(&rounded(self.supply, 9)) {
-            return Err(error(format!("these models hold from {least} V to {most} V, not at {} V", self.supply))
-                .with_remedy("change the supply, or make models for it with `involute characterize`"));
-        }
-        Ok(nominal)
+        let holds = (least..=most).contains(&rounded(supply, 9));
+        (!holds).then(|| format!("these models hold from {least} V to {most} V, not at {supply} V"))
     }
 
     pub(super) fn get(&self, name: &str) -> Result<&Arc<Table>> {

@@ -124,6 +124,10 @@ impl ModelFile {
         Some(document.parse(source).map(|cell| (cell, source.location(document.lines_before + 1))))
     }
 
+    pub fn has_devices(&self) -> bool {
+        !self.devices.is_empty()
+    }
+
     /// The document that starts with `device: NAME`, and where it starts.
     pub fn device<T: DeserializeOwned>(&self, name: &str) -> Option<Result<(T, Location)>> {
         let document = self.devices.get(name)?;

@@ -19,7 +19,7 @@ pub(super) fn load(design: &Design, wanted: &[Wanted<'_>], warnings: &mut Vec<Di
     let uses_liberty = |it: &Wanted<'_>| it.is_annotated && !matches!(catalog.liberty(it.name), Ok(None));
     let names: Vec<_> = wanted.iter().map(|it| (!uses_liberty(it)).then_some(it.name)).collect();
     let (mut cells, mut from_liberty) = (Vec::new(), Vec::new());
-    for (&Wanted { name, is_annotated }, derived) in wanted.iter().zip(derive_cells(catalog, &names)?) {
+    for (&Wanted { name, is_annotated }, derived) in wanted.iter().zip(derive_cells(catalog, &names, warnings)?) {
         let failure = derived.as_ref().and_then(|it| it.as_ref().err()).map(|error| error.cause().to_owned());
         let (cell, origin) = catalog.derived_cell(name, derived, is_annotated, warnings)?;
         if origin == Origin::Liberty && !is_annotated && cell.nodes.iter().any(|node| !node.inputs.is_empty()) {
