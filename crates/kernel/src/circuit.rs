@@ -106,6 +106,14 @@ pub struct Gate {
     pub charge_time: f32,
 }
 
+impl Gate {
+    /// In ps: from a driver switch until the gate's net crosses the threshold, by the one pole of the energy model.
+    #[inline(always)]
+    pub fn switch_to_crossing(&self) -> f64 {
+        std::f64::consts::LN_2 * f64::from(self.charge_time)
+    }
+}
+
 /// An input pin, and the short wire that leads to it.
 #[derive(Clone, Copy, Debug)]
 pub struct Input {

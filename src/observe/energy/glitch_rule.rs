@@ -1,8 +1,6 @@
 //! Which edges of a net belong together, so that all but one of them are glitch: those of one period, or in a circuit
 //! without clocks those of one launch.
 
-use std::f64::consts::LN_2;
-
 use involute_base::diagnostic::Result;
 use involute_base::units::{Fs, Time, to_fs};
 use involute_design::NetId;
@@ -88,7 +86,7 @@ impl GlitchRule {
             Periods::OfClocks { count, .. } => switch.launch = *count,
             Periods::Fixed { .. } if self.carries_clock[event.gate] => {}
             Periods::Fixed { from, length } => {
-                let crossing = event.time + to_fs(LN_2 * f64::from(circuit.gates[event.gate].charge_time)) + ROUNDING;
+                let crossing = event.time + to_fs(circuit.gates[event.gate].switch_to_crossing()) + ROUNDING;
                 switch.launch = (crossing as i64 - *from as i64).div_euclid(*length as i64) as u32;
             }
         }

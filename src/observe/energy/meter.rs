@@ -233,7 +233,7 @@ impl EnergyMeter {
                 account.glitch += energy;
                 self.pulses.glitches += u64::from(is_net);
                 if energy > self.pulses.least_kept && is_net && !is_short {
-                    let time = event.time + to_fs(std::f64::consts::LN_2 * f64::from(gate.charge_time));
+                    let time = event.time + to_fs(gate.switch_to_crossing());
                     self.pulses.keep(Glitch {
                         gate: event.gate,
                         time,

@@ -1,8 +1,6 @@
 //! Completes recorded changes to what the kernel would have logged: the arc that caused each, its slew, and the nodes
 //! inside cells, which follow without delay.
 
-use std::f64::consts::LN_2;
-
 use involute_base::logic::Logic;
 use involute_base::units::{Fs, to_fs};
 use involute_delay::cell::arcs::Transition;
@@ -150,7 +148,7 @@ impl<'a> Follower<'a> {
         self.transitions += u64::from(spec.is_cell_output);
         self.log.changes.push(Change { time, gate: id, cause: input.map(|input| input.source), slew, value });
         if let Some(rising) = value.known().filter(|_| id.index() < circuit.net_count || node.is_some()) {
-            let time = time.saturating_sub(to_fs(LN_2 * f64::from(spec.charge_time)));
+            let time = time.saturating_sub(to_fs(spec.switch_to_crossing()));
             self.log.energy.push(EnergyEvent {
                 time,
                 gate: id,

@@ -58,7 +58,7 @@ impl Glitches {
     ) {
         let start = std::mem::replace(&mut self.latest[id].0, time);
         let gate = &circuit.gates[id];
-        let to_crossing = to_fs(std::f64::consts::LN_2 * f64::from(gate.charge_time));
+        let to_crossing = to_fs(gate.switch_to_crossing());
         self.races.arrive(id, (!switch.ends_runt).then_some(time + to_crossing), switch.launch);
         if !ends_glitch {
             return;

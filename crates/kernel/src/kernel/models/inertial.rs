@@ -1,7 +1,5 @@
 //! Verilog's two delay rules. Neither has any state beyond the pending changes.
 
-use std::f64::consts::LN_2;
-
 use super::GateModel;
 use super::arc_delay::{GoalChange, evaluate_function};
 use crate::circuit::TableId;
@@ -39,7 +37,7 @@ impl Transport {
 fn schedule_with(output: &mut Output<'_>, goal: GoalChange, rule: impl Fn(&mut Output<'_>, Pending) -> bool) {
     let (GoalChange { old, new, arc }, delay) = (goal, goal.arc.delay.max(0.0));
     // The energy model's RC reaches the threshold ln 2 time constants after its driver switches.
-    output.log_switch(delay - LN_2 * f64::from(output.spec().charge_time), new, arc.cause);
+    output.log_switch(delay - output.spec().switch_to_crossing(), new, arc.cause);
     let change = Pending { time: output.context().at(delay), value: new, slew: arc.slew };
     if rule(output, change) && old.known().and(new.known()).is_some() {
         output.log_cancelled_edge(|| None);

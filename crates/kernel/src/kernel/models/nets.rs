@@ -1,7 +1,5 @@
 //! Gates that stand for parts of a net: a source, the far end of a wire, and the point where several drivers meet.
 
-use std::f64::consts::LN_2;
-
 use involute_base::logic::Logic;
 use involute_delay::cell::arcs::Transition;
 use involute_delay::channel::ramp::Cause;
@@ -75,7 +73,7 @@ impl GateModel<Logic> for Resolver {
             let driver = gate.pins().get(change.changed.trailing_zeros() as usize).map_or(gate.id(), |pin| pin.source);
             let change = Pending { time: gate.now(), value, slew: gate.of(driver).slew() };
             output.set_cause(driver);
-            output.log_switch(-LN_2 * f64::from(output.spec().charge_time), value, Cause::default());
+            output.log_switch(-output.spec().switch_to_crossing(), value, Cause::default());
             output.transport(change);
         }
     }
