@@ -35,6 +35,10 @@ pub(crate) struct Stimulus {
     pub(crate) nets: Vec<NetId>,
     /// Whether some generator never stops.
     pub(crate) endless: bool,
+    /// For each of `heads`, whether the run waits for its end. Beside a file, it does not wait for an endless one.
+    is_awaited: Vec<bool>,
+    /// How many of those have an event left, and the time of the latest that they have given.
+    unfinished: usize,
     latest: Fs,
     /// From the first mark on, a waveform file cannot be read again, so the events that were taken are kept.
     tape: Option<Tape>,
@@ -63,10 +67,23 @@ impl Stimulus {
             .transpose()?;
         let mut nets: Vec<_> = generated.nets.into_iter().chain(recorded.iter().flat_map(Recorded::nets)).collect();
         nets.sort_unstable();
-        let (generators, endless) = (generated.generators, generated.endless);
+        let (generators, endless) = (generated.generators, generated.endless.contains(&true));
+        let is_awaited = generated.endless.iter().map(|&endless| !endless || recorded.is_none()).chain([true]);
+        let is_awaited: Vec<_> = is_awaited.collect();
+        let unfinished = is_awaited.iter().filter(|&&is_awaited| is_awaited).count();
         let heads = vec![None; generators.len() + 1];
-        let mut stimulus =
-            Self { recorded, generators, heads, order: BinaryHeap::new(), nets, endless, latest: 0, tape: None };
+        let mut stimulus = Self {
+            recorded,
+            generators,
+            heads,
+            order: BinaryHeap::new(),
+            nets,
+            endless,
+            is_awaited,
+            unfinished,
+            latest: 0,
+            tape: None,
+        };
         (0..stimulus.heads.len()).try_for_each(|source| stimulus.refill(source))?;
         Ok(stimulus)
     }
@@ -77,6 +94,7 @@ impl Stimulus {
             (None, Some(recorded)) => recorded.next()?,
             (None, None) => None,
         };
+        self.unfinished -= usize::from(self.is_awaited[source] && self.heads[source].is_none());
         self.order.extend(self.heads[source].map(|event| Reverse((event.time, source))));
         Ok(())
     }
@@ -118,15 +136,23 @@ impl Stimulus {
 
     fn read_next(&mut self) -> Result<Option<Event>> {
         let Some(Reverse((time, source))) = self.order.pop() else { return Ok(None) };
-        self.latest = time;
+        if self.is_awaited[source] {
+            self.latest = time;
+        }
         let event = self.heads[source];
         self.refill(source)?;
         Ok(event)
     }
 
-    /// The last time stamp, once no event is left.
+    /// The last time stamp, once no event is left that the run waits for.
     pub(crate) fn end(&self) -> Option<Fs> {
-        self.next_time().is_none().then(|| self.recorded.as_ref().map_or(0, Recorded::time).max(self.latest))
+        let is_over = self.unfinished == 0 && self.next_on_tape().is_none_or(|event| event.time > self.latest);
+        is_over.then(|| self.recorded.as_ref().map_or(0, Recorded::time).max(self.latest))
+    }
+
+    /// The bidirectional ports that the waveform file drives.
+    pub(crate) fn recorded_inouts(&self) -> Vec<NetId> {
+        self.recorded.as_ref().map(|recorded| recorded.inouts.clone()).unwrap_or_default()
     }
 
     pub(crate) fn is_recorded(&self) -> bool {

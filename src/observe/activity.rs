@@ -18,7 +18,7 @@ use crate::report::Report;
 struct Tally {
     value: Logic,
     since: Fs,
-    /// The latest value that lasted for some time.
+    /// The latest level that lasted for some time. A change through X or Z to the other level is one toggle.
     before: Logic,
     /// In the order of [`Logic`].
     durations: [Fs; 4],
@@ -39,7 +39,7 @@ impl Tally {
     fn book_toggle(&mut self, selection: &Selection) {
         let is_toggle = self.value.known().is_some() && self.before == !self.value;
         self.toggles += u64::from(is_toggle && self.since > selection.from && self.since <= selection.until);
-        self.before = self.value;
+        self.before = self.value.known().map_or(self.before, Logic::from);
     }
 }
 

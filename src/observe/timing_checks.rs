@@ -94,7 +94,8 @@ impl TimingChecks {
     #[inline]
     fn change(&mut self, circuit: &Circuit, netlist: &Netlist, change: &Change, violations: &mut Violations) {
         let old = std::mem::replace(&mut self.values[change.gate], change.value);
-        let (Some(_), Some(rising)) = (old.known(), change.value.known()) else { return };
+        // By IEEE 1364, 15.4, leaving a level is an edge, and so is reaching one. Between X and Z there is none.
+        let Some(rising) = change.value.known().or(old.known().map(|level| !level)) else { return };
         for pin in self.pins.of(change.gate) {
             let cell = &circuit.cells[pin.cell as usize];
             let input = &cell.terminals[pin.terminal as usize];

@@ -16,7 +16,8 @@ use crate::setup::Setup;
 pub(super) struct Generated {
     pub(super) generators: Vec<Generator>,
     pub(super) nets: FxHashSet<NetId>,
-    pub(super) endless: bool,
+    /// For each generator, whether it never stops.
+    pub(super) endless: Vec<bool>,
 }
 
 pub(super) fn from_run_file(setup: &Setup, netlist: &Netlist, taken: &[NetId]) -> Result<Generated> {
@@ -57,7 +58,9 @@ pub(super) fn from_run_file(setup: &Setup, netlist: &Netlist, taken: &[NetId]) -
             RandomTransitions::new(nets, groups, spec, seeds.fork()).map_err(|cause| setup.error(*line, cause))?,
         ));
     }
-    let endless = !run.clocks.is_empty() || run.random.iter().any(|random| random.value.count.is_none());
+    let counts = [(false, run.inputs.0.len()), (true, run.clocks.0.len()), (false, run.vectors.len())];
+    let endless = counts.into_iter().flat_map(|(is_endless, count)| std::iter::repeat_n(is_endless, count));
+    let endless = endless.chain(run.random.iter().map(|random| random.value.count.is_none())).collect();
     Ok(Generated { generators, endless, ..generated })
 }
 

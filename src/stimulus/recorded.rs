@@ -21,6 +21,8 @@ type Link = (NetId, SignalId, usize);
 
 pub(super) struct Recorded {
     pub(super) scope: String,
+    /// The bidirectional ports among its nets.
+    pub(super) inouts: Vec<NetId>,
     changes: Changes,
     links: FxHashMap<SignalId, Vec<(usize, NetId)>>,
     ready: VecDeque<Event>,
@@ -41,32 +43,32 @@ impl Recorded {
             let warning = Diagnostic::new("this waveform counts time in whole seconds").in_file(path);
             warnings.push(warning.with_remedy("give its bench a `timescale, such as `timescale 1ns/1ps"));
         }
-        // A bidirectional port that the design drives is no input, because its recording includes the design's own
-        // output.
-        let driven = LazyCell::new(|| driven_nets(netlist));
-        let takes_input =
-            |direction, net| direction == Direction::Input || (direction == Direction::Inout && !driven.contains(&net));
-        let ports = netlist
-            .ports()
-            .flat_map(|port| port.signal.nets.iter().filter(move |&&net| takes_input(port.direction, net)));
-        let inputs: FxHashSet<_> = ports.copied().collect();
+        let nets_of = |direction| {
+            let ports = netlist.ports().filter(move |port| port.direction == direction);
+            ports.flat_map(|port| port.signal.nets).copied().collect::<FxHashSet<_>>()
+        };
+        let (inputs, inouts) = (nets_of(Direction::Input), nets_of(Direction::Inout));
+        let takes_input = |link: &Link| inputs.contains(&link.0) || inouts.contains(&link.0);
+        let ports = Ports::of(netlist);
         let mut by_scope = vec![Vec::new(); waveform.header.scopes.len()];
         for variable in waveform.header.variables.iter().filter(|variable| variable.kind == VariableKind::Bits) {
-            by_scope[variable.scope]
-                .extend(links(variable, netlist).into_iter().filter(|link| inputs.contains(&link.0)));
+            by_scope[variable.scope].extend(ports.links(variable).into_iter().filter(takes_input));
         }
         for links in &mut by_scope {
             links.sort_by_key(|link| link.0);
             links.dedup_by_key(|link| link.0);
         }
-        let chosen = choose_scope(&waveform.header, &by_scope, scope, netlist, inputs.is_empty())
+        let driven = LazyCell::new(|| driven_nets(netlist));
+        let needs_no_input = inputs.is_empty() && inouts.iter().all(|net| driven.contains(net));
+        let chosen = choose_scope(&waveform.header, &by_scope, scope, netlist, needs_no_input)
             .map_err(|error| error.in_file(path))?;
         let mut links: FxHashMap<_, Vec<_>> = FxHashMap::default();
         for &(net, signal, bit) in by_scope[chosen].iter().filter(|link| !taken.contains(&link.0)) {
             links.entry(signal).or_default().push((bit, net));
         }
         let scope = waveform.header.scopes[chosen].clone();
-        Ok(Self { scope, changes: waveform.changes(links.keys().copied()), links, ready: VecDeque::new() })
+        let inouts = links.values().flatten().map(|&(_, net)| net).filter(|net| !inputs.contains(net)).collect();
+        Ok(Self { scope, inouts, changes: waveform.changes(links.keys().copied()), links, ready: VecDeque::new() })
     }
 
     pub(super) fn nets(&self) -> impl Iterator<Item = NetId> {
@@ -94,18 +96,35 @@ impl Recorded {
     }
 }
 
-fn links(variable: &Variable, netlist: &Netlist) -> Vec<Link> {
-    let link = |(bit, net)| (net, variable.signal, bit);
-    // A vector without a range takes the range of the port.
-    let fits =
-        |signal: Signal<'_>| signal.nets.len() == variable.width && as_read(signal.name).eq(variable.name.chars());
-    let span = |signal: Signal<'_>| signal.range.map(|range| (i64::from(range.left), i64::from(range.right)));
-    let whole = netlist.ports().find(|port| fits(port.signal));
-    match whole.filter(|port| variable.range.is_none() || variable.range == span(port.signal)) {
-        Some(port) => port.signal.nets.iter().copied().enumerate().map(link).collect(),
-        None => {
-            let find = |(bit, name): (usize, String)| Some((bit, netlist.find_port(&name, Spelling::Verilog).found()?));
-            variable.bit_names().enumerate().filter_map(find).map(link).collect()
+/// The ports, by the names that they have in a waveform.
+struct Ports<'a> {
+    netlist: &'a Netlist,
+    by_name: FxHashMap<String, Vec<Signal<'a>>>,
+}
+
+impl<'a> Ports<'a> {
+    fn of(netlist: &'a Netlist) -> Self {
+        let mut by_name: FxHashMap<_, Vec<_>> = FxHashMap::default();
+        netlist
+            .ports()
+            .for_each(|port| by_name.entry(as_read(port.signal.name).collect()).or_default().push(port.signal));
+        Self { netlist, by_name }
+    }
+
+    fn links(&self, variable: &Variable) -> Vec<Link> {
+        let link = |(bit, net)| (net, variable.signal, bit);
+        let mut named = self.by_name.get(&as_read(&variable.name).collect::<String>()).into_iter().flatten();
+        // A vector without a range takes the range of the port.
+        let span = |signal: &Signal<'_>| signal.range.map(|range| (i64::from(range.left), i64::from(range.right)));
+        let whole = named.find(|signal| signal.nets.len() == variable.width);
+        match whole.filter(|signal| variable.range.is_none() || variable.range == span(signal)) {
+            Some(signal) => signal.nets.iter().copied().enumerate().map(link).collect(),
+            None => {
+                let find = |(bit, name): (usize, String)| {
+                    Some((bit, self.netlist.find_port(&name, Spelling::Verilog).found()?))
+                };
+                variable.bit_names().enumerate().filter_map(find).map(link).collect()
+            }
         }
     }
 }

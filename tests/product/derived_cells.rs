@@ -126,7 +126,7 @@ fn latches_clock_gates_and_pass_gate_cells_follow_their_transistors() {
 fn three_state_drivers_share_a_bus() {
     let cells = "ebufn_1 A=a TE_B=e Z=bus\neinvp_1 A=a TE=f Z=bus\ninv_1 A=bus Y=y";
     let runs = both(cells, "a: {0: 0, 2ns: 1, 8ns: 0}\ne: {0: 0, 4ns: 1}\nf: {0: 0, 6ns: 1}", "");
-    assert_eq!(runs[0].waves.values("bus"), "01z01");
+    assert_eq!(runs[0].waves.values("bus"), "0101");
     assert_alike(&runs, "y", 15.0);
 }
 

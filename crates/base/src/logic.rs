@@ -146,6 +146,15 @@ impl<V> Expr<V> {
         replaced
     }
 
+    /// The variables whose Z can become the expression's value.
+    pub fn passed_variables(&self) -> Vec<&V> {
+        match self {
+            Self::Var(variable) => vec![variable],
+            Self::Select(parts) => parts[1..].iter().flat_map(Self::passed_variables).collect(),
+            _ => Vec::new(),
+        }
+    }
+
     /// Every occurrence of a variable, left to right.
     pub fn variables(&self) -> Vec<&V> {
         match self {

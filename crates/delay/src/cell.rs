@@ -18,6 +18,8 @@ mod yosys;
 use std::sync::Arc;
 
 use involute_base::logic::Expr;
+use involute_design::Strength;
+pub use involute_formats::liberty::Pull;
 use involute_formats::liberty::Table;
 pub use involute_formats::sdf::CheckKind;
 
@@ -44,6 +46,7 @@ pub type Terminal = usize;
 /// A library cell, ready to simulate.
 #[derive(Debug, Default)]
 pub struct Cell {
+    /// A pin that the cell both drives and reads is two terminals of one name: first the net, then the driver.
     pub terminals: Vec<String>,
     /// The capacitance of each terminal that counts for delay, in fF, for fall and rise.
     pub load: Vec<[f64; 2]>,
@@ -52,6 +55,8 @@ pub struct Cell {
     /// The pins that switch at another voltage than their net's driver does.
     pub thresholds: Vec<(Terminal, f64)>,
     pub nodes: Vec<Arc<Node>>,
+    /// The pins with a keeper, or with a pull resistor that is always on.
+    pub pulls: Vec<(Terminal, Pull)>,
     /// The leakage power while no condition of `conditional_leakage` holds.
     pub leakage: f64,
     pub conditional_leakage: Vec<(Expr<Terminal>, f64)>,
@@ -59,6 +64,16 @@ pub struct Cell {
     pub checks: Vec<Check>,
     /// The nodes of an arbiter only give its delays and its state at time 0.
     pub arbiter: Option<Arbiter>,
+}
+
+impl Cell {
+    /// Adds a terminal for one more driver of a pin.
+    fn add_driver_of(&mut self, pin: Terminal) -> Terminal {
+        self.terminals.push(self.terminals[pin].clone());
+        self.load.push([0.0; 2]);
+        self.capacitance.push(0.0);
+        self.terminals.len() - 1
+    }
 }
 
 /// A cell that grants one of two requests. Its terminals are the grants, or only the second, and then the requests.
@@ -76,12 +91,20 @@ pub struct Node {
     /// Bit `i` of a state word is input `i`; the bits above hold the variables of `storage`.
     pub inputs: Vec<Terminal>,
     pub function: TruthTable,
+    pub strength: Strength,
     pub storage: Option<Arc<Storage>>,
     pub arcs: Arcs,
     pub pulls: Pulls,
     /// Takes the place of `pulls` where a model file gives the transistors.
     pub stack: Option<Arc<StackModel>>,
     pub involution: InvolutionOptions,
+}
+
+impl Node {
+    /// The inputs whose changes can change the output: all but the data of a flip-flop.
+    pub fn triggers(&self) -> u16 {
+        self.storage.as_ref().map_or(u16::MAX, |storage| storage.triggers() | self.function.support())
+    }
 }
 
 /// What an involution channel needs beyond the delays.

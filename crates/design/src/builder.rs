@@ -59,10 +59,16 @@ impl NetlistBuilder {
         delays: Option<Delays>,
         location: &Location,
     ) {
+        let target = Expression::Signal(self.assembler.signal(output));
+        // A gate reads Z as X, where an `assign` of a lone net would pass it on.
+        let value = match (self.translate(function), delays) {
+            (net @ Expression::Signal(_), Some(_)) => Expression::Logical(Operator::And, vec![net]),
+            (value, _) => value,
+        };
         let assign = Assign {
             name: name.map(|name| self.assembler.intern(name)),
-            target: Expression::Signal(self.assembler.signal(output)),
-            value: self.translate(function),
+            target,
+            value,
             delays: self.assembler.delays(delays),
             place: self.assembler.modules.files.place(location),
         };

@@ -56,7 +56,7 @@ pub(super) fn flatten(
     elaborator.merge(top)?;
     let Elaborator { mut netlist, notes, .. } = elaborator;
     warnings.extend(notes.into_iter().map(|(note, tally)| tally.report(note, &modules)));
-    (netlist.symbols, netlist.files, netlist.delays) = (modules.symbols, modules.files, modules.delays);
+    (netlist.symbols, netlist.files, netlist.drives) = (modules.symbols, modules.files, modules.drives);
     Ok((netlist, warnings))
 }
 
@@ -94,6 +94,7 @@ impl Origin {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Note {
     SkippedCell,
+    EmptyModule,
     UnknownPin,
     OpenInput,
     Positional,
@@ -114,6 +115,7 @@ impl Tally {
     fn report(self, note: Note, modules: &Modules) -> Diagnostic {
         let what = match note {
             Note::SkippedCell => "cells that no library defines and no signal touches are skipped",
+            Note::EmptyModule => "modules that are empty, and that no library defines, drive nothing",
             Note::UnknownPin => "pins that their cell lacks, open or tied to a constant, are ignored",
             Note::OpenInput => "input pins are not connected",
             Note::Positional => "cells are connected by position, which follows the library's order of pins",
@@ -266,7 +268,7 @@ impl<'a> Elaborator<'a> {
             });
             self.netlist.connections.push(node.map(|node| NetId::new(node as usize)));
         }
-        self.netlist.instances.push(InstanceRecord { kind, scope, name, place, first_connection, delays: delays.0 });
+        self.netlist.instances.push(InstanceRecord { kind, scope, name, place, first_connection, drive: delays.0 });
         InstanceId::new(self.netlist.instances.len() - 1)
     }
 

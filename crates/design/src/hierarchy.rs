@@ -1,19 +1,25 @@
 //! Which module is the top, what each type name stands for, and whether the whole can be flattened.
 
+mod precedence;
+
 use involute_base::diagnostic::{Diagnostic, Result, closest, list_some};
 use involute_formats::scanner::MAX_NESTING;
 use involute_formats::verilog::symbols::Symbol;
 use involute_formats::verilog::syntax::{InstanceOf, MAX_OBJECTS, Module, Modules};
 use rustc_hash::FxHashMap;
 
+use self::precedence::Contests;
 use super::{CellCatalog, Range};
 
 /// A scope takes about as much memory as this many nets.
 const SCOPE_WEIGHT: usize = 4;
 
+/// In how many modules the same warning is shown.
+const MAX_REPEATS: usize = 2;
+
 pub(super) struct Hierarchy<'a> {
     modules: &'a Modules,
-    /// The module definitions in effect. A library cell of the same name overrides a module.
+    /// The module definitions in effect: those that no cell of the same name hides.
     definitions: FxHashMap<Symbol, usize>,
     /// A second definition of a module. It is an error only if the module is used.
     duplicates: FxHashMap<Symbol, usize>,
@@ -36,14 +42,18 @@ impl<'a> Hierarchy<'a> {
             .enumerate()
             .filter(|entry| !entry.1.is_variant)
             .for_each(|(index, _)| hierarchy.define(index));
-        let is_cell = |name: Symbol| cells.pins(&modules.symbols[name]).is_some();
+        let contests = Contests::decide(modules, &hierarchy.definitions, cells);
+        let is_cell = |name: Symbol| contests.cell_wins(name);
         let name = match top {
             Some(top) => hierarchy.named_top(top)?,
             None => hierarchy.only_top(is_cell, warnings)?,
         };
         hierarchy.top = hierarchy.definitions[&name];
         hierarchy.definitions.retain(|&name, _| !is_cell(name));
-        hierarchy.size(hierarchy.top, 0, &mut vec![None; modules.list.len()], warnings)?;
+        let mut sizes = vec![None; modules.list.len()];
+        hierarchy.size(hierarchy.top, 0, &mut sizes, warnings)?;
+        let used = modules.list.iter().zip(sizes).filter_map(|(module, size)| size.and(Some(module)));
+        warnings.extend(contests.warnings(used));
         Ok(hierarchy)
     }
 
@@ -52,6 +62,10 @@ impl<'a> Hierarchy<'a> {
         let InstanceOf::Named(name) = parent.instances[instance].of else { return None };
         let original = *self.definitions.get(&name)?;
         Some(parent.details.get(&(instance as u32)).and_then(|details| details.variant).unwrap_or(original))
+    }
+
+    pub(super) fn defines(&self, name: Symbol) -> bool {
+        self.definitions.contains_key(&name)
     }
 
     pub(super) fn module_names(&self) -> impl Iterator<Item = &'a str> {
@@ -156,7 +170,12 @@ impl<'a> Hierarchy<'a> {
                 format!("flattened, `{name}` has more than {MAX_OBJECTS} nets and instances"),
             ));
         }
-        warnings.extend(module.warnings.iter().cloned());
+        // A library of cell models has the same remark in every module.
+        for warning in &module.warnings {
+            if warnings.iter().filter(|earlier| earlier.cause() == warning.cause()).count() < MAX_REPEATS {
+                warnings.push(warning.clone());
+            }
+        }
         known[index] = Some((objects, levels));
         Ok((objects, levels))
     }

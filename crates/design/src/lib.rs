@@ -10,10 +10,11 @@ pub mod parasitics;
 mod supply;
 
 use involute_base::diagnostic::{Diagnostic, Result};
+use involute_base::logic::Expr;
 pub use involute_formats::corner::Corner;
 use involute_formats::source::Source;
 use involute_formats::verilog::syntax::Modules;
-pub use involute_formats::verilog::syntax::{Delays, Direction, Gate, Range};
+pub use involute_formats::verilog::syntax::{Delays, Direction, Gate, Range, Strength};
 use involute_formats::{bench, verilog};
 
 pub use self::netlist::{InstanceId, Kind, KindId, NetId, Netlist, Pin, ScopeId};
@@ -25,6 +26,26 @@ pub trait CellCatalog {
 
     /// All cells, to suggest one for a misspelt name.
     fn cell_names(&self) -> Vec<&str>;
+
+    /// How much the catalog knows of a cell that it has.
+    fn definition(&self, _cell: &str) -> Definition {
+        Definition::Library
+    }
+
+    /// The conditions that an SDF may write for a cell, each with its meaning over the cell's pins.
+    fn sdf_conditions(&self, _cell: &str) -> Vec<(String, Expr<String>)> {
+        Vec::new()
+    }
+}
+
+/// What a catalog has of a cell. It decides between the cell and a module of the same name.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Definition {
+    /// The user's library or models say what it does. They win over a module.
+    Library,
+    /// A library has its pins, but not what it does.
+    Abstract,
+    BuiltIn,
 }
 
 /// Reads Verilog and `.bench` files and flattens the module `top`, or else the only one that no other uses.

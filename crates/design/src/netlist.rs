@@ -7,10 +7,11 @@ use involute_base::diagnostic::Location;
 use involute_base::logic::{Expr, Logic};
 use involute_base::typed_index;
 use involute_formats::verilog::symbols::{Symbol, Symbols};
-use involute_formats::verilog::syntax::{Files, Place};
+use involute_formats::verilog::syntax::{Drive, Files, Place};
+use rustc_hash::FxHashMap;
 
 use super::names::NameIndex;
-use super::{Delays, Direction, Gate, Range};
+use super::{Delays, Direction, Gate, Range, Strength};
 
 typed_index!(
     /// One electrical net, whatever names it has. Like the other indices it takes four bytes, also in an `Option`.
@@ -108,8 +109,8 @@ pub(super) struct InstanceRecord {
     pub(super) name: InstanceName,
     pub(super) place: Place,
     pub(super) first_connection: u32,
-    /// An index into [`Netlist::delays`], or past its end.
-    pub(super) delays: u32,
+    /// An index into [`Netlist::drives`], or past its end.
+    pub(super) drive: u32,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -129,7 +130,9 @@ pub struct Netlist {
     pub(super) kinds: Vec<Kind>,
     pub(super) instances: Vec<InstanceRecord>,
     pub(super) connections: Vec<Option<NetId>>,
-    pub(super) delays: Vec<Delays>,
+    pub(super) drives: Vec<Drive>,
+    /// For the cells that have any, the conditions that an SDF may write, and their meaning over the pins.
+    pub(super) sdf_conditions: FxHashMap<KindId, Vec<(String, Expr<usize>)>>,
     /// Name and index of each member of an array of instances.
     pub(super) elements: Vec<(Symbol, i32)>,
     pub(super) scopes: Vec<Scope>,
@@ -228,7 +231,12 @@ impl Netlist {
 
     /// The delays written at the instance.
     pub fn delays(&self, instance: InstanceId) -> Option<Delays> {
-        self.delays.get(self.instances[instance.index()].delays as usize).copied()
+        self.drives.get(self.instances[instance.index()].drive as usize)?.delays
+    }
+
+    /// The strengths towards 0 and 1 written at the instance, unless they are the usual ones of its kind.
+    pub fn strengths(&self, instance: InstanceId) -> Option<[Strength; 2]> {
+        self.drives.get(self.instances[instance.index()].drive as usize)?.strengths
     }
 
     /// The hierarchical name. A gate without a name, or an `assign`, is called like `driver of alu.sum[3]`.

@@ -10,6 +10,7 @@ mod devices;
 pub mod driven_wires;
 mod feedback;
 mod fixed_delays;
+mod floating_nets;
 mod instances;
 mod loads;
 pub mod long_wires;
@@ -17,6 +18,7 @@ mod model;
 mod negative_limits;
 mod per_gate;
 mod resistive_nets;
+mod shared_nets;
 mod sinks;
 mod wide_gates;
 
@@ -40,8 +42,7 @@ pub use self::devices::Devices;
 use self::driven_wires::DrivenWires;
 use self::long_wires::WireGroup;
 use self::model::StateCounts;
-pub(crate) use self::model::resolve;
-pub use self::model::{InvolutionId, Model, RampId, SlopeId, StackId, TableId, WireGroupId};
+pub use self::model::{InvolutionId, Model, RampId, Resolution, SlopeId, StackId, TableId, WireGroupId};
 pub use self::per_gate::PerGate;
 use self::resistive_nets::ResistiveNets;
 
@@ -90,6 +91,8 @@ pub struct Gate {
     pub in_feedback_loop: bool,
     /// Whether `scale` is its fall and rise delay in ps, from every input and for every load.
     pub(crate) has_fixed_delays: bool,
+    /// Whether it is a stage of a cell. To and from X, Verilog's paths follow other rules than its gates do.
+    pub(crate) has_path_delays: bool,
     /// Whether it drives or ends a net on which delays are calculated for each event.
     pub(crate) is_on_resistive_net: bool,
     input_count: u8,
@@ -267,7 +270,7 @@ impl Circuit {
         match (gate.model, self.node_of(gate)) {
             (_, Some(node)) => node.function.eval(inputs, Logic::X),
             (Model::Constant(value), _) => value,
-            (Model::Resolver(undriven), _) => resolve(inputs, self.inputs(gate).len(), undriven),
+            (Model::Resolver(rule), _) => rule.driven(inputs, self.inputs(gate).len()).unwrap_or(rule.undriven),
             (model, _) if model.is_wire_end() => inputs.get(0),
             _ => Logic::X,
         }

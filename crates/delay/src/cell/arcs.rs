@@ -51,13 +51,15 @@ pub struct TimingArc {
     pub delay: Arc<Table>,
     pub slew: Arc<Table>,
     pub energy: Option<Arc<Table>>,
+    /// Whether it only fills the place of a path that the cell does not have. Another input's path then counts.
+    pub is_absent: bool,
     shares_axes: bool,
 }
 
 impl TimingArc {
     pub(super) fn new(delay: Arc<Table>, slew: Arc<Table>, energy: Option<Arc<Table>>) -> Self {
         let shares_axes = delay.first_axis() == slew.first_axis() && delay.second_axis() == slew.second_axis();
-        Self { delay, slew, energy, shares_axes }
+        Self { delay, slew, energy, is_absent: false, shares_axes }
     }
 
     pub fn fixed(delay: f64) -> Self {
@@ -71,6 +73,11 @@ impl TimingArc {
         let place = self.delay.place(input_slew, load);
         let slew = if self.shares_axes { self.slew.at(place) } else { self.slew.lookup(input_slew, load) };
         (self.delay.at(place), slew.max(0.0))
+    }
+
+    /// Whether the delay is zero for any slew and load.
+    pub fn is_instant(&self) -> bool {
+        !self.follows_slew() && self.delay.second_axis().iter().all(|&load| self.delay.lookup(0.0, load) == 0.0)
     }
 
     /// Whether the tables say anything about the input's slew.

@@ -4,7 +4,8 @@ use std::path::Path;
 use std::sync::OnceLock;
 
 use involute_base::diagnostic::{Diagnostic, Location, Result};
-use involute_design::CellCatalog;
+use involute_base::logic::Expr;
+use involute_design::{CellCatalog, Definition};
 use involute_formats::genlib;
 use involute_formats::liberty::{self, Library};
 use involute_formats::model::{CellSpec, ModelFile};
@@ -178,6 +179,13 @@ impl Catalog {
         Ok(Some(cell))
     }
 
+    /// Whether a later Liberty file has delays for a cell that an earlier one hides.
+    pub fn has_hidden_delays(&self, name: &str) -> bool {
+        let cells = self.libraries.iter().filter_map(|library| library.cell(name)?.ok());
+        let is_timed = |cell: &liberty::Cell| cell.pins.iter().any(|pin| !pin.timings.is_empty());
+        self.libraries.len() > 1 && cells.filter(is_timed).count() > 1
+    }
+
     /// Whether a cell's delays come from genlib, where they say nothing about any real gate.
     pub fn is_from_genlib(&self, name: &str) -> bool {
         self.genlib.iter().any(|(gate, _)| gate.name == name)
@@ -226,6 +234,28 @@ impl CellCatalog for Catalog {
         let inline = self.inline.iter().map(|(spec, _)| spec.cell.as_str());
         let genlib = self.genlib.iter().map(|(gate, _)| gate.name.as_str());
         inline.chain(modelled).chain(genlib).chain(self.libraries.iter().flat_map(Library::cell_names)).collect()
+    }
+
+    fn definition(&self, cell: &str) -> Definition {
+        let lacks_function = |pin: &liberty::Pin| {
+            pin.direction == liberty::Direction::Output && pin.driven().is_none() && pin.pulls.is_empty()
+        };
+        let does_nothing = |pin: &liberty::Pin| pin.driven().is_none() && pin.pulls.is_empty();
+        let can_drive = |pin: &liberty::Pin| pin.direction == liberty::Direction::Inout;
+        match self.liberty(cell) {
+            _ if self.rules.contains_key(cell) || !matches!(self.model(cell), Ok(None)) => Definition::Library,
+            Ok(None) => Definition::BuiltIn,
+            Ok(Some(liberty::Cell { pins, .. }))
+                if pins.iter().any(lacks_function) || (pins.iter().all(does_nothing) && pins.iter().any(can_drive)) =>
+            {
+                Definition::Abstract
+            }
+            _ => Definition::Library,
+        }
+    }
+
+    fn sdf_conditions(&self, cell: &str) -> Vec<(String, Expr<String>)> {
+        self.liberty(cell).ok().flatten().map(|cell| cell.sdf_conditions).unwrap_or_default()
     }
 }
 

@@ -34,6 +34,7 @@ pub(super) fn cell(gate: &Gate, unit: f64) -> liberty::Cell {
         pins: [output].into_iter().chain(inputs).collect(),
         registers: register.into_iter().collect(),
         state_table: None,
+        sdf_conditions: Vec::new(),
         unsupported: None,
         dont_use: false,
     }

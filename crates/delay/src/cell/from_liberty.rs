@@ -8,7 +8,8 @@ use std::sync::Arc;
 
 use involute_base::diagnostic::{Diagnostic, Result};
 use involute_base::logic::{Expr, Logic};
-use involute_formats::liberty::{self, Direction, Function, Timing, TimingKind};
+use involute_design::Strength;
+use involute_formats::liberty::{self, Direction, Function, Pull, Timing, TimingKind};
 
 pub(super) use self::energy::redistribute_energy;
 use self::state_word::StateWord;
@@ -16,7 +17,7 @@ use self::supplies::summed_over_supplies;
 use super::arcs::Arcs;
 use super::storage::{self, Storage};
 use super::truth::{MAX_BITS, TruthTable, value_at};
-use super::{Cell, Check, CheckEvent, CheckKind, InvolutionOptions, Node, PinEnergy, Pulls, Terminal};
+use super::{Cell, Check, CheckEvent, CheckKind, InvolutionOptions, Node, PinEnergy, Pulls, Terminal, expression_node};
 
 /// How often the function of another pin may be put into an output's function. It ends cycles among pins.
 const MAX_EXPANSIONS: usize = 64;
@@ -35,7 +36,12 @@ impl Conversion<'_> {
             return Err(self.error(&format!("cannot be simulated: {reason}")));
         }
         let pins = &self.data.pins;
+        // A keeper's function, if it has one, is its own pin.
+        let only_pulls = |pin: &liberty::Pin| {
+            !pin.pulls.is_empty() && pin.driven().is_none_or(|function| function == Expr::Var(pin.name.clone()))
+        };
         let is_node = |pin: &liberty::Pin| match pin.direction {
+            _ if only_pulls(pin) => false,
             Direction::Output => true,
             Direction::Inout => pin.function.is_some(),
             Direction::Internal => self.structural,
@@ -43,7 +49,7 @@ impl Conversion<'_> {
         };
         let nodes = (0..pins.len()).filter(|&terminal| is_node(&pins[terminal]));
         let leakage = self.data.conditional_leakage.iter();
-        Ok(Cell {
+        let mut cell = Cell {
             terminals: pins.iter().map(|pin| pin.name.clone()).collect(),
             load: pins.iter().map(|pin| [pin.capacitance.fall, pin.capacitance.rise]).collect(),
             capacitance: pins.iter().map(|pin| 0.5 * (pin.capacitance.fall + pin.capacitance.rise)).collect(),
@@ -56,7 +62,42 @@ impl Conversion<'_> {
                 .collect(),
             checks: (0..pins.len()).flat_map(|pin| self.checks(pin)).collect(),
             ..Cell::default()
-        })
+        };
+        for index in 0..cell.nodes.len() {
+            let pin = cell.nodes[index].terminal;
+            if pins[pin].direction == Direction::Inout {
+                Arc::make_mut(&mut cell.nodes[index]).terminal = cell.add_driver_of(pin);
+            }
+        }
+        // A pull does nothing beside a driver that is never off.
+        for pin in (0..pins.len()).filter(|&pin| !is_node(&pins[pin]) || pins[pin].three_state.is_some()) {
+            for (pull, when) in &pins[pin].pulls {
+                match (*pull, when) {
+                    (Pull::To(level), Some(when)) => {
+                        let node = self.switched_pull(cell.add_driver_of(pin), level, when)?;
+                        cell.nodes.push(Arc::new(node));
+                    }
+                    _ => cell.pulls.push((pin, *pull)),
+                }
+            }
+        }
+        Ok(cell)
+    }
+
+    /// A pull resistor that is on while `when` holds. Liberty gives it no delay.
+    fn switched_pull(&self, terminal: Terminal, level: bool, when: &Function) -> Result<Node> {
+        let mut inputs = Vec::new();
+        let when = self.condition(when).replaced(|pin| {
+            inputs.extend((!inputs.contains(pin)).then_some(*pin));
+            Expr::Var(inputs.iter().position(|known| known == pin).unwrap_or_default())
+        });
+        if inputs.len() > MAX_BITS {
+            return Err(self.error(&format!("has a pull that depends on more than {MAX_BITS} pins")));
+        }
+        let function = Expr::Select(Box::new([when, Expr::Const(level.into()), Expr::Const(Logic::Z)]));
+        let node = expression_node(TruthTable::of(inputs.len(), &function));
+        let arcs = Arcs::from_entries(inputs.len(), inputs.len(), &[], &[]);
+        Ok(Node { terminal, inputs, arcs, strength: Strength::Pull, ..node })
     }
 
     fn error(&self, complaint: &str) -> Diagnostic {
@@ -141,6 +182,7 @@ impl Conversion<'_> {
             inputs: word.inputs.iter().filter_map(|name| self.terminal(name)).collect(),
             pulls: Pulls::derive(&table, storage.is_some(), &arcs),
             function: table,
+            strength: Strength::Strong,
             storage,
             arcs,
             stack: None,

@@ -53,6 +53,7 @@ pub fn cell(spec: &CellSpec, location: &Location, warnings: &mut Vec<Diagnostic>
         pins,
         registers: spec.state.iter().map(register).collect::<Outcome<_>>().map_err(blame)?,
         state_table: None,
+        sdf_conditions: Vec::new(),
         unsupported: None,
         dont_use: false,
     };
@@ -102,6 +103,7 @@ pub(super) fn bare_pin(name: &str, direction: Direction, capacitance: yaml::Rise
         state_function: None,
         internal_node: None,
         three_state: None,
+        pulls: Vec::new(),
         is_clock: false,
         timings: Vec::new(),
         internal_powers: Vec::new(),

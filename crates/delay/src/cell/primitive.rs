@@ -1,7 +1,7 @@
 //! Verilog's gate primitives and continuous assignments.
 
 use involute_base::logic::{Expr, Logic};
-use involute_design::Gate;
+use involute_design::{Gate, Strength};
 
 use super::arcs::{Arcs, TimingArc};
 use super::truth::TruthTable;
@@ -24,12 +24,14 @@ pub fn gate_function(gate: Gate, inputs: u32) -> Expr<u32> {
         Gate::Nor => Expr::Or(all()).negated(),
         Gate::Xor => Expr::Xor(all()),
         Gate::Xnor => Expr::Xor(all()).negated(),
-        Gate::Bufif0 => enabled(false, Expr::Var(0)),
-        Gate::Bufif1 => enabled(true, Expr::Var(0)),
+        // The `And` turns Z at the data input into X.
+        Gate::Bufif0 => enabled(false, Expr::And(vec![Expr::Var(0)])),
+        Gate::Bufif1 => enabled(true, Expr::And(vec![Expr::Var(0)])),
         Gate::Notif0 => enabled(false, Expr::Var(0).negated()),
         Gate::Notif1 => enabled(true, Expr::Var(0).negated()),
         Gate::Pullup => Expr::Const(Logic::High),
         Gate::Pulldown => Expr::Const(Logic::Low),
+        Gate::Trireg | Gate::Tran => Expr::Const(Logic::Z),
     }
 }
 
@@ -42,6 +44,7 @@ pub fn expression_node(function: TruthTable) -> Node {
         inputs: (1..=inputs).collect(),
         pulls: Pulls::derive(&function, false, &arcs),
         function,
+        strength: Strength::Strong,
         storage: None,
         arcs,
         stack: None,

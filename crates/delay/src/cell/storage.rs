@@ -34,6 +34,14 @@ pub struct StateTable {
 }
 
 impl Storage {
+    /// The inputs whose changes can change the state.
+    pub(super) fn triggers(&self) -> u16 {
+        self.registers.iter().fold(if self.table.is_some() { u16::MAX } else { 0 }, |mask, register| {
+            let data = if register.kind == RegisterKind::Latch { register.data.support() } else { 0 };
+            mask | data | register.clock.support() | register.clear.support() | register.preset.support()
+        })
+    }
+
     /// `new` with its state bits updated for the change from `old`.
     pub fn advance(&self, old: Word, mut new: Word) -> Word {
         for register in &self.registers {

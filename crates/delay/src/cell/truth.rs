@@ -59,13 +59,21 @@ pub struct TruthTable {
     entries: Arc<[Option<Logic>]>,
     floats: bool,
     is_binary: bool,
+    on_unknown: Option<Arc<OnUnknown>>,
+}
+
+/// What a function does with X and Z, beyond what its entries tell.
+#[derive(Debug, PartialEq, Eq, Hash)]
+enum OnUnknown {
+    /// The output is Z if this expression is.
+    PassesZ(Expr<usize>),
 }
 
 impl TruthTable {
     pub fn new(bits: usize, entry: impl Fn(u16) -> Option<Logic>) -> Self {
         let entries: Arc<[_]> = (0..1u16 << bits).map(entry).collect();
         let is_binary = entries.iter().all(|entry| entry.and_then(Logic::known).is_some());
-        Self { is_binary, floats: entries.contains(&Some(Logic::Z)), entries }
+        Self { is_binary, floats: entries.contains(&Some(Logic::Z)), entries, on_unknown: None }
     }
 
     /// `function`'s variables are bit numbers.
@@ -73,13 +81,27 @@ impl TruthTable {
         Self::new(bits, |levels| Some(value_at(function, levels)))
     }
 
+    /// As [`of`](Self::of), for a continuous assignment: an input that it copies or selects passes Z on.
+    pub fn of_assignment(bits: usize, function: &Expr<usize>) -> Self {
+        let passes_z = !function.passed_variables().is_empty();
+        Self {
+            on_unknown: passes_z.then(|| Arc::new(OnUnknown::PassesZ(function.clone()))),
+            ..Self::of(bits, function)
+        }
+    }
+
     pub fn entries(&self) -> &[Option<Logic>] {
         &self.entries
     }
 
-    /// Whether the output can be Z.
+    /// Whether known inputs can give Z.
     pub fn floats(&self) -> bool {
         self.floats
+    }
+
+    /// Whether Z at an input can give Z.
+    pub fn passes_z(&self) -> bool {
+        matches!(self.on_unknown.as_deref(), Some(OnUnknown::PassesZ(_)))
     }
 
     /// Whether some inputs leave the output as it is.
@@ -106,9 +128,22 @@ impl TruthTable {
     /// The output if it is the same whatever the unknown inputs are, else X. `kept` is the present output.
     #[inline(always)]
     pub fn eval(&self, word: Word, kept: Logic) -> Logic {
-        let entry = |levels: u16| self.entries[usize::from(levels)].unwrap_or(kept);
-        let value = entry(word.levels());
-        if word.unknown == 0 || word.completions().all(|levels| entry(levels) == value) { value } else { Logic::X }
+        if word.unknown == 0 { self.entry(word.high, kept) } else { self.eval_unknown(word, kept) }
+    }
+
+    #[inline(always)]
+    fn entry(&self, levels: u16, kept: Logic) -> Logic {
+        self.entries[usize::from(levels)].unwrap_or(kept)
+    }
+
+    fn eval_unknown(&self, word: Word, kept: Logic) -> Logic {
+        match self.on_unknown.as_deref() {
+            Some(OnUnknown::PassesZ(function)) if function.eval(&|&bit| word.get(bit)) == Logic::Z => Logic::Z,
+            _ => {
+                let value = self.entry(word.levels(), kept);
+                if word.completions().all(|levels| self.entry(levels, kept) == value) { value } else { Logic::X }
+            }
+        }
     }
 }
 

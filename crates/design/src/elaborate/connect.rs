@@ -3,9 +3,12 @@
 use std::rc::Rc;
 
 use involute_base::diagnostic::{Diagnostic, Result, closest, list_some};
-use involute_base::logic::Logic;
+use involute_base::logic::{Expr, Logic};
 use involute_formats::verilog::expression::Expression;
-use involute_formats::verilog::syntax::{Connection, Instance, InstanceOf, Module, Operand, Signal};
+use involute_formats::verilog::symbols::Symbol;
+use involute_formats::verilog::syntax::{
+    Assign, Connection, DelaysIndex, Instance, InstanceOf, Module, Operand, Signal,
+};
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
@@ -67,11 +70,21 @@ impl<'a> Elaborator<'a> {
         let first = self.netlist.instances.len();
         match instance.of {
             InstanceOf::Gate(gate) => self.gates(statement, gate)?,
+            InstanceOf::Named(name) if self.is_yosys_buffer(name) => self.yosys_buffer(statement)?,
             InstanceOf::Named(name) => {
                 let (name, child) = (&self.modules.symbols[name], self.hierarchy.module_of(module, index));
                 match self.interface(instance.of, name, child) {
-                    Some(interface) => self.cells_or_scopes(statement, name, &interface)?,
-                    None => self.skip_undefined(statement, name, child.is_some())?,
+                    Some(interface) if child.is_none_or(|child| !self.modules.list[child].is_black_box()) => {
+                        self.cells_or_scopes(statement, name, &interface)?;
+                    }
+                    _ if !statement.connections.iter().any(|connection| self.is_signal(statement, connection)) => {
+                        self.note(Note::SkippedCell, name, instance.place);
+                    }
+                    Some(interface) => {
+                        self.note(Note::EmptyModule, name, instance.place);
+                        self.cells_or_scopes(statement, name, &interface)?;
+                    }
+                    None => return Err(self.undefined(name, instance)),
                 }
                 if child.is_none() && details.is_some_and(|details| !details.overrides.is_empty()) {
                     self.note(Note::IgnoredParameter, name, instance.place);
@@ -88,7 +101,7 @@ impl<'a> Elaborator<'a> {
         let terminals = statement.connections.len();
         let outputs = match gate {
             Gate::Buf | Gate::Not => terminals - 1,
-            Gate::Pullup | Gate::Pulldown => terminals,
+            Gate::Pullup | Gate::Pulldown | Gate::Trireg | Gate::Tran => terminals,
             _ => 1,
         };
         let mut wires = SmallVec::<[Wires; 4]>::new();
@@ -96,6 +109,16 @@ impl<'a> Elaborator<'a> {
             let direction = if position < outputs { Direction::Output } else { Direction::Input };
             let describe = || format!("terminal {} of this `{}`", position + 1, gate.keyword());
             wires.push(self.operand(statement, connection.operand, (1, Some(direction)), false, &describe)?);
+        }
+        if let (Gate::Tran, [left, right]) = (gate, &wires[..]) {
+            for element in 0..statement.count() {
+                if let ([Wire::Node(a)], [Wire::Node(b)]) =
+                    (statement.share(left, 1, element), statement.share(right, 1, element))
+                {
+                    self.nodes.join(*a, *b);
+                }
+            }
+            return Ok(());
         }
         let (outputs, inputs) = wires.split_at(outputs);
         let key = (statement.instance.of, inputs.len());
@@ -117,6 +140,29 @@ impl<'a> Elaborator<'a> {
         Ok(())
     }
 
+    fn is_yosys_buffer(&self, name: Symbol) -> bool {
+        &self.modules.symbols[name] == "$buf" && !self.hierarchy.defines(name) && self.cells.pins("$buf").is_none()
+    }
+
+    /// Yosys's `$buf` stands for an `assign` of any width from its pin A to its pin Y.
+    fn yosys_buffer(&mut self, statement: Statement<'a>) -> Result<()> {
+        let (module, place) = (statement.frame.module, statement.instance.place);
+        let at = |pin: &str| {
+            let is_pin = |connection: &&Connection| connection.pin.is_some_and(|own| &self.modules.symbols[own] == pin);
+            match statement.connections.iter().find(is_pin)?.operand {
+                Operand::Open => None,
+                Operand::Signal(signal) => Some(Expression::Signal(signal)),
+                Operand::Expression(index) => Some(module.expressions[index as usize].clone()),
+            }
+        };
+        let (Some(target), Some(value), 2) =
+            (at("Y").filter(Expression::is_nets), at("A"), statement.connections.len())
+        else {
+            return Err(self.modules.files.error(place, "`$buf` needs its input at `.A` and its nets at `.Y`"));
+        };
+        self.assign(statement.frame, &Assign { name: None, target, value, delays: DelaysIndex::NONE, place })
+    }
+
     fn origin(&mut self, statement: Statement<'a>, element: usize) -> Origin {
         let Instance { name, delays, place, .. } = *statement.instance;
         let name = match (name, statement.array) {
@@ -130,17 +176,18 @@ impl<'a> Elaborator<'a> {
         Origin { scope: statement.frame.scope, name, delays, place }
     }
 
-    /// The ports of a cell or module. None for a black box and for an undefined name.
+    /// The ports of a cell or module. None for an undefined name.
     fn interface(&mut self, of: InstanceOf, name: &str, module: Option<usize>) -> Option<Rc<Interface>> {
         if let Some(known) = self.interfaces.get(&(of, module)) {
             return known.clone();
         }
         let found = match module {
-            Some(index) if self.modules.list[index].is_black_box() => None,
             Some(index) => Some((Target::Module(index), self.module_ports(&self.modules.list[index]))),
             None => self.cells.pins(name).map(|pins| {
                 let (ports, pin_count) = (cell_ports(&pins), pins.len());
-                (Target::Cell { kind: self.kind(Kind::Cell { name: name.into(), pins }), pin_count }, ports)
+                let kind = self.kind(Kind::Cell { name: name.into(), pins });
+                self.add_sdf_conditions(kind, name);
+                (Target::Cell { kind, pin_count }, ports)
             }),
         };
         let interface = found.map(|(target, ports)| {
@@ -148,6 +195,13 @@ impl<'a> Elaborator<'a> {
             Rc::new(Interface { target, ports, by_name })
         });
         self.interfaces.entry((of, module)).or_insert(interface).clone()
+    }
+
+    fn add_sdf_conditions(&mut self, kind: KindId, cell: &str) {
+        let pin = |name: &String| self.netlist.kinds[kind.index()].pin(name).map_or(Expr::Const(Logic::X), Expr::Var);
+        let conditions = self.cells.sdf_conditions(cell).into_iter().map(|(text, when)| (text, when.replaced(pin)));
+        let conditions: Vec<_> = conditions.collect();
+        self.netlist.sdf_conditions.extend((!conditions.is_empty()).then_some((kind, conditions)));
     }
 
     fn module_ports(&self, module: &Module) -> Vec<Port> {
@@ -286,20 +340,12 @@ impl<'a> Elaborator<'a> {
         any && connection.pin.is_none_or(|pin| supply_level(&symbols[pin]).is_none())
     }
 
-    fn skip_undefined(&mut self, statement: Statement<'a>, name: &str, is_black_box: bool) -> Result<()> {
-        let place = statement.instance.place;
-        if !statement.connections.iter().any(|connection| self.is_signal(statement, connection)) {
-            self.note(Note::SkippedCell, name, place);
-            return Ok(());
-        }
-        let error = |cause: String, remedy: String| Err(self.modules.files.error(place, cause).with_remedy(remedy));
+    fn undefined(&self, name: &str, instance: &Instance) -> Diagnostic {
         let supply_it = "give its Liberty file with --lib, or a Verilog file with its gates";
-        if is_black_box {
-            return error(format!("the module `{name}` is empty, and no library defines it"), supply_it.into());
-        }
         let similar = closest(name, self.cells.cell_names().into_iter().chain(self.hierarchy.module_names()));
         let remedy = similar.map_or(supply_it.into(), |other| format!("did you mean `{other}`? If not, {supply_it}"));
-        error(format!("no library and no module defines the cell `{name}`"), remedy)
+        let cause = format!("no library and no module defines the cell `{name}`");
+        self.modules.files.error(instance.place, cause).with_remedy(remedy)
     }
 
     /// The wires for a port of the given width and direction. Only a module's port may differ in width.

@@ -159,7 +159,10 @@ fn a_library_cell_wins_and_unused_behaviour_does_no_harm() {
     )
     .unwrap();
     assert_eq!(instances(&netlist), ["INV u(a, y, -)", "$_DFF_P_ f(a, y, -)"]);
-    assert_warnings(&warnings, &["unused and not structural: udp"]);
+    assert_warnings(
+        &warnings,
+        &["unused and not structural: udp", "library cells hide the modules of the same name: INV"],
+    );
 }
 
 #[test]

@@ -54,6 +54,8 @@ pub struct Cell {
     /// The `ff` and `latch` groups. A bank is one for each bit, with variables named like `IQ[0]`.
     pub registers: Vec<Register>,
     pub state_table: Option<StateTable>,
+    /// Each `sdf_cond`, and the `when` that it stands for.
+    pub sdf_conditions: Vec<(String, Function)>,
     /// Why this data does not give the cell's whole behaviour, such as `it is a memory`.
     pub unsupported: Option<String>,
 }
@@ -79,12 +81,23 @@ pub struct Pin {
     pub internal_node: Option<String>,
     /// The pin floats while this holds: `three_state`, or the level that an open drain or source cannot drive.
     pub three_state: Option<Function>,
+    /// What acts on the pin's net while nothing drives it, each with its condition, if it has one.
+    pub pulls: Vec<(Pull, Option<Function>)>,
     pub is_clock: bool,
     /// The arcs that end here and the checks that constrain this pin, one for each related pin. Widths and
     /// periods that are not in a `timing` group are here too.
     pub timings: Vec<Timing>,
     /// One for each related pin and supply pin.
     pub internal_powers: Vec<InternalPower>,
+}
+
+/// The `driver_type`s that any driver overrides.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pull {
+    /// `pull_up` or `pull_down`.
+    To(bool),
+    /// `bus_hold`.
+    Hold,
 }
 
 impl Pin {

@@ -8,7 +8,7 @@ use super::context::Context;
 use super::syntax::{Attribute, Group};
 use super::values::Sign;
 use super::vectors::{Bit, Vectors};
-use super::{Cell, Direction, Function, Pin, RiseFall, Timing, TimingKind, leakage, state, timing};
+use super::{Cell, Direction, Function, Pin, Pull, RiseFall, Timing, TimingKind, leakage, state, timing};
 
 /// The most pins, arcs and power entries in one cell. Arcs between buses multiply.
 const MAX_ENTRIES: usize = 200_000;
@@ -27,6 +27,7 @@ pub(super) fn cell(group: &Group, context: &Context) -> Result<Cell> {
         pins: pins(group, &vectors, context)?,
         registers: state::registers(group, &vectors)?,
         state_table: group.groups("statetable").next().map(state::state_table).transpose()?,
+        sdf_conditions: sdf_conditions(group, vectors.bit(0, 1)),
         unsupported: unsupported(group).map(str::to_owned),
     };
     check_names(&cell, &vectors).map_err(|cause| group.error(format!("the cell `{}` {cause}", cell.name)))?;
@@ -84,11 +85,23 @@ impl PinReader<'_> {
             state_function: self.bit.function(self.attribute("state_function"))?,
             internal_node: self.attribute("internal_node").map(|node| node.text().to_owned()),
             three_state: self.bit.function(self.attribute("three_state"))?,
+            pulls: self.pulls()?,
             is_clock: self.attribute("clock").map_or(Ok(false), Attribute::is_true)?,
             timings: self.timings()?,
             internal_powers,
         };
         self.with_unknown_and_open_levels(pin)
+    }
+
+    fn pulls(&self) -> Result<Vec<(Pull, Option<Function>)>> {
+        let is_type =
+            |wanted| self.attribute("driver_type").into_iter().flat_map(Attribute::words).any(|word| word == wanted);
+        let mut pulls = Vec::from_iter(is_type("bus_hold").then_some((Pull::Hold, None)));
+        for (name, level) in [("pull_down", false), ("pull_up", true)] {
+            let when = self.bit.function(self.attribute(&format!("{name}_function")))?;
+            pulls.extend((when.is_some() || is_type(name)).then_some((Pull::To(level), when)));
+        }
+        Ok(pulls)
     }
 
     /// Puts `x_function` into the pin's function, and an open drain or source into its `three_state`.
@@ -183,6 +196,18 @@ impl PinReader<'_> {
         timings.extend(check(timings, None, RiseFall::from_fn(|level| self.attribute(in_pin.to(level))))?);
         Ok(())
     }
+}
+
+/// Those of every group inside `parent`, each text once.
+fn sdf_conditions(parent: &Group, bit: Bit) -> Vec<(String, Function)> {
+    let own = ["", "_start", "_end"].into_iter().filter_map(|suffix| {
+        let text = parent.text(&format!("sdf_cond{suffix}"))?;
+        Some((text.to_owned(), bit.function(parent.attribute(&format!("when{suffix}"))).ok()??))
+    });
+    let mut all: Vec<_> = own.chain(parent.groups.iter().flat_map(|group| sdf_conditions(group, bit))).collect();
+    all.sort_by(|a, b| a.0.cmp(&b.0));
+    all.dedup_by(|a, b| a.0 == b.0);
+    all
 }
 
 fn check_names(cell: &Cell, vectors: &Vectors) -> std::result::Result<(), String> {

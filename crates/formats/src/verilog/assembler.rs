@@ -8,8 +8,8 @@ use rustc_hash::FxBuildHasher;
 use super::expression::Expression;
 use super::symbols::Symbol;
 use super::syntax::{
-    Connection, Delays, DelaysIndex, Details, Direction, Instance, InstanceOf, MAX_OBJECTS, Module, Modules, Operand,
-    Place, Port, Range, Signal,
+    Connection, Delays, DelaysIndex, Details, Direction, Drive, Instance, InstanceOf, MAX_OBJECTS, Module, Modules,
+    Operand, Place, Port, Range, Signal,
 };
 use crate::source::Source;
 
@@ -71,11 +71,16 @@ impl Assembler {
     }
 
     pub fn delays(&mut self, delays: Option<Delays>) -> DelaysIndex {
-        let Some(delays) = delays else { return DelaysIndex::NONE };
-        if self.modules.delays.last() != Some(&delays) {
-            self.modules.delays.push(delays);
+        self.drive(Drive { delays, strengths: None })
+    }
+
+    pub(super) fn drive(&mut self, drive: Drive) -> DelaysIndex {
+        if drive == Drive::default() {
+            return DelaysIndex::NONE;
+        } else if self.modules.drives.last() != Some(&drive) {
+            self.modules.drives.push(drive);
         }
-        DelaysIndex(self.modules.delays.len() as u32 - 1)
+        DelaysIndex(self.modules.drives.len() as u32 - 1)
     }
 
     /// Starts an instance; the connections that follow are its own.

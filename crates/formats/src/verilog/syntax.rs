@@ -21,11 +21,11 @@ pub const MAX_OBJECTS: usize = 1 << 26;
 pub struct Modules {
     pub symbols: Symbols,
     pub files: Files,
-    pub delays: Vec<Delays>,
+    pub drives: Vec<Drive>,
     pub list: Vec<Module>,
 }
 
-/// An index into [`Modules::delays`], or past its end for none.
+/// An index into [`Modules::drives`], or past its end for a strong driver that states no delay.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct DelaysIndex(pub u32);
 
@@ -240,6 +240,25 @@ impl Delays {
     }
 }
 
+/// How hard a driver pulls, from the weakest to the strongest.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Strength {
+    HighZ,
+    Weak,
+    Pull,
+    #[default]
+    Strong,
+    Supply,
+}
+
+/// What is written between a gate's or an assignment's keyword and its terminals.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Drive {
+    pub delays: Option<Delays>,
+    /// Towards 0 and towards 1.
+    pub strengths: Option<[Strength; 2]>,
+}
+
 /// Verilog's gate primitives. The three-state ones have two inputs: data, then enable.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Gate {
@@ -255,10 +274,13 @@ pub enum Gate {
     Bufif1,
     Notif0,
     Notif1,
-    /// A weak 1: every other driver overrides it.
+    /// A 1 of pull strength, which an ordinary driver overrides.
     Pullup,
-    /// A weak 0.
     Pulldown,
+    /// The charge on a `trireg` net, which keeps its level while nothing drives it.
+    Trireg,
+    /// A switch that always conducts. Its two nets become one, so no netlist has it.
+    Tran,
 }
 
 impl Gate {
@@ -278,6 +300,7 @@ impl Gate {
             "notif1" => Self::Notif1,
             "pullup" => Self::Pullup,
             "pulldown" => Self::Pulldown,
+            "tran" => Self::Tran,
             _ => return None,
         })
     }

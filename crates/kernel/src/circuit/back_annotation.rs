@@ -81,7 +81,8 @@ impl<'a> Builder<'a> {
         let annotated = !self.sdf_arcs(instance).is_empty();
         let has_delay = [delays.fall, delays.rise, delays.turn_off] != [0.0; 3];
         let floats = has_delay && !node.inputs.is_empty() && node.function.floats();
-        if !annotated && !floats {
+        let has_turn_off = node.function.passes_z() && delays != Delays::new(delays.rise, delays.fall);
+        if !annotated && !floats && !has_turn_off {
             return None;
         }
         let own = with_delays(node, false, |_, _, transition| {

@@ -16,10 +16,8 @@ use rustc_hash::FxHashMap;
 use super::back_annotation::Fallbacks;
 use super::instances::Template;
 use super::loads::Wires;
+use super::shared_nets::SharedNet;
 use super::{Circuit, Devices, Gate, GateId, Input, Model, NodeId, PerGate, Sink, WireGroupId, feedback, fixed_delays};
-
-/// The most drivers that one resolver joins: the bits of a gate's input word.
-const MAX_RESOLVED: usize = 16;
 
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
@@ -35,6 +33,8 @@ pub struct Settings {
     pub drives: FxHashMap<NetId, f64>,
     /// Bidirectional ports and undriven nets that the stimulus drives. Inputs need not be listed.
     pub stimulated: Vec<NetId>,
+    /// Those of them that a recording drives. It includes the design's own output, so it yields to that.
+    pub recorded_inouts: Vec<NetId>,
     /// Whether an analysis needs the wires' networks.
     pub keep_wires: bool,
 }
@@ -66,7 +66,9 @@ pub(super) struct Builder<'a> {
     pub(super) wires: Wires,
     /// For each net, how many gates drive it.
     pub(super) driver_count: Vec<u32>,
-    pub(super) shared_nets: FxHashMap<NetId, Vec<GateId>>,
+    pub(super) shared_nets: FxHashMap<NetId, SharedNet>,
+    /// For each net, whether the design can leave it at Z.
+    pub(super) can_float: Vec<bool>,
     pub(super) expressions: FxHashMap<TruthTable, NodeId>,
     /// The gates that have no inputs yet, in the order of the instances and of each cell's nodes.
     pub(super) unconnected: Vec<GateId>,
@@ -94,6 +96,7 @@ pub fn build<'a>(design: &'a Design, settings: &'a Settings, devices: &'a Device
         wires: Wires::default(),
         driver_count: vec![0; net_count],
         shared_nets: FxHashMap::default(),
+        can_float: Vec::new(),
         expressions: FxHashMap::default(),
         unconnected: Vec::new(),
         keepers: FxHashMap::default(),
@@ -105,6 +108,7 @@ pub fn build<'a>(design: &'a Design, settings: &'a Settings, devices: &'a Device
     builder.gather_loads();
     let layout = builder.lay_out_devices()?;
     builder.circuit.sources = builder.add_drivers(layout.as_ref());
+    builder.find_floating_nets();
     builder.analyse_wires();
     builder.connect_instances();
     builder.add_timers(layout.is_some());
@@ -123,6 +127,7 @@ impl Gate {
             is_cell_output: false,
             in_feedback_loop: false,
             has_fixed_delays: false,
+            has_path_delays: false,
             is_on_resistive_net: false,
             input_count: 0,
             first_input: 0,
@@ -140,20 +145,6 @@ impl Builder<'_> {
     pub(super) fn add_hidden(&mut self, gate: Gate) -> GateId {
         self.circuit.gates.push(gate);
         GateId::new(self.circuit.gates.len() - 1)
-    }
-
-    /// Makes `gate` a driver of `net`: the net's own gate if it is the only one.
-    pub(super) fn add_driver(&mut self, net: NetId, gate: Gate) -> GateId {
-        let own = &mut self.circuit.gates[net.index()];
-        let (ceff, capacitance) = (own.ceff, own.capacitance);
-        if self.driver_count[net.index()] == 1 {
-            *own = Gate { ceff, capacitance, ..gate };
-            return GateId::from(net);
-        }
-        own.is_cell_output |= gate.is_cell_output;
-        let hidden = self.add_hidden(Gate { ceff, is_cell_output: false, ..gate });
-        self.shared_nets.entry(net).or_default().push(hidden);
-        hidden
     }
 
     pub(super) fn set_inputs(&mut self, gate: GateId, inputs: impl IntoIterator<Item = Input>) {
@@ -176,29 +167,6 @@ impl Builder<'_> {
         let node = self.add_node(Arc::new(expression_node(function.clone())));
         self.expressions.insert(function, node);
         node
-    }
-
-    /// Joins the drivers of each shared net through a tree of resolvers.
-    pub(super) fn resolve_shared_nets(&mut self) {
-        let mut shared: Vec<_> = self.shared_nets.drain().collect();
-        shared.sort_unstable();
-        for (net, mut drivers) in shared {
-            let floats = |gate: &Gate| self.circuit.node_of(gate).is_none_or(|node| node.function.floats());
-            // Drivers that never float work in parallel, and share the load.
-            let always_on: Vec<_> =
-                drivers.iter().copied().filter(|&driver| !floats(&self.circuit.gates[driver])).collect();
-            for &driver in &always_on {
-                self.circuit.gates[driver].ceff.iter_mut().for_each(|ceff| *ceff /= always_on.len() as f32);
-            }
-            while drivers.len() > MAX_RESOLVED {
-                let joined = self.add_hidden(Gate::new(Model::Resolver(Logic::Z)));
-                self.set_inputs(joined, drivers.drain(..MAX_RESOLVED).map(Input::direct));
-                drivers.push(joined);
-            }
-            let own = &mut self.circuit.gates[net.index()];
-            own.model = Model::Resolver(if let Model::Constant(pulled) = own.model { pulled } else { Logic::Z });
-            self.set_inputs(GateId::from(net), drivers.into_iter().map(Input::direct));
-        }
     }
 
     /// The bounds on noise depend on a channel's load and waveform, so they are checked for each instance.

@@ -2,9 +2,6 @@
 
 mod components;
 
-use involute_delay::cell::truth::TruthTable;
-use involute_formats::liberty::RegisterKind;
-
 use super::{Circuit, Gate, GateId, Input, PerGate};
 
 /// The master itself, its forward gate, and a buffer.
@@ -31,17 +28,9 @@ pub(super) fn mark_loops(circuit: &mut Circuit) {
 /// The inputs whose changes can change the output: all but the data of a flip-flop.
 fn trigger_mask(circuit: &Circuit, gate: &Gate) -> u16 {
     let Some(node) = circuit.node_of(gate) else { return u16::MAX };
-    let Some(storage) = node.storage.as_ref().filter(|storage| storage.table.is_none()) else {
-        let inputs = circuit.inputs(gate).iter().zip(0..).filter(|_| node.function.holds());
-        return inputs
-            .filter(|(input, _)| is_master(circuit, input.source, gate))
-            .fold(u16::MAX, |mask, (_, bit)| mask ^ 1 << bit);
-    };
-    let support = TruthTable::support;
-    storage.registers.iter().fold(support(&node.function), |mask, register| {
-        let data = if register.kind == RegisterKind::Latch { support(&register.data) } else { 0 };
-        mask | data | support(&register.clock) | support(&register.clear) | support(&register.preset)
-    })
+    let inputs = circuit.inputs(gate).iter().zip(0..).filter(|_| node.function.holds());
+    let masters = inputs.filter(|(input, _)| is_master(circuit, input.source, gate));
+    masters.fold(node.triggers(), |mask, (_, bit)| mask & !(1 << bit))
 }
 
 /// Whether a gate shows the master latch of a flip-flop that is made of stages: an earlier latch in the same cell as

@@ -5,14 +5,15 @@ use std::sync::Arc;
 use involute_base::diagnostic::{Diagnostic, Result};
 use involute_base::logic::{Expr, Logic};
 use involute_delay::cell::truth::TruthTable;
-use involute_delay::cell::{Cell, MAX_PRIMITIVE_INPUTS, gate_function};
+use involute_delay::cell::{Cell, MAX_PRIMITIVE_INPUTS, Pull, gate_function};
 use involute_delay::channel::involution::{Shape, Waveform};
-use involute_design::{Delays, Direction, InstanceId, NetId};
+use involute_design::{Delays, Direction, InstanceId, NetId, Strength};
 use involute_device::Layout;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::builder::Builder;
 use super::cells::{self, Wanted};
+use super::shared_nets::Rank;
 use super::{Gate, GateId, Input, InvolutionChannel, InvolutionId, Model, NodeId, PlacedCell, ShapeId};
 
 /// The part of an involution channel's shortest delay that is pure delay, unless a model file says otherwise.
@@ -31,8 +32,8 @@ pub(super) enum Template {
     Primitive(NodeId),
     /// A primitive with more inputs than one node takes.
     Wide(Arc<Expr<u32>>),
-    /// A pull-up or pull-down.
-    Weak(Logic),
+    /// A pull-up, a pull-down or the charge of a `trireg`.
+    Weak(Pull),
     /// Its transistors are simulated, so it has no gates.
     Device,
 }
@@ -58,8 +59,10 @@ impl Builder<'_> {
         let is_mostly_annotated = 2 * annotated > design.netlist.instance_count();
         let variants = design.netlist.kinds().iter().flat_map(|kind| [(kind, is_mostly_annotated), (kind, true)]);
         let variants: Vec<_> = variants.zip(has_gates).collect();
-        let wanted = variants.iter().filter_map(|&((kind, is_annotated), has_gates)| match kind {
-            involute_design::Kind::Cell { name, .. } if has_gates => Some(Wanted { name, is_annotated }),
+        let wanted = variants.iter().enumerate().filter_map(|(index, &((kind, is_annotated), has_gates))| match kind {
+            involute_design::Kind::Cell { name, .. } if has_gates => {
+                Some(Wanted { name, is_annotated, has_sdf_paths: index % 2 == 1 })
+            }
             _ => None,
         });
         let mut cells = cells::load(design, &wanted.collect::<Vec<_>>(), &mut self.warnings)?.into_iter();
@@ -73,9 +76,12 @@ impl Builder<'_> {
                     let pins = cell.terminals.iter().map(|terminal| kind.pin(terminal)).collect();
                     Template::Cell { cell: Arc::new(cell), pins, first_node }
                 }
-                involute_design::Kind::Gate { gate: involute_design::Gate::Pullup, .. } => Template::Weak(Logic::High),
-                involute_design::Kind::Gate { gate: involute_design::Gate::Pulldown, .. } => Template::Weak(Logic::Low),
-                &involute_design::Kind::Gate { gate, inputs } => self.primitive(gate_function(gate, inputs), inputs),
+                &involute_design::Kind::Gate { gate, inputs } => match gate {
+                    involute_design::Gate::Pullup => Template::Weak(Pull::To(true)),
+                    involute_design::Gate::Pulldown => Template::Weak(Pull::To(false)),
+                    involute_design::Gate::Trireg => Template::Weak(Pull::Hold),
+                    _ => self.primitive(gate_function(gate, inputs), inputs),
+                },
                 involute_design::Kind::Expression { function, inputs } => self.primitive(function.clone(), *inputs),
             };
             self.templates.push(template);
@@ -88,7 +94,7 @@ impl Builder<'_> {
             return Template::Wide(Arc::new(function));
         }
         let function = function.replaced(|&input| Expr::Var(input as usize));
-        Template::Primitive(self.expression(TruthTable::of(inputs as usize, &function)))
+        Template::Primitive(self.expression(TruthTable::of_assignment(inputs as usize, &function)))
     }
 
     /// The nets that an instance drives.
@@ -114,14 +120,7 @@ impl Builder<'_> {
         stimulated.dedup();
         for instance in netlist.instances() {
             self.outputs(instance).for_each(|net| self.driver_count[net.index()] += 1);
-            if let (&Template::Weak(level), Some(net)) =
-                (self.template(instance), netlist.connections(instance).first().copied().flatten())
-            {
-                // It counts as a driver so that the others are joined, which is where it acts.
-                self.driver_count[net.index()] += 1;
-                let own = &mut self.circuit.gates[net.index()].model;
-                *own = Model::Constant(if *own == Model::Constant(!level) { Logic::X } else { level });
-            }
+            self.add_pulls(instance);
         }
         let constants = netlist.constants().iter().filter(|(_, value)| *value != Logic::Z);
         stimulated
@@ -131,7 +130,12 @@ impl Builder<'_> {
         for &(net, value) in constants {
             self.add_driver(net, Gate::new(Model::Constant(value)));
         }
-        let sources = stimulated.into_iter().map(|net| (net, self.add_driver(net, Gate::new(Model::Input)))).collect();
+        let recorded: FxHashSet<_> = self.settings.recorded_inouts.iter().collect();
+        let add_source = |net| {
+            let rank = if recorded.contains(&net) { Rank::RECORDED } else { Rank::of(Strength::Strong) };
+            (net, self.add_ranked_driver(net, Gate::new(Model::Input), [rank; 2]))
+        };
+        let sources = stimulated.into_iter().map(add_source).collect();
         layout.into_iter().for_each(|layout| self.add_device_outputs(layout));
         let mut without_delay = 0;
         for instance in netlist.instances() {
@@ -141,7 +145,7 @@ impl Builder<'_> {
                 Template::Primitive(node) => without_delay += usize::from(self.add_primitive(instance, node)),
                 Template::Wide(_) => {
                     // Until its inputs are known, a buffer stands for the last part.
-                    let buffer = self.expression(TruthTable::of(1, &Expr::Var(0)));
+                    let buffer = self.expression(TruthTable::of_assignment(1, &Expr::Var(0)));
                     without_delay += usize::from(self.add_primitive(instance, buffer));
                 }
             }
@@ -154,6 +158,22 @@ impl Builder<'_> {
         }
         self.resolve_shared_nets();
         sources
+    }
+
+    fn add_pulls(&mut self, instance: InstanceId) {
+        let netlist = &self.design.netlist;
+        let pulls = match self.template(instance) {
+            &Template::Weak(pull) => vec![(0, pull)],
+            Template::Cell { cell, pins, .. } => {
+                cell.pulls.iter().filter_map(|&(terminal, pull)| Some((pins[terminal]?, pull))).collect()
+            }
+            _ => return,
+        };
+        for (pin, pull) in pulls {
+            let side = usize::from(pull == Pull::To(true));
+            let strength = netlist.strengths(instance).map_or(Strength::Pull, |strengths| strengths[side]);
+            netlist.connections(instance)[pin].into_iter().for_each(|net| self.add_pull(net, pull, strength));
+        }
     }
 
     /// Returns whether it is a gate that was left without a delay.
@@ -177,7 +197,9 @@ impl Builder<'_> {
             ..Gate::new(Model::Inertial)
         };
         let gate = match netlist.connections(instance)[0] {
-            Some(net) => self.add_driver(net, gate),
+            Some(net) => {
+                self.add_ranked_driver(net, gate, netlist.strengths(instance).unwrap_or_default().map(Rank::of))
+            }
             None => self.add_hidden(Gate { is_cell_output: false, ..gate }),
         };
         self.choose_model(gate, self.settings.delay_of(netlist, instance));
@@ -198,9 +220,17 @@ impl Builder<'_> {
         let scale = [if is_short { 0.0 } else { 1.0 }; 2];
         for (node, shared) in cell.nodes.iter().zip((first_node..).map(NodeId::new)) {
             let index = self.annotated_node(instance, node, pins).unwrap_or(shared);
-            let gate = Gate { node: Some(index), scale, instance: Some(instance), ..Gate::new(Model::Inertial) };
+            let gate = Gate {
+                node: Some(index),
+                scale,
+                has_path_delays: true,
+                instance: Some(instance),
+                ..Gate::new(Model::Inertial)
+            };
             let gate = match pins[node.terminal].and_then(|pin| netlist.connections(instance)[pin]) {
-                Some(net) => self.add_driver(net, Gate { is_cell_output: true, ..gate }),
+                Some(net) => {
+                    self.add_ranked_driver(net, Gate { is_cell_output: true, ..gate }, [Rank::of(node.strength); 2])
+                }
                 None => {
                     let ceff = cell.load[node.terminal].map(|load| load as f32);
                     self.add_hidden(Gate { ceff, capacitance: cell.capacitance[node.terminal] as f32, ..gate })
@@ -281,6 +311,11 @@ impl Builder<'_> {
             pin,
         ) {
             (Some(node), _) => Input::direct(gates[node]),
+            (None, Some(pin)) if self.design.netlist.connections(instance)[*pin].is_none() => {
+                let drivers = cell.nodes.iter().zip(gates).filter(|(node, _)| pins[node.terminal] == Some(*pin));
+                let pulls = cell.pulls.iter().filter(|pull| pull.0 == terminal);
+                self.open_pin(drivers.map(|(node, &gate)| (gate, node.strength)), pulls.map(|pull| pull.1))
+            }
             (None, Some(pin)) => self.sink(instance, *pin, exact),
             (None, None) => self.floating(),
         };

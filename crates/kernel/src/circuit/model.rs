@@ -69,8 +69,8 @@ pub enum Model {
     RcWire(InvolutionId),
     /// A net that can float, as its fanout sees it: the charge keeps the last value.
     Keeper,
-    /// A net with several drivers, and the value that it takes if all of them float.
-    Resolver(Logic),
+    /// A net with several drivers, or some of those drivers together.
+    Resolver(Resolution),
     /// A hybrid gate from delay tables that drives a long wire.
     WireDriver,
     /// A node of a long wire.
@@ -119,9 +119,25 @@ impl Model {
     }
 }
 
-/// The value of a net from those of its `count` drivers.
-pub(crate) fn resolve(drivers: Word, count: usize, undriven: Logic) -> Logic {
-    (0..count).map(|bit| drivers.get(bit)).filter(|&value| value != Logic::Z).reduce(Logic::merge).unwrap_or(undriven)
+/// How a resolver joins its drivers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Resolution {
+    /// Whether the drivers differ in strength, the strongest first. Otherwise those that disagree give X.
+    pub is_by_strength: bool,
+    /// The value while all drivers float.
+    pub(crate) undriven: Logic,
+    /// Whether the net rather keeps the value that it has then.
+    pub(crate) keeps: bool,
+}
+
+impl Resolution {
+    pub(crate) const WIRE: Self = Self { is_by_strength: false, undriven: Logic::Z, keeps: false };
+
+    /// The value from those of `count` drivers. None if all of them float.
+    pub(crate) fn driven(self, drivers: Word, count: usize) -> Option<Logic> {
+        let mut values = (0..count).map(|bit| drivers.get(bit)).filter(|&value| value != Logic::Z);
+        if self.is_by_strength { values.next() } else { values.reduce(Logic::merge) }
+    }
 }
 
 impl Builder<'_> {

@@ -62,10 +62,7 @@ impl Builder<'_> {
             }
             time_constant = None;
         }
-        // Only Verilog's delay models read a floating net as X.
-        if !matches!(model, DelayModel::Pure | DelayModel::Inertial) {
-            input.source = self.behind_keeper(input.source);
-        }
+        input.source = self.behind_keeper(input.source, net, instance, pin);
         let delay = input.wire_delay[0].max(input.wire_delay[1]);
         if (delay <= NEGLIGIBLE_DELAY && resistive.is_none()) || (takes_wire_delays && time_constant.is_none()) {
             return input;
@@ -83,22 +80,6 @@ impl Builder<'_> {
         self.circuit.resistive_nets.wire_ends.extend(resistive.map(|end| (wire_end, end)));
         self.set_inputs(wire_end, [input]);
         Input::direct(wire_end)
-    }
-
-    /// The gate that shows a net with its last value kept while it floats.
-    fn behind_keeper(&mut self, net: GateId) -> GateId {
-        let gate = &self.circuit.gates[net];
-        let floats = gate.model == Model::Resolver(Logic::Z)
-            || self.circuit.node_of(gate).is_some_and(|node| node.function.floats());
-        if !floats {
-            return net;
-        } else if let Some(&keeper) = self.keepers.get(&net) {
-            return keeper;
-        }
-        let keeper = self.add_hidden(Gate::new(Model::Keeper));
-        self.set_inputs(keeper, [Input::direct(net)]);
-        self.keepers.insert(net, keeper);
-        keeper
     }
 
     /// The gate that shows when `source` crosses another threshold than its own. Only an involution channel has one

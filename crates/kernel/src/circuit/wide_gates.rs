@@ -5,7 +5,7 @@ use involute_delay::cell::MAX_PRIMITIVE_INPUTS;
 use involute_delay::cell::truth::TruthTable;
 
 use super::builder::Builder;
-use super::{Gate, Input, Model};
+use super::{Gate, GateId, Input, Model};
 
 impl Builder<'_> {
     /// Builds `function` from gates without delay. Its variables and the result are positions in `signals`.
@@ -22,7 +22,7 @@ impl Builder<'_> {
         };
         let narrower = match function {
             Expr::Var(signal) => return *signal,
-            _ if function.variables().len() <= MAX_PRIMITIVE_INPUTS => return self.add_instant(function, signals),
+            _ if function.variables().len() <= MAX_PRIMITIVE_INPUTS => return self.add_part(function, signals),
             Expr::And(terms) => chain(self, terms, Expr::And),
             Expr::Or(terms) => chain(self, terms, Expr::Or),
             Expr::Xor(terms) => chain(self, terms, Expr::Xor),
@@ -36,21 +36,23 @@ impl Builder<'_> {
         self.lower(&narrower, signals)
     }
 
-    fn add_instant(&mut self, function: &Expr<u32>, signals: &mut Vec<Input>) -> u32 {
+    fn add_part(&mut self, function: &Expr<u32>, signals: &mut Vec<Input>) -> u32 {
         let mut inputs = Vec::new();
         let function = function.replaced(|&signal| {
             inputs.push(signals[signal as usize]);
             Expr::Var(inputs.len() - 1)
         });
-        let node = self.expression(TruthTable::of(inputs.len(), &function));
-        let gate = self.add_hidden(Gate {
-            node: Some(node),
-            scale: [0.0; 2],
-            has_fixed_delays: true,
-            ..Gate::new(Model::Inertial)
-        });
-        self.set_inputs(gate, inputs);
+        let gate = self.add_instant(TruthTable::of_assignment(inputs.len(), &function), inputs);
         signals.push(Input::direct(gate));
         signals.len() as u32 - 1
+    }
+
+    /// A hidden gate without delay.
+    pub(super) fn add_instant(&mut self, function: TruthTable, inputs: impl IntoIterator<Item = Input>) -> GateId {
+        let node = Some(self.expression(function));
+        let gate =
+            self.add_hidden(Gate { node, scale: [0.0; 2], has_fixed_delays: true, ..Gate::new(Model::Inertial) });
+        self.set_inputs(gate, inputs);
+        gate
     }
 }

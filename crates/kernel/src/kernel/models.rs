@@ -86,7 +86,7 @@ macro_rules! dispatch {
             Model::WireDelay => WireDelay.$method((), $($argument),*),
             Model::RcWire(index) => $models.involutions.$method(RcWire(index), $($argument),*),
             Model::Keeper => Keeper.$method((), $($argument),*),
-            Model::Resolver(undriven) => Resolver.$method(undriven, $($argument),*),
+            Model::Resolver(rule) => Resolver.$method(rule, $($argument),*),
             Model::WireDriver => $models.long_wires.$method(Driver, $($argument),*),
             Model::WireProbe => $models.long_wires.$method(Probe, $($argument),*),
             Model::WireGroup(index) => $models.long_wires.$method(index, $($argument),*),

@@ -7,7 +7,9 @@ use rustc_hash::FxHashMap;
 use super::{Overrides, Parser, SYNTHESISE, Step, Stop};
 use crate::verilog::expression::Expression;
 use crate::verilog::lexer::Token;
-use crate::verilog::syntax::{Assign, DelaysIndex, Direction, Gate, InstanceOf, MAX_WIDTH, Place, Port, Range, Signal};
+use crate::verilog::syntax::{
+    Assign, DelaysIndex, Direction, Drive, Gate, InstanceOf, MAX_WIDTH, Place, Port, Range, Signal, Strength,
+};
 
 /// The parts of a module that can only be resolved once all its declarations are read.
 #[derive(Default)]
@@ -48,7 +50,8 @@ fn direction(word: &str) -> Option<Direction> {
 }
 
 pub(super) fn starts_declaration(word: &str) -> bool {
-    let is_net = matches!(word, "wire" | "tri" | "uwire" | "tri0" | "tri1" | "supply0" | "supply1" | "reg" | "logic");
+    let is_net =
+        matches!(word, "wire" | "tri" | "uwire" | "tri0" | "tri1" | "trireg" | "supply0" | "supply1" | "reg" | "logic");
     is_net || direction(word).is_some()
 }
 
@@ -101,16 +104,22 @@ impl<'a> Parser<'a> {
                 "signed" => declaration.is_signed = true,
                 "unsigned" | "scalared" | "vectored" => {}
                 "integer" | "real" | "int" | "bit" | "var" => return Err(self.behavioural(word)),
-                "wand" | "wor" | "triand" | "trior" | "trireg" => return Err(self.unsupported(word)),
+                "wand" | "wor" | "triand" | "trior" => return Err(self.unsupported(word)),
                 _ if direction(word).is_some() => declaration.direction = direction(word),
                 _ if starts_declaration(word) => declaration.net_type = word,
                 _ => break,
             }
             self.lexer.advance()?;
         }
-        self.strength()?;
+        if declaration.net_type == "trireg" && self.eat("(")? {
+            // The size of a charge matters only between nets that switches join.
+            self.name("`small`, `medium` or `large`")?;
+            self.expect(")")?;
+        }
+        let strengths = self.strengths(Strength::Strong)?;
         declaration.range = self.optional_range()?;
-        declaration.delays = self.delays()?;
+        let delays = self.delays()?;
+        declaration.delays = self.assembler.drive(Drive { delays, strengths });
         Ok(declaration)
     }
 
@@ -132,6 +141,7 @@ impl<'a> Parser<'a> {
             "supply1" => self.assembler.module.supplies.push((index, Logic::High, place)),
             "tri0" => self.pull(Gate::Pulldown, index, place),
             "tri1" => self.pull(Gate::Pullup, index, place),
+            "trireg" => self.pull(Gate::Trireg, index, place),
             _ => {}
         }
         if self.is_at("[") {

@@ -226,6 +226,10 @@ impl Parser<'_> {
     fn primary(&mut self, context: Context) -> Step<Expression> {
         match self.lexer.token {
             Token::Word("$urandom_range") if context.is_delay => self.mean_of_random_delay(context),
+            Token::Word(name @ ("$urandom_range" | "$urandom" | "$random")) => Err(self.refuse(
+                &format!("a random choice (`{name}`)"),
+                "for an arbiter, remove this logic and use the built-in cell MUTEX or WAIT",
+            )),
             Token::Word(name) if name.starts_with('$') => Err(self.behavioural(name)),
             Token::Word(_) | Token::Escaped(_) => self.reference(context),
             Token::Real(value) => Ok(self.lexer.advance().map(|()| Expression::Real(value))?),

@@ -7,7 +7,7 @@ use super::declarations::starts_declaration;
 use super::{Overrides, Parser, SYNTHESISE, Step, Stop};
 use crate::verilog::expression::Expression;
 use crate::verilog::lexer::{Timescale, Token};
-use crate::verilog::syntax::{Assign, Delays, DelaysIndex, Gate, InstanceOf};
+use crate::verilog::syntax::{Assign, Delays, DelaysIndex, Drive, Gate, InstanceOf, Strength};
 
 /// For delays with no `timescale before them.
 pub(super) const DEFAULT_TIMESCALE: Timescale = Timescale { unit: 1e3, precision: 1e-3 };
@@ -29,6 +29,7 @@ impl<'a> Parser<'a> {
             "assign" => self.assigns(),
             "parameter" | "localparam" | "specparam" => self.parameters(";"),
             "specify" => self.specify(),
+            "initial" if self.skip_sdf_annotate()? => Ok(()),
             "module" | "primitive" => Err(self.lexer.expected("`endmodule`").into()),
             "always" | "always_comb" | "always_ff" | "always_latch" | "initial" | "final" | "function" | "task"
             | "integer" | "int" | "bit" | "real" | "realtime" | "time" | "event" | "typedef" | "enum" | "struct"
@@ -36,8 +37,8 @@ impl<'a> Parser<'a> {
             "generate" | "genvar" | "for" | "if" | "case" => Err(self.refuse("a generate construct", SYNTHESISE)),
             "defparam" => Err(self.refuse("a `defparam`", "set the parameter at the instance, with #(.NAME(value))")),
             "timeunit" | "timeprecision" => Err(self.refuse(&format!("a `{word}`"), "use `timescale")),
-            "nmos" | "pmos" | "cmos" | "rnmos" | "rpmos" | "rcmos" | "tran" | "tranif0" | "tranif1" | "rtran"
-            | "rtranif0" | "rtranif1" | "wand" | "wor" | "triand" | "trior" | "trireg" => Err(self.unsupported(word)),
+            "nmos" | "pmos" | "cmos" | "rnmos" | "rpmos" | "rcmos" | "tranif0" | "tranif1" | "rtran" | "rtranif0"
+            | "rtranif1" | "wand" | "wor" | "triand" | "trior" => Err(self.unsupported(word)),
             _ => self.instances(),
         }
     }
@@ -58,31 +59,58 @@ impl<'a> Parser<'a> {
         Err(self.refuse("a `specify` block", "give a Liberty file that defines this cell, or move the delays to gates"))
     }
 
-    /// Passes over a drive strength that changes nothing.
-    pub(super) fn strength(&mut self) -> Step {
+    /// Passes over an `initial` block that only calls `$sdf_annotate`. Returns whether it is one.
+    fn skip_sdf_annotate(&mut self) -> Step<bool> {
+        let start = self.lexer.clone();
+        self.lexer.advance()?;
+        let (is_block, mut calls) = (self.eat("begin")?, 0);
+        while (is_block || calls == 0) && self.eat("$sdf_annotate")? {
+            while !self.eat(";")? && self.lexer.token != Token::End {
+                self.lexer.advance()?;
+            }
+            calls += 1;
+        }
+        let is_all = calls > 0 && (!is_block || self.eat("end")?);
+        let end = std::mem::replace(&mut self.lexer, start);
+        if is_all {
+            self.warn("`$sdf_annotate` is skipped; give its file with --sdf");
+            self.lexer = end;
+        }
+        Ok(is_all)
+    }
+
+    /// The strengths and the delays that come next, if any. A level that is not listed has the `usual` strength.
+    pub(super) fn drive(&mut self, usual: Strength) -> Step<DelaysIndex> {
+        let strengths = self.strengths(usual)?;
+        let delays = self.delays()?;
+        Ok(self.assembler.drive(Drive { delays, strengths }))
+    }
+
+    /// None if they are the `usual` ones.
+    pub(super) fn strengths(&mut self, usual: Strength) -> Step<Option<[Strength; 2]>> {
         if !self.is_at("(") {
-            return Ok(());
+            return Ok(None);
         }
         let mut ahead = self.lexer.clone();
         ahead.advance()?;
-        let is_strength = |word: &str| {
-            word.strip_suffix(['0', '1'])
-                .is_some_and(|stem| matches!(stem, "supply" | "strong" | "pull" | "weak" | "highz"))
-        };
-        if !matches!(ahead.token, Token::Word(word) if is_strength(word)) {
-            return Ok(());
+        if strength(ahead.token).is_none() {
+            return Ok(None);
         }
         self.lexer = ahead;
-        self.list(")", |parser| match parser.lexer.token {
-            Token::Word("strong0" | "strong1") => Ok(parser.lexer.advance()?),
-            _ => Err(parser.refuse("a drive strength", "use three-state gates, `pullup` or `pulldown` without one")),
-        })
+        let mut given = [None; 2];
+        self.list(")", |parser| {
+            let (level, strength) = strength(parser.lexer.token).ok_or_else(|| parser.lexer.expected("a strength"))?;
+            if given[level].replace(strength).is_some() {
+                return Err(parser.lexer.error(format!("the strength towards {level} is given twice")).into());
+            }
+            Ok(parser.lexer.advance()?)
+        })?;
+        Ok(Some(given.map(|strength| strength.unwrap_or(usual))).filter(|&strengths| strengths != [usual; 2]))
     }
 
     fn assigns(&mut self) -> Step {
         self.lexer.advance()?;
-        self.strength()?;
-        let delays = self.delays()?;
+        let delays = self.drive(Strength::Strong)?;
         self.list(";", |parser| {
             let place = parser.place();
             let target = parser.expression()?;
@@ -99,8 +127,8 @@ impl<'a> Parser<'a> {
     fn gates(&mut self, gate: Gate) -> Step {
         let has_short_delay = self.lexer.follows_short_delay_comment;
         self.lexer.advance()?;
-        self.strength()?;
-        let delays = self.delays()?;
+        let is_pull = matches!(gate, Gate::Pullup | Gate::Pulldown);
+        let delays = self.drive(if is_pull { Strength::Pull } else { Strength::Strong })?;
         self.list(";", |parser| {
             parser.instance_start(InstanceOf::Gate(gate), delays, has_short_delay)?;
             let mut count = 0;
@@ -115,6 +143,7 @@ impl<'a> Parser<'a> {
                 Gate::Bufif0 | Gate::Bufif1 | Gate::Notif0 | Gate::Notif1 if count != 3 => {
                     "an output, data and an enable"
                 }
+                Gate::Tran if count != 2 || delays != DelaysIndex::NONE => "two nets, and no delay or strength",
                 _ if count < 2 => "an output and an input",
                 _ => return Ok(()),
             };
@@ -126,7 +155,7 @@ impl<'a> Parser<'a> {
         let has_short_delay = self.lexer.follows_short_delay_comment;
         let of = self.name("the name of a cell")?;
         let of = InstanceOf::Named(self.assembler.intern(of));
-        self.strength()?;
+        self.strengths(Strength::Strong)?;
         let overrides = self.overrides()?;
         self.list(";", |parser| {
             parser.instance_start(of, DelaysIndex::NONE, has_short_delay)?;
@@ -204,9 +233,9 @@ impl<'a> Parser<'a> {
     }
 
     /// `#d`, `#(d)`, `#(rise, fall)` or `#(rise, fall, turn_off)`, if it comes next.
-    pub(super) fn delays(&mut self) -> Step<DelaysIndex> {
+    pub(super) fn delays(&mut self) -> Step<Option<Delays>> {
         if !self.eat("#")? {
-            return Ok(DelaysIndex::NONE);
+            return Ok(None);
         }
         let mut values = SmallVec::<[f64; 3]>::new();
         if self.eat("(")? {
@@ -230,6 +259,20 @@ impl<'a> Parser<'a> {
             [rise, fall, turn_off] => Delays { rise, fall, turn_off },
             _ => return Err(self.lexer.error("there are at most three delays: rise, fall and turn-off").into()),
         };
-        Ok(self.assembler.delays(Some(delays)))
+        Ok(Some(delays))
     }
+}
+
+/// The level and the strength that a word such as `weak1` names.
+fn strength(token: Token<'_>) -> Option<(usize, Strength)> {
+    let Token::Word(word) = token else { return None };
+    let strength = match word.strip_suffix(['0', '1'])? {
+        "supply" => Strength::Supply,
+        "strong" => Strength::Strong,
+        "pull" => Strength::Pull,
+        "weak" => Strength::Weak,
+        "highz" => Strength::HighZ,
+        _ => return None,
+    };
+    Some((usize::from(word.ends_with('1')), strength))
 }

@@ -2,10 +2,11 @@
 
 use involute_base::logic::Logic;
 use involute_delay::cell::arcs::{TimingArc, Transition};
+use involute_delay::cell::truth::Word;
 use involute_delay::channel::ramp::Cause;
 
 use crate::circuit::GateId;
-use crate::kernel::scheduler::{Context, Output};
+use crate::kernel::scheduler::{Context, InputChange, Output};
 
 /// NLDM delay and slew of the selected timing arc. The delay includes that of a short wire to the arc's input.
 #[derive(Clone, Copy)]
@@ -15,6 +16,18 @@ pub(super) struct ArcDelay {
     /// The gate that drives the arc's input.
     pub(super) source: GateId,
     pub(super) cause: Cause,
+}
+
+impl ArcDelay {
+    #[inline(always)]
+    fn none(gate: Context<'_>) -> Self {
+        Self { delay: f64::INFINITY, slew: 0.0, source: gate.id(), cause: Cause::default() }
+    }
+
+    #[inline(always)]
+    fn faster(self, other: Self) -> Self {
+        if other.delay < self.delay { other } else { self }
+    }
 }
 
 /// A change of a gate's function, and the arc that delays it.
@@ -32,34 +45,71 @@ pub(super) fn bits(mask: u16) -> impl Iterator<Item = usize> {
     rest.take_while(|&mask| mask != 0).map(|mask| mask.trailing_zeros() as usize)
 }
 
-/// The fastest arc from the inputs that `changed`, as in Verilog.
+/// The fastest arc from the inputs that have changed, as in Verilog.
 #[inline]
-pub(super) fn fastest_arc(gate: Context<'_>, changed: u16, from: Logic, to: Logic) -> ArcDelay {
-    let (spec, arcs, pins, inputs) = (gate.spec(), &gate.node().arcs, gate.pins(), gate.latched_inputs());
-    let mut best = ArcDelay { delay: f64::INFINITY, slew: 0.0, source: gate.id(), cause: Cause::default() };
-    let mut consider = |bit: usize, transition: Transition| {
-        let pin = &pins[bit];
-        let (ceff, scale) = (f64::from(spec.ceff[transition.side()]), f64::from(gate.scale()[transition.side()]));
-        let input_slew = pin.slew(gate.of(pin.source).slew());
-        let arc = arcs.select(bit, inputs.levels(), transition);
-        let (delay, slew) = match spec.is_on_resistive_net {
-            true => on_resistive_net(gate, arcs.get(arc), input_slew.into(), transition),
-            false => arcs.get(arc).timing(input_slew.into(), ceff),
-        };
-        let delay = scale * delay + f64::from(pin.wire_delay[usize::from(inputs.high >> bit & 1)]);
-        if delay < best.delay {
-            best =
-                ArcDelay { delay, slew: (scale * slew) as f32, source: pin.source, cause: Cause { input_slew, arc } };
-        }
-    };
-    for bit in bits(changed).take_while(|&bit| bit < pins.len()) {
-        consider(bit, Transition::between(from, to));
-        // As for a Verilog gate, a change to X takes the shorter delay.
-        if to == Logic::X {
-            [Transition::Fall, Transition::Rise].into_iter().for_each(|transition| consider(bit, transition));
-        }
+fn fastest_arc(gate: Context<'_>, change: InputChange, from: Logic, to: Logic) -> ArcDelay {
+    let (inputs, pins) = (gate.latched_inputs(), gate.pins().len());
+    let is_known = inputs.unknown == 0 && from != Logic::X && to != Logic::X;
+    let mut best = ArcDelay::none(gate);
+    for bit in bits(change.changed).take_while(|&bit| bit < pins) {
+        best = best.faster(match is_known {
+            true => arc_delay(gate, bit, inputs.high, Transition::between(from, to)),
+            false => arc_with_unknowns(gate, bit, change.old, from, to),
+        });
+    }
+    if best.delay == f64::INFINITY {
+        // As in Verilog, a change that no path is for takes no time.
+        best.delay = 0.0;
     }
     best
+}
+
+/// `levels` are those after the change of the input `bit`. The delay is infinite if the cell has no such path.
+#[inline(always)]
+fn arc_delay(gate: Context<'_>, bit: usize, levels: u16, transition: Transition) -> ArcDelay {
+    let (spec, arcs, pin) = (gate.spec(), &gate.node().arcs, &gate.pins()[bit]);
+    let (ceff, scale) = (f64::from(spec.ceff[transition.side()]), f64::from(gate.scale()[transition.side()]));
+    let input_slew = pin.slew(gate.of(pin.source).slew());
+    let arc = arcs.select(bit, levels, transition);
+    let (delay, slew) = match spec.is_on_resistive_net {
+        true => on_resistive_net(gate, arcs.get(arc), input_slew.into(), transition),
+        false => arcs.get(arc).timing(input_slew.into(), ceff),
+    };
+    let delay = match arcs.get(arc).is_absent {
+        true => f64::INFINITY,
+        false => scale * delay + f64::from(pin.wire_delay[usize::from(levels >> bit & 1)]),
+    };
+    ArcDelay { delay, slew: (scale * slew) as f32, source: pin.source, cause: Cause { input_slew, arc } }
+}
+
+/// The delay from one input where the output leaves or enters X, or an input is X or Z: IEEE 1364, 7.14 for a gate and
+/// 14.3.2 for a path.
+#[inline(never)]
+fn arc_with_unknowns(gate: Context<'_>, bit: usize, old: Word, from: Logic, to: Logic) -> ArcDelay {
+    use Transition::{Fall, HighToZ, LowToZ, Rise};
+    let (function, mut inputs) = (&gate.node().function, gate.latched_inputs());
+    if inputs.get(bit).known().is_none() {
+        // An edge from 0 to X counts as a rising one.
+        inputs.set(1 << bit, (old.get(bit) == Logic::Low).into());
+    }
+    let delay = |transition| {
+        // A condition that is unknown holds, so each way in which the unknown inputs let this one through counts.
+        let entry = |levels: u16| function.entries()[usize::from(levels)];
+        let sensitizing = inputs.completions().filter(|&levels| entry(levels) != entry(levels ^ 1 << bit));
+        let delays = sensitizing.map(|levels| arc_delay(gate, bit, levels, transition));
+        delays.reduce(ArcDelay::faster).unwrap_or_else(|| arc_delay(gate, bit, inputs.levels(), transition))
+    };
+    let fastest = |all: &[Transition]| all.iter().map(|&each| delay(each)).fold(ArcDelay::none(gate), ArcDelay::faster);
+    match (from, to, gate.spec().has_path_delays, function.floats()) {
+        (_, Logic::X, false, _) => fastest(&[Fall, Rise, LowToZ]),
+        (Logic::Low, Logic::X, true, true) => fastest(&[Rise, LowToZ]),
+        (Logic::High, Logic::X, true, true) => fastest(&[Fall, HighToZ]),
+        (Logic::Z, Logic::X, true, _) => fastest(&[Fall, Rise]),
+        (Logic::X, Logic::Z, true, _) => {
+            std::cmp::max_by(delay(LowToZ), delay(HighToZ), |a, b| a.delay.total_cmp(&b.delay))
+        }
+        _ => delay(Transition::between(from, to)),
+    }
 }
 
 /// The delay and slew of an arc, with the Ceff that its own output slew gives.
@@ -72,10 +122,10 @@ fn on_resistive_net(gate: Context<'_>, arc: &TimingArc, input_slew: f64, transit
 
 /// Makes `goal` the gate's goal. None if it was that already.
 #[inline]
-pub(super) fn change_goal(output: &mut Output<'_>, changed: u16, goal: Logic) -> Option<GoalChange> {
+pub(super) fn change_goal(output: &mut Output<'_>, change: InputChange, goal: Logic) -> Option<GoalChange> {
     let old = output.set_goal(goal);
     (goal != old).then(|| {
-        let arc = fastest_arc(output.context(), changed, old, goal);
+        let arc = fastest_arc(output.context(), change, old, goal);
         output.set_cause(arc.source);
         GoalChange { old, new: goal, arc }
     })
@@ -83,7 +133,7 @@ pub(super) fn change_goal(output: &mut Output<'_>, changed: u16, goal: Logic) ->
 
 /// Evaluates the function on the latched inputs. None if its value stays.
 #[inline]
-pub(super) fn evaluate_function(output: &mut Output<'_>, changed: u16) -> Option<GoalChange> {
+pub(super) fn evaluate_function(output: &mut Output<'_>, change: InputChange) -> Option<GoalChange> {
     let goal = output.node().function.eval(output.context().latched_inputs(), output.context().goal());
-    change_goal(output, changed, goal)
+    change_goal(output, change, goal)
 }

@@ -46,7 +46,7 @@ fn schedule_with(output: &mut Output<'_>, goal: GoalChange, rule: impl Fn(&mut O
 
 impl GateModel<()> for Inertial {
     fn on_inputs(&mut self, (): (), output: &mut Output<'_>, change: InputChange) {
-        if let Some(goal) = evaluate_function(output, change.changed) {
+        if let Some(goal) = evaluate_function(output, change) {
             Self::schedule(output, goal);
         }
     }
@@ -66,7 +66,7 @@ impl GateModel<TableId> for Inertial {
 
 impl GateModel<()> for Transport {
     fn on_inputs(&mut self, (): (), output: &mut Output<'_>, change: InputChange) {
-        if let Some(goal) = evaluate_function(output, change.changed) {
+        if let Some(goal) = evaluate_function(output, change) {
             Self::schedule(output, goal);
         }
     }

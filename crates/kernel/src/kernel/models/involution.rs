@@ -92,7 +92,7 @@ impl GateModel<InvolutionId> for Involutions {
     }
 
     fn on_inputs(&mut self, index: InvolutionId, output: &mut Output<'_>, change: InputChange) {
-        let Some(GoalChange { old, new, arc }) = evaluate_function(output, change.changed) else { return };
+        let Some(GoalChange { old, new, arc }) = evaluate_function(output, change) else { return };
         let delay = arc.delay.max(0.0);
         output.log_switch(output.circuit().involutions[index].pure_delay, new, arc.cause);
         let change = Pending { time: output.context().at(delay), value: new, slew: arc.slew };

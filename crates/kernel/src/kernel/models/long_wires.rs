@@ -90,7 +90,7 @@ impl GateModel<Driver> for LongWires {
         }
         // The group runs ahead, so the crossings that it has scheduled are past as far as the driver is concerned.
         let present = output.context().projected();
-        match inputs.fallback.choose(output, change.changed, present) {
+        match inputs.fallback.choose(output, change, present) {
             Mode::Digital(None) => return,
             Mode::Digital(Some(goal)) => {
                 let fallback = inputs.fallback;

@@ -5,7 +5,7 @@ use involute_delay::cell::arcs::Transition;
 use involute_delay::channel::ramp::Cause;
 
 use super::GateModel;
-use crate::circuit::resolve;
+use crate::circuit::Resolution;
 use crate::kernel::scheduler::{InputChange, Output, Pending};
 
 /// A gate that does not respond to inputs: its changes are scheduled from outside, or it has none.
@@ -62,13 +62,14 @@ impl GateModel<()> for Keeper {
     }
 }
 
-/// A net with several drivers. Its index is the value that it takes when they all float.
+/// A net with several drivers.
 pub(super) struct Resolver;
 
-impl GateModel<Logic> for Resolver {
-    fn on_inputs(&mut self, undriven: Logic, output: &mut Output<'_>, change: InputChange) {
+impl GateModel<Resolution> for Resolver {
+    fn on_inputs(&mut self, rule: Resolution, output: &mut Output<'_>, change: InputChange) {
         let gate = output.context();
-        let value = resolve(gate.inputs(), gate.pins().len(), undriven);
+        let undriven = if rule.keeps { gate.projected() } else { rule.undriven };
+        let value = rule.driven(gate.inputs(), gate.pins().len()).unwrap_or(undriven);
         if value != gate.projected() {
             let driver = gate.pins().get(change.changed.trailing_zeros() as usize).map_or(gate.id(), |pin| pin.source);
             let change = Pending { time: gate.now(), value, slew: gate.of(driver).slew() };

@@ -110,7 +110,7 @@ impl GateModel<RampId> for Ramps {
 impl Ramps {
     #[inline(never)]
     fn respond(&mut self, index: RampId, output: &mut Output<'_>, change: InputChange) {
-        match self.states[index].inputs.fallback.choose_inertial(output, change.changed) {
+        match self.states[index].inputs.fallback.choose_inertial(output, change) {
             Mode::Digital(_) => return,
             Mode::AnalogAgain => self.reset(index, output, change.old),
             Mode::Analog => {}

@@ -99,7 +99,7 @@ impl GateModel<SlopeId> for Slopes {
 
     #[inline(never)]
     fn on_inputs(&mut self, index: SlopeId, output: &mut Output<'_>, change: InputChange) {
-        match self.states[index].fallback.choose_inertial(output, change.changed) {
+        match self.states[index].fallback.choose_inertial(output, change) {
             Mode::Digital(_) => return,
             Mode::AnalogAgain => self.reset(index, output, change.old),
             Mode::Analog => {}

@@ -29,8 +29,8 @@ impl Stacks {
         Self { states: vec![None; circuit.counts.stacks] }
     }
 
-    /// Plans the next edge from the latched inputs, of which none need have `changed`, and from the aggressors' edges.
-    fn update(&mut self, index: StackId, output: &mut Output<'_>, changed: u16) {
+    /// Plans the next edge from the latched inputs, of which none need have changed, and from the aggressors' edges.
+    fn update(&mut self, index: StackId, output: &mut Output<'_>, change: Option<InputChange>) {
         let (Some(model), Some(state)) = (&output.node().stack, &mut self.states[index]) else { return };
         let (now, inputs) = (output.now(), output.context().latched_inputs());
         // Derating stretches the channel's whole time axis.
@@ -42,10 +42,10 @@ impl Stacks {
             output.cancel_last();
         }
         let mut wire_delay = 0.0;
-        if changed != 0 {
-            let bit = changed.trailing_zeros() as usize;
+        if let Some(change) = change.filter(|change| change.changed != 0) {
+            let bit = change.changed.trailing_zeros() as usize;
             wire_delay = f64::from(output.context().pins()[bit].wire_delay[usize::from(inputs.high >> bit & 1)]);
-            if let Some(goal) = change_goal(output, changed, rising.into()) {
+            if let Some(goal) = change_goal(output, change, rising.into()) {
                 output.log_switch(scale * model.pure_delay, goal.new, goal.arc.cause);
             }
         }
@@ -82,18 +82,18 @@ impl GateModel<StackId> for Stacks {
 
     fn on_inputs(&mut self, index: StackId, output: &mut Output<'_>, change: InputChange) {
         let Some(state) = &mut self.states[index] else { return };
-        match state.fallback.choose_inertial(output, change.changed) {
+        match state.fallback.choose_inertial(output, change) {
             Mode::Digital(_) => return,
             Mode::AnalogAgain => self.reset(index, output, change.old),
             Mode::Analog => {}
         }
-        self.update(index, output, change.changed);
+        self.update(index, output, Some(change));
         output.notify_victims();
     }
 
     fn replan(&mut self, index: StackId, output: &mut Output<'_>) {
         if self.analog(index).is_some() {
-            self.update(index, output, 0);
+            self.update(index, output, None);
         }
     }
 

@@ -4,7 +4,7 @@ use involute_base::logic::Logic;
 
 use super::arc_delay::{GoalChange, change_goal};
 use super::inertial::Inertial;
-use crate::kernel::scheduler::{Context, Output};
+use crate::kernel::scheduler::{Context, InputChange, Output};
 
 /// How a hybrid gate must handle the present input change.
 pub(super) enum Mode {
@@ -28,12 +28,12 @@ impl Fallback {
 
     /// `present` is the output that the gate keeps if its inputs do not decide one.
     #[inline]
-    pub(super) fn choose(&mut self, output: &mut Output<'_>, changed: u16, present: Logic) -> Mode {
+    pub(super) fn choose(&mut self, output: &mut Output<'_>, change: InputChange, present: Logic) -> Mode {
         let kept = if self.is_active { output.context().goal() } else { present };
         let goal = output.node().function.eval(output.context().latched_inputs(), kept);
         let is_unknown = present.known().and(goal.known()).is_none();
         match (std::mem::replace(&mut self.is_active, is_unknown), is_unknown) {
-            (_, true) => Mode::Digital(change_goal(output, changed, goal)),
+            (_, true) => Mode::Digital(change_goal(output, change, goal)),
             (false, false) => Mode::Analog,
             (true, false) => {
                 output.set_goal(present);
@@ -44,8 +44,8 @@ impl Fallback {
 
     /// As [`choose`](Self::choose), and the digital mode follows the inertial rule, so nothing is left to schedule.
     #[inline]
-    pub(super) fn choose_inertial(&mut self, output: &mut Output<'_>, changed: u16) -> Mode {
-        let mode = self.choose(output, changed, output.context().value());
+    pub(super) fn choose_inertial(&mut self, output: &mut Output<'_>, change: InputChange) -> Mode {
+        let mode = self.choose(output, change, output.context().value());
         match mode {
             Mode::Digital(Some(goal)) => Inertial::schedule(output, goal),
             Mode::AnalogAgain => output.cancel_all(),

@@ -106,7 +106,7 @@ impl RampInputs {
         change: InputChange,
     ) -> bool {
         if !output.node().pulls.per_input {
-            let Some(goal) = evaluate_function(output, change.changed) else { return false };
+            let Some(goal) = evaluate_function(output, change) else { return false };
             let rising = goal.new == Logic::High;
             let half_swing = strengths.half_swing(rising.into(), rising);
             let response = Response::without_slews(goal.arc.delay, goal.arc.slew.into(), half_swing);
