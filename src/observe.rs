@@ -21,7 +21,8 @@ use std::sync::Arc;
 use involute_base::diagnostic::Result;
 use involute_base::logic::Logic;
 use involute_base::units::Fs;
-use involute_design::{InstanceId, Netlist};
+use involute_design::Netlist;
+use involute_device::Reading;
 use involute_kernel::circuit::{Circuit, GateId};
 use involute_kernel::kernel::Kernel;
 use involute_kernel::kernel::log::{Log, Recording};
@@ -172,7 +173,7 @@ impl Probe<'_> {
         self.0.voltage(gate)
     }
 
-    fn device_energies(&mut self) -> Vec<(InstanceId, f64)> {
+    fn device_energies(&mut self) -> Reading {
         self.0.device_energies()
     }
 }
@@ -185,6 +186,6 @@ pub(crate) struct End {
     pub(crate) is_at_rest: bool,
     /// The gates whose given values their inputs contradicted at time 0.
     pub(crate) excited_at_start: Vec<GateId>,
-    /// What each cell at transistor level has drawn from the supply since time 0, in fJ.
-    pub(crate) device_energies: Vec<(InstanceId, f64)>,
+    /// Of the cells at transistor level, since time 0.
+    pub(crate) device_energies: Reading,
 }

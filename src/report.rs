@@ -111,6 +111,13 @@ pub struct Energy {
     pub coupling_j: f64,
     /// The part in glitches.
     pub glitch_j: f64,
+    /// Under `device`, the part of the switching energy that the nets hold at the end and did not at the start.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub stored_j: f64,
+}
+
+fn is_zero(value: &f64) -> bool {
+    *value == 0.0
 }
 
 /// The energy of one net and of the cell that drives it, leakage apart.

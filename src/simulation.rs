@@ -9,6 +9,8 @@ mod results;
 mod run;
 mod settling;
 mod snapshot;
+#[cfg(feature = "cli")]
+mod solved;
 mod start;
 
 use std::sync::Arc;
@@ -25,6 +27,8 @@ pub use self::nets::{Bus, Direction, Net, Port};
 #[cfg(feature = "cli")]
 pub(crate) use self::replay::replay;
 pub use self::snapshot::Snapshot;
+#[cfg(feature = "cli")]
+pub(crate) use self::solved::Solved;
 use crate::environment::Environment;
 use crate::observe::{Answer, Pipeline, Scene};
 use crate::setup::{Loaded, Setup};

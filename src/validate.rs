@@ -1,13 +1,14 @@
 //! A run against ngspice on the same transistors, wires and input edges.
 
+mod energy;
+
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use involute_analysis::compare::{self, Comparison};
-use involute_base::choices::DelayModel;
+use involute_base::choices::{DelayModel, EnergyModel};
 use involute_base::diagnostic::{Diagnostic, Result};
-use involute_base::logic::Logic;
 use involute_base::units::{Fs, to_fs};
 use involute_design::{NetId, Netlist};
 use involute_device::deck::{Kit, Reference};
@@ -15,11 +16,12 @@ use involute_device::{Crossing, Engine};
 use involute_formats::output::OutputFile;
 use involute_formats::spice::Library;
 use involute_formats::waveform::{Waveform, as_read, escaped};
-use involute_kernel::circuit::{self, Devices, Settings};
+use involute_kernel::circuit::{self, Built, Devices, Settings};
 
+pub(crate) use self::energy::{BothSides, EnergyParts};
 use crate::report::Report;
 use crate::setup::Setup;
-use crate::simulation::{Net, Simulation};
+use crate::simulation::{Net, Simulation, Solved};
 
 /// The files that a validation leaves in its folder.
 pub(crate) const FILES: [&str; 3] = ["involute.vcd", "ngspice.vcd", "deck.cir"];
@@ -32,8 +34,9 @@ pub(crate) struct Validation {
 
 pub(crate) struct Outcome {
     pub(crate) comparison: Comparison,
-    /// From the supply, in fJ.
-    pub(crate) reference_energy: f64,
+    pub(crate) supply_energy: BothSides,
+    /// None if the energy model is off.
+    pub(crate) parts: Option<EnergyParts>,
 }
 
 /// Simulates, writes the deck, and unless `deck_only` runs it and compares. Without a `temperature`, ngspice
@@ -48,6 +51,7 @@ pub(crate) fn validate(
     let [own, reference, deck_file]: [PathBuf; 3] = FILES.map(|name| folder.join(name));
     setup.run.remove_outputs();
     setup.run.vcd = Some(own.clone());
+    setup.run.breakdown = setup.run.energy_model != EnergyModel::Off;
     let loaded = Arc::new(setup.load()?);
     let (design, netlist) = (&loaded.design, &loaded.design.netlist);
     let settings = Settings {
@@ -58,7 +62,7 @@ pub(crate) fn validate(
     };
     let devices = Devices::load(design, &settings, &mut Vec::new())?;
     let lacking = devices.lacking();
-    let layout = circuit::build(design, &settings, &devices)?.layout;
+    let Built { layout, circuit, .. } = circuit::build(design, &settings, &devices)?;
     let Some(layout) = layout.filter(|_| lacking.is_none() && settings.drives.is_empty()) else {
         let cause = lacking.map_or("inputs cannot have a `drive`", Diagnostic::cause);
         return Err(Diagnostic::new(format!("this run cannot be given to ngspice: {cause}")));
@@ -77,7 +81,8 @@ pub(crate) fn validate(
     let (end, from) = (to_fs(report.end_s * 1e12), setup.run.energy_from.0);
     // The inputs come from the run itself, so an environment that reacts is replayed as it acted.
     let edges = recorded_edges(&own, netlist, layout.source_nets(), settings.input_slew)?;
-    let deck = Engine::new(&layout, |net| start[net.index()]).deck(&layout, netlist, (&kit, library), &edges, end)?;
+    let engine = Engine::new(&layout, |net| start[net.index()], |net| circuit.capacitance(net));
+    let deck = engine.deck(&layout, netlist, (&kit, library), &edges, end)?;
     OutputFile::save(&deck_file, deck.text.as_bytes())?;
     if deck_only {
         return Ok(Validation { report, outcome: None });
@@ -94,7 +99,25 @@ pub(crate) fn validate(
     )?;
     // ngspice's file has only the nets that cells drive, each under one name.
     comparison.unpaired[1].clear();
-    Ok(Validation { report, outcome: Some(Outcome { comparison, reference_energy: found.energy }) })
+    let solved = Solved {
+        start: netlist.nets().filter_map(|net| Some((net.into(), engine.level(net)?.into()))).collect(),
+        crossings: edges.into_iter().chain(crossings(layout.driven_nets(), &found, settings.input_slew)).collect(),
+        metered: deck.meter(&layout, &found, |net| circuit.capacitance(net), from)?,
+        end,
+    };
+    setup.run.vcd = None;
+    let parts = EnergyParts::new(&solved.report(&setup, &loaded, Arc::new(circuit))?, &report);
+    let involute_j = report.energy.total_j - report.energy.input_nets_j;
+    let supply_energy = BothSides { ngspice_j: 1e-15 * found.energy, involute_j };
+    Ok(Validation { report, outcome: Some(Outcome { comparison, supply_energy, parts }) })
+}
+
+/// Net by net. The deck's results have no slews, so each gets `slew`.
+fn crossings(nets: &[NetId], found: &Reference, slew: f64) -> impl Iterator<Item = Crossing> {
+    nets.iter().zip(&found.probes).flat_map(move |(&net, (high, times))| {
+        let directions = std::iter::successors(Some(!high), |rising| Some(!rising));
+        times.iter().zip(directions).map(move |(&time, rising)| Crossing { net, time: to_fs(time), rising, slew })
+    })
 }
 
 fn recorded_edges(path: &Path, netlist: &Netlist, nets: &[NetId], slew: f64) -> Result<Vec<Crossing>> {
@@ -128,23 +151,18 @@ fn write_crossings(
     let mut writer = vcd::Writer::new(file);
     writer.timescale(1, vcd::TimescaleUnit::FS)?;
     writer.add_module(&escaped(netlist.top()))?;
-    let mut changes = Vec::new();
-    for (&net, (high, times)) in nets.iter().zip(&found.probes) {
-        let id = writer.add_wire(1, &escaped(&netlist.net_name(net)))?;
-        let levels = std::iter::successors(Some(Logic::from(*high)), |&level| Some(!level));
-        changes.extend(
-            [0].into_iter()
-                .chain(times.iter().map(|&time| to_fs(time)))
-                .zip(levels)
-                .map(|(time, level)| (time, id, level)),
-        );
+    let (mut changes, mut ids) = (Vec::new(), rustc_hash::FxHashMap::default());
+    for (&net, &(high, _)) in nets.iter().zip(&found.probes) {
+        ids.insert(net, writer.add_wire(1, &escaped(&netlist.net_name(net)))?);
+        changes.push((0, net, high));
     }
+    changes.extend(crossings(nets, found, 0.0).map(|it| (it.time, it.net, it.rising)));
     writer.upscope()?;
     writer.enddefinitions()?;
     changes.sort_by_key(|change| change.0);
     for group in changes.chunk_by(|a, b| a.0 == b.0) {
         writer.timestamp(group[0].0)?;
-        group.iter().try_for_each(|&(_, id, level)| writer.change_scalar(id, level == Logic::High))?;
+        group.iter().try_for_each(|&(_, net, high)| writer.change_scalar(ids[&net], high))?;
     }
     writer.timestamp(changes.last().map_or(end, |last| last.0.max(end)))
 }

@@ -4,7 +4,6 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use involute_base::diagnostic::{Diagnostic, Result};
-use involute_base::units::Dimension;
 use involute_formats::output::{OutputFile, check_outputs, make_folder};
 
 use super::characterize::Process;
@@ -49,17 +48,14 @@ pub(super) fn run(arguments: Arguments) -> Result<ExitCode> {
 
     let Validation { report: run, outcome } = validate(setup, (kit, &library), process.temperature, folder, deck_only)?;
     super::warn(&run.warnings);
-    let Some(Outcome { comparison, reference_energy }) = outcome else { return Ok(ExitCode::SUCCESS) };
-    let own = 1e15 * (run.energy.total_j - run.energy.input_nets_j);
+    let Some(Outcome { comparison, supply_energy, parts }) = outcome else { return Ok(ExitCode::SUCCESS) };
     if let Some(report) = report {
         let mut json = comparison.to_json();
-        json["supply_energy"] = serde_json::json!({"ngspice_j": 1e-15 * reference_energy, "involute_j": 1e-15 * own});
+        json["supply_energy"] = serde_json::json!(supply_energy);
+        json["energy_parts"] = serde_json::json!(parts);
         OutputFile::save(&report, format!("{json:#}\n").as_bytes())?;
     }
-    let [shown, reference] = [own, reference_energy].map(|energy| Dimension::Energy.format(energy));
-    super::print(&format!(
-        "{comparison}\nsupply energy    {shown} against ngspice's {reference}: {:+.1} %\n",
-        100.0 * (own / reference_energy - 1.0)
-    ))?;
+    let parts = parts.map(|parts| parts.to_string()).unwrap_or_default();
+    super::print(&format!("{comparison}\n{}{parts}", supply_energy.row("supply energy")))?;
     Ok(ExitCode::SUCCESS)
 }

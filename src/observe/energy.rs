@@ -7,21 +7,22 @@ mod correlation;
 mod glitch_rule;
 mod levels;
 mod meter;
-mod nets;
+mod parts;
 mod pulses;
 mod refinement;
 
 use involute_base::choices::EnergyModel;
 use involute_base::diagnostic::{Diagnostic, Result};
 use involute_base::units::{Dimension, Fs, Time, to_fs};
-use involute_design::{InstanceId, NetId, Netlist};
+use involute_design::{NetId, Netlist};
+use involute_device::Reading;
 use involute_kernel::circuit::{Circuit, GateId};
 use involute_kernel::kernel::log::{EnergyEvent, Recording};
 
 use self::breakdown::BreakdownMeter;
 use self::glitch_rule::GlitchRule;
 use self::meter::EnergyMeter;
-use self::nets::NetAccount;
+use self::parts::{NetAccount, Parts};
 use self::pulses::{Glitch, Pulses};
 use super::pipeline::Entry;
 use super::traces::{Sample, Traces};
@@ -40,8 +41,8 @@ pub(super) struct EnergyAccounts {
     glitch_rule: GlitchRule,
     breakdown: Option<BreakdownMeter>,
     traces: Traces,
-    /// What the cells at transistor level had drawn when energy began to count. None until then.
-    drawn_before: Option<Vec<(InstanceId, f64)>>,
+    /// The energies of the cells at transistor level when energy began to count. None until then.
+    devices_before: Option<Reading>,
 }
 
 impl EnergyAccounts {
@@ -66,7 +67,7 @@ impl EnergyAccounts {
             meter,
             glitch_rule: GlitchRule::new(start.scene)?,
             traces: start.traces.clone(),
-            drawn_before: (!circuit.has_devices()).then(Vec::new),
+            devices_before: (!circuit.has_devices() || !start.is_simulated).then(Reading::default),
         }))
     }
 
@@ -75,21 +76,23 @@ impl EnergyAccounts {
     }
 
     /// `total` is the energy of all glitches, in J.
-    fn glitches(&self, scene: Scene<'_>, total: f64) -> Glitches {
-        let Pulses { glitches, runts, runt_energy, swallowed, ref costliest, .. } = self.meter.pulses;
+    fn glitches(&self, scene: Scene<'_>, parts: &Parts<'_>, total: f64) -> Glitches {
+        let Pulses { glitches, runts, swallowed, ref costliest, .. } = self.meter.pulses;
         let entry = |glitch: &Glitch| GlitchEvent {
             net: gate_name(scene.circuit, scene.netlist(), glitch.gate),
             time_s: Time(glitch.time).as_seconds(),
-            energy_j: joules(glitch.energy),
+            energy_j: joules(glitch.swing * parts.per_swing(glitch.gate)),
         };
-        let runts_j = joules(runt_energy).min(total);
+        let mut costliest: Vec<_> = costliest.iter().map(entry).collect();
+        costliest.sort_by(|a, b| b.energy_j.total_cmp(&a.energy_j));
+        let runts_j = joules(parts.nets().map(|net| net.runts).sum()).min(total);
         Glitches {
             full_swing: glitches.saturating_sub(runts),
             full_swing_j: total - runts_j,
             runts,
             runts_j,
             swallowed,
-            costliest: costliest.iter().map(entry).collect(),
+            costliest,
             ..self.glitch_rule.describe(scene)
         }
     }
@@ -145,24 +148,24 @@ impl Observer for EnergyAccounts {
     }
 
     fn next_probe(&self, _: &dyn Fn() -> Fs) -> Option<Fs> {
-        self.drawn_before.is_none().then_some(self.meter.from)
+        self.devices_before.is_none().then_some(self.meter.from)
     }
 
     fn probe(&mut self, probe: &mut Probe<'_>, _: &mut Context<'_>) {
-        self.drawn_before = Some(probe.device_energies());
+        self.devices_before = Some(probe.device_energies());
     }
 
     fn finish(mut self: Box<Self>, end: &End, context: &mut Context<'_>, report: &mut Report) -> Result<()> {
-        let (scene, before) = (context.scene, self.drawn_before.take().unwrap_or_default());
-        let drawn =
-            end.device_energies.iter().zip(before).map(|(&(instance, now), (_, before))| (instance, now - before));
-        self.meter.add_drawn(scene.circuit, drawn);
-        (report.energy, report.nets) = totals(scene, &self.meter, end.time);
-        report.glitches = Some(self.glitches(scene, report.energy.glitch_j));
+        // A run that ends before energy counts has taken none.
+        let before = self.devices_before.as_ref().unwrap_or(&end.device_energies);
+        let (scene, devices) = (context.scene, end.device_energies.clone().since(before));
+        let parts = Parts::new(scene.circuit, scene.netlist(), &self.meter, &devices);
+        (report.energy, report.nets) = totals(scene, &parts, end.time);
+        report.glitches = Some(self.glitches(scene, &parts, report.energy.glitch_j));
         report.model_choice = self.meter.choice();
         let Some(details) = &mut self.breakdown else { return Ok(()) };
         let total = report.energy.total_j / Dimension::Energy.to_si(1.0);
-        let breakdown = details.rank(scene.circuit, &scene.loaded.design, &self.meter, (end.time, total));
+        let breakdown = details.rank(scene.circuit, &scene.loaded.design, &parts, (end.time, total));
         let width = breakdown.power.window_s / Dimension::Time.to_si(1.0);
         // Windows only ever double.
         if scene.setup.run.power_window.as_ref().is_some_and(|given| width > 1.5 * given.value.0) {
@@ -180,13 +183,13 @@ fn joules(energy: f64) -> f64 {
     Dimension::Energy.to_si(energy) + 0.0
 }
 
-fn totals(scene: Scene<'_>, meter: &EnergyMeter, end: Fs) -> (Energy, Vec<NetEnergy>) {
+fn totals(scene: Scene<'_>, parts: &Parts<'_>, end: Fs) -> (Energy, Vec<NetEnergy>) {
     let total = |account: &NetAccount| account.switching + account.internal;
     let mut energy = Energy { from_s: Dimension::Time.to_si(scene.setup.run.energy_from.0), ..Energy::default() };
     let mut nets = Vec::new();
     let most_first =
         |a: &(NetAccount, NetId), b: &(NetAccount, NetId)| total(&b.0).total_cmp(&total(&a.0)).then(a.1.cmp(&b.1));
-    for (account, net) in meter.nets(scene.circuit).zip(scene.netlist().nets()) {
+    for (account, net) in parts.nets().zip(scene.netlist().nets()) {
         energy.switching_j += joules(account.switching);
         energy.coupling_j += joules(account.coupling);
         energy.glitch_j += joules(account.glitch);
@@ -198,8 +201,10 @@ fn totals(scene: Scene<'_>, meter: &EnergyMeter, end: Fs) -> (Energy, Vec<NetEne
         }
     }
     nets.sort_by(most_first);
-    energy.internal_j = joules(meter.internal(scene.circuit));
-    energy.leakage_j = joules(meter.cells.leakages(end).sum());
+    energy.stored_j = joules(parts.stored);
+    energy.switching_j += energy.stored_j;
+    energy.internal_j = joules(parts.internal.iter().sum());
+    energy.leakage_j = joules(parts.meter.cells.leakages(end).sum());
     energy.total_j = energy.switching_j + energy.internal_j + energy.leakage_j;
     let entry = |(account, net): &(NetAccount, NetId)| NetEnergy {
         name: scene.netlist().net_name(*net),

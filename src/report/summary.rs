@@ -94,7 +94,7 @@ impl Display for Report {
 
 impl Report {
     fn write_energy(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let Energy { from_s, total_j, switching_j, internal_j, leakage_j, input_nets_j, coupling_j, glitch_j } =
+        let Energy { from_s, total_j, switching_j, internal_j, leakage_j, input_nets_j, coupling_j, glitch_j, .. } =
             self.energy;
         let power = if self.end_s > from_s { 1e3 * total_j / (self.end_s - from_s) } else { 0.0 };
         let (model, power) = (name_of(&self.energy_model).to_uppercase(), Dimension::Power.format(power));

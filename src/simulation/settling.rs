@@ -56,7 +56,7 @@ pub(super) fn settled_kernel(
         let start = |net| {
             if is_input(&net) { kernel.value(gate(&net)) } else { hints.get(&gate(&net)).copied().unwrap_or_default() }
         };
-        let engine = Engine::new(layout, start);
+        let engine = Engine::new(layout, start, |net| circuit.capacitance(net));
         let outputs =
             layout.driven_nets().iter().map(|net| (gate(net), engine.level(*net).map_or(Logic::X, Logic::from)));
         kernel = settle(&given.iter().copied().chain(outputs).collect::<Vec<_>>());

@@ -114,7 +114,7 @@ impl Bench {
         loads.iter().for_each(|&(node, capacitance)| network.add_load(node, capacitance));
         let initial = initial_state(&network, |node| trace.voltages[node][0]);
         let until = trace.times.last().copied().unwrap_or_default();
-        Deck::new(kit, &network, &[cell], &Experiment { sources: inputs, initial, until })
+        Deck::new(kit, &network, &[cell], &Experiment { sources: inputs, initial, until, splits_energy: false })
     }
 
     /// A solver at the operating point for these voltages of the inputs.

@@ -1,5 +1,7 @@
 //! A network as an ngspice deck, with the cells as the user's SPICE files have them.
 
+mod energy;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 use std::str::FromStr;
@@ -9,8 +11,9 @@ use involute_base::units::Dimension::{Capacitance, Resistance, Time};
 use involute_formats::spice::{Device, FlatCell, FlatTransistor, Library, is_plain_name};
 use involute_formats::transistors::{Circuit, GROUND, Passive, SUPPLY};
 
+pub use self::energy::Metered;
 use super::network::Network;
-use super::ngspice::{ModelCards, Ngspice, piecewise_source};
+use super::ngspice::{Curve, ModelCards, Ngspice, Vectors, piecewise_source};
 use super::rounded;
 use super::schematic::Rails;
 
@@ -77,11 +80,12 @@ impl Kit {
 }
 
 /// What ngspice found.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub struct Reference {
     /// For each probe whether it starts high, and the times at which it passes half the supply.
     pub probes: Vec<(bool, Vec<f64>)>,
     pub energy: f64,
+    vectors: Vectors,
 }
 
 /// A deck that is ready to run.
@@ -100,6 +104,8 @@ pub(super) struct Experiment<'a> {
     /// Nodes that are held while the operating point is found.
     pub(super) initial: Vec<(usize, f64)>,
     pub(super) until: f64,
+    /// Whether to save all that energy is split by: the current of each cell, and the voltages along the wires.
+    pub(super) splits_energy: bool,
 }
 
 /// The probes and the nodes on gates, at the solver's operating point. ngspice is left to find the others, and would
@@ -123,11 +129,16 @@ impl Deck {
         let mut text = kit.preamble(cells.iter().flat_map(|cell| &cell.0.transistors).map(|it| &it.device));
         let mut unplaced = network.node_count..;
         let mut elements = Elements { text: &mut text, count: 0 };
-        for (&(cell, circuit), places) in cells.iter().zip(&network.cells) {
+        for (index, (&(cell, circuit), places)) in cells.iter().zip(&network.cells).enumerate() {
+            let supply = if run.splits_energy { unplaced.next().unwrap_or(SUPPLY) } else { SUPPLY };
+            if supply != SUPPLY {
+                let _ = writeln!(elements.text, "vcell{index} n{SUPPLY} n{supply} 0\n.save i(vcell{index})");
+            }
             let place = |node: usize| {
                 let same = |name: &String| name.eq_ignore_ascii_case(&cell.nodes[node]);
                 let known = || circuit.nodes.iter().position(same).map(|it| places[it]);
-                kit.rails.of(cell, node).or_else(known).or_else(|| unplaced.next()).unwrap_or(GROUND)
+                let place = kit.rails.of(cell, node).or_else(known).or_else(|| unplaced.next()).unwrap_or(GROUND);
+                if place == SUPPLY { supply } else { place }
             };
             elements.cell(cell, &(0..cell.nodes.len()).map(place).collect::<Vec<_>>());
         }
@@ -140,7 +151,9 @@ impl Deck {
         for (node, voltage) in &run.initial {
             let _ = writeln!(text, ".ic v(n{node})={voltage:.3}");
         }
-        for node in network.probes.iter().collect::<BTreeSet<_>>() {
+        let on_wires = network.capacitors.iter().filter(|it| it.1.is_none()).flat_map(|it| &it.0.nodes);
+        let metered = on_wires.chain(&network.sources).filter(|&&node| run.splits_energy && node != GROUND);
+        for node in network.probes.iter().chain(metered).collect::<BTreeSet<_>>() {
             let _ = writeln!(text, ".save v(n{node})");
         }
         // ngspice can fail when its steps add up to a corner or to the stop time, so they are no round numbers.
@@ -165,10 +178,16 @@ impl Deck {
             let times = curve.crossings(half).map(|crossing| crossing.0 / Time.to_si(1.0));
             Ok((curve.at(0.0) > half, times.filter(|&time| time <= self.until).collect()))
         };
-        let returned = vectors.get(&format!("i(vn{SUPPLY})"))?.integral();
-        let charge = returned.at(Time.to_si(energy_from.min(self.until))) - returned.at(Time.to_si(self.until));
-        let energy = charge / Capacitance.to_si(1.0) * self.supply;
-        Ok(Reference { probes: self.probes.iter().map(probe).collect::<Result<_>>()?, energy })
+        let probes = self.probes.iter().map(probe).collect::<Result<_>>()?;
+        let energy = -self.energy_of(vectors.get(&format!("i(vn{SUPPLY})"))?, energy_from);
+        Ok(Reference { probes, energy, vectors })
+    }
+
+    /// What a current at the supply's voltage carries from `from` to the end.
+    fn energy_of(&self, current: Curve, from: f64) -> f64 {
+        let charge = current.integral();
+        let [before, after] = [from.min(self.until), self.until].map(|time| charge.at(Time.to_si(time)));
+        (after - before) / Capacitance.to_si(1.0) * self.supply
     }
 }
 

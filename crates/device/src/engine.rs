@@ -6,9 +6,11 @@ use involute_base::units::{Fs, to_ps};
 use involute_delay::channel::SLEW_PER_RAMP;
 use involute_design::{InstanceId, Kind, NetId, Netlist};
 use involute_formats::spice::Library;
+use smallvec::SmallVec;
 
 use super::deck::{Deck, Experiment, Kit, initial_state};
 use super::layout::{Layout, Role};
+use super::net_meter::{NetMeter, Reading, Turn};
 use super::reduce::reduce;
 use super::solver::{Solver, Waveform};
 
@@ -45,12 +47,20 @@ pub struct Engine {
     now: Fs,
     /// When the next step is due, and where it ends.
     plan: Option<(Fs, Fs)>,
+    meter: NetMeter,
+    /// For each of the solver's parts, the meter's nets that have a node in it.
+    metered: Vec<SmallVec<[u32; 1]>>,
+    /// Whether the nets are sampled at each step.
+    is_metering: bool,
+    /// Found and not yet taken.
+    turns: Vec<Turn>,
 }
 
 impl Engine {
     /// Starts at the operating point. `start` gives the level of each source net, where X and Z count as low, and may
     /// give that of a driven net: latches and loops then start in that state if it is a stable one.
-    pub fn new(layout: &Layout, start: impl Fn(NetId) -> Logic) -> Self {
+    /// `capacitance` is all that a net has, by which energy is split between the net and its driver.
+    pub fn new(layout: &Layout, start: impl Fn(NetId) -> Logic, capacitance: impl Fn(NetId) -> f64) -> Self {
         let mut network = layout.network.clone();
         reduce(&mut network);
         let mut solver = Solver::new(&network, 1.0);
@@ -62,7 +72,17 @@ impl Engine {
             .filter_map(|(&node, &net)| Some((node, start(net).known()?)));
         let voltages: Vec<f64> = levels.iter().map(|&high| f64::from(high) * network.supply).collect();
         solver.settle(&voltages, &hints.collect::<Vec<_>>());
+        let meter = NetMeter::new(layout, &network, capacitance, |node| solver.voltage(node, 0));
+        let mut metered = vec![SmallVec::new(); solver.part_count()];
+        for (net, node) in (0..meter.net_count()).flat_map(|net| meter.nodes(net).map(move |node| (net as u32, node))) {
+            let nets = &mut metered[solver.part_of(node)];
+            nets.extend((nets.last() != Some(&net)).then_some(net));
+        }
         Self {
+            meter,
+            metered,
+            is_metering: false,
+            turns: Vec::new(),
             plan: solver.plan(),
             solver,
             supply: network.supply,
@@ -97,7 +117,7 @@ impl Engine {
         if let Role::Driven(probe) = self.roles[net.index()] {
             // The solver's own time may lie far back, and the force must not reach there.
             while let Some((_, end)) = self.solver.plan().filter(|_| self.solver.time() < self.now) {
-                self.solver.step_to(end.min(self.now));
+                self.step_to(end.min(self.now));
             }
             self.solver.skip_to(self.now);
             self.solver.force(self.probes[probe as usize], level.map(|high| f64::from(high) * self.supply));
@@ -147,11 +167,30 @@ impl Engine {
                 let net = self.driven_nets[crossing.probe];
                 return Some(Crossing { net, time: self.now, rising: crossing.rising, slew: crossing.slew });
             }
-            self.solver.step_to(self.plan?.1);
+            self.step_to(self.plan?.1);
             self.plan = self.solver.plan();
         }
         self.now = self.now.max(until);
         None
+    }
+
+    fn step_to(&mut self, end: Fs) {
+        self.solver.step_to(end);
+        if self.is_metering {
+            for &net in self.solver.moved_parts().iter().flat_map(|&part| &self.metered[part as usize]) {
+                self.turns.extend(self.meter.sample(net as usize, |node| self.solver.voltage(node, end)));
+            }
+        }
+    }
+
+    /// Has the nets metered, which [`take_turns`](Self::take_turns) and [`energies`](Self::energies) need.
+    pub fn start_metering(&mut self) {
+        self.is_metering = true;
+    }
+
+    /// The driver switches that have been found since the last call. Each is found before the crossing that it leads to.
+    pub fn take_turns(&mut self) -> impl Iterator<Item = Turn> {
+        self.turns.drain(..)
     }
 
     /// The present voltage of a source net, or of a driven net at its driver.
@@ -169,10 +208,11 @@ impl Engine {
         self.voltage(net).map(|voltage| voltage > self.supply / 2.0)
     }
 
-    /// What each instance has drawn from the supply so far, leakage included. It takes time in proportion to the
-    /// whole circuit, and does not disturb the simulation.
-    pub fn energies(&mut self) -> impl Iterator<Item = (InstanceId, f64)> {
-        self.instances.iter().copied().zip(self.solver.energies(self.now))
+    /// The energies so far, leakage included. It takes time in proportion to the whole circuit, and does not disturb
+    /// the simulation.
+    pub fn energies(&mut self) -> Reading {
+        let drawn = self.instances.iter().copied().zip(self.solver.energies(self.now)).collect();
+        self.meter.read(|node| self.solver.voltage(node, self.now), drawn)
     }
 
     /// The same circuit for ngspice, with unreduced wires and the cells of `library`. It starts in the state of this
@@ -209,8 +249,8 @@ impl Engine {
         let sources: Vec<_> =
             waveforms.iter().map(|it| it.0.iter().map(|&(time, volts)| (to_ps(time), volts)).collect()).collect();
         let initial = initial_state(&layout.network, |node| self.solver.voltage(node, 0));
-        let mut deck =
-            Deck::new(kit, &layout.network, &cells, &Experiment { sources: &sources, initial, until: to_ps(until) });
+        let experiment = Experiment { sources: &sources, initial, until: to_ps(until), splits_energy: true };
+        let mut deck = Deck::new(kit, &layout.network, &cells, &experiment);
         let nodes = layout.network.sources.iter().chain(&layout.network.probes);
         let nets = layout.source_nets().iter().chain(layout.driven_nets());
         deck.explain(nodes.zip(nets).map(|(&node, &net)| (node, netlist.net_name(net))));

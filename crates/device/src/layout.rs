@@ -30,6 +30,8 @@ pub struct Layout<'a> {
     /// The net of each source and of each probe.
     pub(super) source_nets: Vec<NetId>,
     pub(super) driven_nets: Vec<NetId>,
+    /// For each node before those inside cells, the net whose wire it is on.
+    node_nets: Vec<Option<NetId>>,
     pub warnings: Vec<Diagnostic>,
 }
 
@@ -93,7 +95,8 @@ impl<'a> Layout<'a> {
         let warning =
             (!inductive.is_empty()).then(|| format!("the `device` model leaves out the inductance of {inductive}"));
         let warnings = warning.into_iter().map(Diagnostic::new).collect();
-        Ok(Self { network: wiring.network, roles, cells, source_nets, driven_nets, warnings })
+        let Wiring { network, node_nets, .. } = wiring;
+        Ok(Self { network, roles, cells, source_nets, driven_nets, node_nets, warnings })
     }
 
     /// The nets whose edges must be announced to the engine.
@@ -104,6 +107,10 @@ impl<'a> Layout<'a> {
     /// The nets whose crossings the engine reports.
     pub fn driven_nets(&self) -> &[NetId] {
         &self.driven_nets
+    }
+
+    pub(super) fn net_at(&self, node: usize) -> Option<NetId> {
+        *self.node_nets.get(node)?
     }
 }
 
@@ -145,6 +152,7 @@ struct Wiring {
     network: Network,
     /// For each of those nets, the node of its driver. The other nodes of its wire follow.
     first_nodes: Vec<usize>,
+    node_nets: Vec<Option<NetId>>,
     terminals: FxHashMap<Terminal, usize>,
     /// For each node of a wire that counts the cells' pins too, the index of its capacitor to ground.
     inclusive_loads: FxHashMap<usize, usize>,
@@ -152,13 +160,14 @@ struct Wiring {
 
 impl Wiring {
     fn new(mut network: Network, netlist: &Netlist, parasitics: &Parasitics, users: &[Users]) -> Self {
-        let mut first_nodes = vec![GROUND; users.len()];
+        let (mut first_nodes, mut node_nets) = (vec![GROUND; users.len()], vec![None; network.node_count]);
         let (mut terminals, mut inclusive_loads) = (FxHashMap::default(), FxHashMap::default());
         for net in netlist.nets().filter(|net| users[net.index()].needed) {
-            let first = network.add_node();
+            let (first, wire) = (network.node_count, parasitics.network(net));
             first_nodes[net.index()] = first;
-            let Some(wire) = parasitics.network(net) else { continue };
-            network.node_count = first + wire.capacitance.len().max(1);
+            network.node_count += wire.map_or(1, |wire| wire.capacitance.len().max(1));
+            node_nets.resize(network.node_count, Some(net));
+            let Some(wire) = wire else { continue };
             for (node, &capacitance) in (first..).zip(&wire.capacitance) {
                 inclusive_loads.extend(wire.includes_pin_capacitance.then_some((node, network.capacitors.len())));
                 network.add_load(node, capacitance);
@@ -176,7 +185,7 @@ impl Wiring {
                 network.capacitors.push((Passive { nodes, value: coupling.capacitance }, None));
             }
         }
-        Self { network, first_nodes, terminals, inclusive_loads }
+        Self { network, first_nodes, node_nets, terminals, inclusive_loads }
     }
 
     fn node(&self, net: NetId, terminal: Terminal) -> usize {

@@ -11,6 +11,7 @@ mod engine;
 mod graph;
 pub mod hybrid;
 mod layout;
+mod net_meter;
 mod network;
 pub mod ngspice;
 mod reduce;
@@ -24,6 +25,7 @@ pub mod testing;
 
 pub use self::engine::{Crossing, Engine};
 pub use self::layout::Layout;
+pub use self::net_meter::{Reading, Turn};
 pub use self::table::Tables;
 
 /// A value with so many significant digits.

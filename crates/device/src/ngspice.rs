@@ -17,7 +17,7 @@ use involute_base::diagnostic::{Diagnostic, Result};
 use involute_formats::output::OutputFile;
 
 pub use self::cards::{ModelCards, ModelPath};
-pub(crate) use self::raw::Vectors;
+pub(crate) use self::raw::{Curve, Vectors};
 
 /// ngspice's threads spin while they wait, which is far slower on a busy machine.
 const SETTINGS: &str = "set num_threads=1\nset ng_nomodcheck\nset filetype=binary\n";

@@ -252,6 +252,8 @@ pub(super) struct Solver {
     /// How many more steps have lately been collapsed than sound.
     collapsed_steps: u32,
     failure: Option<Failure>,
+    /// The parts that the latest step moved. Empty if it was rejected.
+    moved: Vec<u32>,
     /// Scratch space.
     outdated: Vec<u32>,
     solution: Vec<f64>,
@@ -303,6 +305,21 @@ impl Solver {
 
     pub(super) fn take_crossing(&mut self) -> Option<ProbeCrossing> {
         self.crossings.pop()
+    }
+
+    /// A *part* moves or rests as a whole: a block, or after those a source.
+    pub(super) fn part_count(&self) -> usize {
+        self.blocks.len() + self.sources.count()
+    }
+
+    /// The node must not be a rail.
+    pub(super) fn part_of(&self, node: usize) -> usize {
+        let position = self.positions[node] as usize;
+        self.sources.of_node(position).map_or(self.nodes[position].block as usize, |source| self.blocks.len() + source)
+    }
+
+    pub(super) fn moved_parts(&self) -> &[u32] {
+        &self.moved
     }
 
     /// The voltage of a node at a time within or after its last step.

@@ -276,6 +276,11 @@ impl Circuit {
         }
     }
 
+    /// All that a net has, in fF.
+    pub fn capacitance(&self, net: NetId) -> f64 {
+        self.gates[net.index()].capacitance.into()
+    }
+
     /// Whether any cell is simulated at transistor level.
     pub fn has_devices(&self) -> bool {
         self.device_timer.is_some()

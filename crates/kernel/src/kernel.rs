@@ -16,8 +16,7 @@ use std::sync::Arc;
 
 use involute_base::logic::Logic;
 use involute_base::units::Fs;
-use involute_design::InstanceId;
-use involute_device::Engine;
+use involute_device::{Engine, Reading, Turn};
 use rustc_hash::FxHashMap;
 
 use self::force::Underlying;
@@ -61,9 +60,14 @@ impl Kernel {
         self.models.devices.engine_at(self.scheduler.now())
     }
 
-    /// The energy that each cell at transistor level has drawn from the supply so far, in fJ.
-    pub fn device_energies(&mut self) -> Vec<(InstanceId, f64)> {
-        self.devices().map(|engine| engine.energies().collect()).unwrap_or_default()
+    /// The energies of the cells at transistor level so far.
+    pub fn device_energies(&mut self) -> Reading {
+        self.devices().map(Engine::energies).unwrap_or_default()
+    }
+
+    /// Takes a driver switch that another simulator has found, in a run whose transistors are not attached.
+    pub fn turn(&mut self, turn: Turn) {
+        self.models.devices.turns.add(&mut self.scheduler.output(&self.circuit, turn.net.into()), turn);
     }
 
     /// Schedules a change of an input or of an arbiter's output at `time`, or now if that is past. It cancels the

@@ -14,7 +14,7 @@ use self::glitches::Glitches;
 use self::windows::Windows;
 use super::correlation::MutualMemory;
 use super::levels::{Levels, coupling_index};
-use super::meter::{EnergyMeter, coupled_pairs};
+use super::meter::{EnergyMeter, estimated_pairs};
 use crate::observe::energy_log::EventCost;
 
 /// Hands each entry of the log to the meter, and notes what that cost. Entries must come in time order.
@@ -45,7 +45,7 @@ impl BreakdownMeter {
             windows: Windows::new(meter.from, window),
             glitches: Glitches::new(circuit),
             levels: Levels::new(circuit, values),
-            mutual: MutualMemory::new(coupled_pairs(circuit).filter(|_| meter.model.has_mutual_terms())),
+            mutual: MutualMemory::new(estimated_pairs(circuit).filter(|_| meter.model.has_mutual_terms())),
             pair_energies: vec![0.0; circuit.couplings.items().len()],
             group_switched_at: vec![0; circuit.wire_groups.len()],
             lists_events,
@@ -98,9 +98,10 @@ impl BreakdownMeter {
                 if !before.is_edge(switch.rising) {
                     return;
                 }
-                let (ends_glitch, cost) = (!after.may_end_glitch, after.glitch - before.glitch);
+                let (ends_glitch, surplus) =
+                    (!after.swings.may_end_glitch, after.swings.surplus - before.swings.surplus);
                 self.glitches.switch(circuit, event.gate, event.time, switch, ends_glitch, counts);
-                self.glitches.charge_latest(event.gate, cost);
+                self.glitches.charge_latest(event.gate, surplus);
                 self.mutual.switch(event.gate, event.time, switch.rising, |other, energy| {
                     if let Some(index) = coupling_index(circuit, event.gate, other).filter(|_| counts) {
                         self.pair_energies[index] += energy * meter.supply_squared;
@@ -116,7 +117,7 @@ impl BreakdownMeter {
             let (own, internal) = (after.own - before.own, after.internal - before.internal);
             let mutual = if after.mutual == before.mutual { 0.0 } else { cost - own - internal };
             let parts = if is_net { [own, mutual, internal] } else { [0.0, 0.0, cost] };
-            let ends_glitch = matches!(event.source, EnergySource::Switch(_)).then_some(!after.may_end_glitch);
+            let ends_glitch = matches!(event.source, EnergySource::Switch(_)).then_some(!after.swings.may_end_glitch);
             costs.push(EventCost { time: event.time, gate: event.gate, kind, ends_glitch, parts });
         }
     }

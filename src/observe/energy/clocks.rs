@@ -8,20 +8,34 @@ use involute_kernel::circuit::{Circuit, GateId, PerGate};
 /// A cell that is known only by its transistors is a flip-flop if it has one of these inputs and a data input.
 const CLOCK_PINS: [&str; 8] = ["CLK", "CK", "CP", "CLK_N", "CLKN", "CKN", "CPN", "CLKB"];
 
+/// The same for a latch.
+const ENABLE_PINS: [&str; 7] = ["GATE", "GATE_N", "G", "GN", "E", "EN", "SLEEP_B"];
+
 pub(super) struct ClockFinder<'a> {
     netlist: &'a Netlist,
     /// For each of the netlist's kinds, the clock pins if it is a flip-flop.
     clock_pins: Vec<Vec<usize>>,
+    /// For each of them, whether it is a flip-flop or a latch.
+    stores: Vec<bool>,
 }
 
 impl<'a> ClockFinder<'a> {
     pub(super) fn new(netlist: &'a Netlist, circuit: &Circuit) -> Self {
         let mut cells = vec![None; netlist.kinds().len()];
         circuit.cells.iter().for_each(|placed| cells[netlist.kind_id(placed.instance).index()] = Some(&*placed.cell));
+        let kinds = || netlist.kinds().iter().zip(cells.iter().map(|cell| cell.filter(|cell| has_registers(cell))));
+        let stores = |(kind, cell): (_, Option<_>)| {
+            cell.is_some() || [&CLOCK_PINS[..], &ENABLE_PINS].iter().any(|names| !named_pins(kind, names).is_empty())
+        };
         Self {
             netlist,
-            clock_pins: netlist.kinds().iter().zip(cells).map(|(kind, cell)| clock_pins(kind, cell)).collect(),
+            clock_pins: kinds().map(|(kind, cell)| clock_pins(kind, cell)).collect(),
+            stores: kinds().map(stores).collect(),
         }
+    }
+
+    pub(super) fn stores(&self, instance: InstanceId) -> bool {
+        self.stores[self.netlist.kind_id(instance).index()]
     }
 
     fn is_flip_flop(&self, instance: InstanceId) -> bool {
@@ -96,15 +110,22 @@ impl<'a> ClockFinder<'a> {
     }
 }
 
-/// Empty unless the kind is a flip-flop.
-fn clock_pins(kind: &Kind, cell: Option<&Cell>) -> Vec<usize> {
+fn has_registers(cell: &Cell) -> bool {
+    cell.nodes.iter().any(|node| node.storage.is_some())
+}
+
+/// The inputs with one of these names, if the kind has a data input too.
+fn named_pins(kind: &Kind, names: &[&str]) -> Vec<usize> {
     let Kind::Cell { pins, .. } = kind else { return Vec::new() };
-    let Some(cell) = cell.filter(|cell| cell.nodes.iter().any(|node| node.storage.is_some())) else {
-        let is =
-            |pin: &Pin, test: fn(&str) -> bool| pin.direction == Direction::Input && test(&pin.name.to_uppercase());
-        let has_data = pins.iter().any(|pin| is(pin, |name| name.starts_with('D')));
-        return (0..pins.len()).filter(|&pin| has_data && is(&pins[pin], |name| CLOCK_PINS.contains(&name))).collect();
-    };
+    let input_name = |pin: &Pin| (pin.direction == Direction::Input).then(|| pin.name.to_uppercase());
+    let has_data = pins.iter().filter_map(input_name).any(|name| name.starts_with('D'));
+    let is_named = |&pin: &usize| input_name(&pins[pin]).is_some_and(|name| names.contains(&name.as_str()));
+    (0..pins.len()).filter(|pin| has_data && is_named(pin)).collect()
+}
+
+/// Empty unless the kind is a flip-flop. `cell` is its model, if that has registers.
+fn clock_pins(kind: &Kind, cell: Option<&Cell>) -> Vec<usize> {
+    let Some(cell) = cell else { return named_pins(kind, &CLOCK_PINS) };
     let mut found = Vec::new();
     for node in &cell.nodes {
         let registers = node.storage.iter().flat_map(|storage| &storage.registers);

@@ -6,21 +6,16 @@
 
 use involute_base::choices::EnergyModel;
 use involute_base::logic::Logic;
-use involute_base::units::{Fs, to_fs};
+use involute_base::units::Fs;
 use involute_delay::wire::charge_time::Neighbour;
-use involute_design::InstanceId;
 use involute_kernel::circuit::{Circuit, GateId, Model};
 use involute_kernel::kernel::log::{Change, DriverSwitch, EnergyEvent, EnergySource};
 
 use super::cell_power::CellPower;
 use super::correlation::{MutualMemory, OwnMemory};
-use super::pulses::{Glitch, Pulses};
+use super::pulses::{Edge, Pulses, Swings};
 use super::refinement::Refinement;
 use crate::report::ModelChoice;
-
-/// A pulse that turns back before this fraction of the swing is a glitch, whatever caused it: it never reaches a valid
-/// logic level.
-const FULL_PULSE: f64 = 0.75;
 
 /// The energy of one gate, in fJ.
 #[derive(Clone, Copy, Debug, Default)]
@@ -31,20 +26,12 @@ pub(super) struct Account {
     /// Its half of what the coupled nets' switching adds or saves.
     pub(super) mutual: f64,
     pub(super) internal: f64,
-    pub(super) glitch: f64,
-    /// The latest switch's internal energy for a full swing, and all that it was charged.
+    pub(super) swings: Swings,
+    /// The latest switch's internal energy for a full swing.
     last_internal: f32,
-    last_cost: f32,
-    launch: u32,
-    /// Switches that crossed the threshold.
-    pub(super) transitions: u32,
     pub(super) level: Option<bool>,
-    /// Whether the next switch may end a glitch that the latest one began.
-    pub(super) may_end_glitch: bool,
     /// Whether the latest switch was counted.
     counted: bool,
-    /// Whether the latest switch ended a runt.
-    ended_runt: bool,
     /// For one of several drivers: whether its net has been low, and high, since this driver's latest switch.
     net_has_been: [bool; 2],
 }
@@ -88,7 +75,7 @@ impl EnergyMeter {
         let share_losses = |a, b| group(a).is_some() && group(a) == group(b);
         let is_modelled =
             |&(gate, other): &(_, Neighbour)| model.has_mutual_terms() && !share_losses(gate, GateId::new(other.net));
-        let mut pairs = coupled_pairs(circuit).filter(is_modelled).collect();
+        let mut pairs = estimated_pairs(circuit).filter(is_modelled).collect();
         let mut meter = Self {
             refinement: Refinement::new(circuit, model, values, &mut pairs),
             model,
@@ -120,29 +107,6 @@ impl EnergyMeter {
     /// The energy so far, without leakage.
     pub(super) fn dynamic(&self) -> f64 {
         self.total + self.cells.pin_total
-    }
-
-    /// Books what cells at transistor level drew from the supply. The part that did not charge their nets is internal.
-    pub(super) fn add_drawn(&mut self, circuit: &Circuit, drawn: impl Iterator<Item = (InstanceId, f64)>) {
-        let mut drawn: std::collections::BTreeMap<_, _> = drawn.collect();
-        for (gate, account) in
-            circuit.gates.iter().zip(&mut self.accounts).filter(|(gate, _)| gate.model == Model::DeviceOutput)
-        {
-            if let Some(left) = gate.instance.and_then(|instance| drawn.get_mut(&instance)) {
-                let internal = std::mem::take(left) - account.switching();
-                account.internal += internal;
-                // The supply does not tell which edge took how much.
-                account.glitch += if account.own > 0.0 { internal * account.glitch / account.own } else { 0.0 };
-            }
-        }
-        // Cells that drive no net of their own.
-        self.cells.pin_total += drawn.values().sum::<f64>();
-    }
-
-    /// What all cells took inside as they switched, the charge of their hidden nodes included.
-    pub(super) fn internal(&self, circuit: &Circuit) -> f64 {
-        let hidden: f64 = self.accounts[circuit.net_count..].iter().map(|account| account.own).sum();
-        self.accounts.iter().map(|account| account.internal).sum::<f64>() + hidden + self.cells.pin_total
     }
 
     #[inline]
@@ -192,14 +156,17 @@ impl EnergyMeter {
             return;
         }
         // A three-state driver may make the same edge twice running, and those are no pulse.
-        account.may_end_glitch &= account.level != Some(switch.rising);
+        account.swings.may_end_glitch &= account.level != Some(switch.rising);
         (account.level, account.net_has_been) = (Some(switch.rising), [false; 2]);
-        let reached = account.memory.switch(event.time, gate.charge_time.into());
-        let swing = match &mut self.refinement {
-            None if self.model == EnergyModel::Ec => f64::from(!switch.ends_runt),
-            None => reached,
-            Some(refined) => refined.swing(circuit, (event.gate, event.time, switch), reached, &mut self.mutual),
-        };
+        let (mut reached, mut swing) = (f64::from(switch.measured_swing), f64::from(switch.measured_swing));
+        if switch.measured_swing == 0.0 {
+            reached = account.memory.switch(event.time, gate.charge_time.into());
+            swing = match &mut self.refinement {
+                None if self.model == EnergyModel::Ec => f64::from(!switch.ends_runt),
+                None => reached,
+                Some(refined) => refined.swing(circuit, (event.gate, event.time, switch), reached, &mut self.mutual),
+            };
+        }
         let (counts, follows_counted) = (event.time >= self.from, account.counted);
         let table = circuit
             .node_of(gate)
@@ -208,57 +175,16 @@ impl EnergyMeter {
         let full = table.map_or(0.0, |table| {
             table.lookup(switch.cause.input_slew.into(), gate.ceff[usize::from(switch.rising)].into())
         });
-        let is_short = switch.ends_runt || reached < FULL_PULSE;
-        let is_surplus = is_short || switch.launch == account.launch;
-        let (is_glitch, ends_runt) = (account.may_end_glitch && is_surplus, is_short && !account.ended_runt);
-        let mut cost = 0.0;
+        let edge = Edge { gate: event.gate, time: event.time, switch, reached, swing, counts, follows_counted };
         if counts {
-            // The switch before was charged in full; what it left undone is given back.
-            let undone = if follows_counted { 1.0 - swing } else { 0.0 };
-            let own = 0.5 * (swing - undone) * f64::from(gate.capacitance) * self.supply_squared;
-            let full_own = 0.5 * f64::from(gate.capacitance) * self.supply_squared;
-            let internal = swing * full - undone * f64::from(account.last_internal);
-            cost = own + internal;
+            let own = 0.5 * (swing - edge.undone()) * f64::from(gate.capacitance) * self.supply_squared;
+            let internal = swing * full - edge.undone() * f64::from(account.last_internal);
             account.own += own;
             account.internal += internal;
-            self.total += cost;
-            let is_net = event.gate.index() < circuit.net_count;
-            if ends_runt && follows_counted {
-                self.pulses.runts += u64::from(is_net);
-                self.pulses.runt_energy += cost + full_own + f64::from(account.last_internal);
-            }
-            self.pulses.swallowed += u64::from(is_net && switch.ends_runt);
-            if is_glitch {
-                let energy = cost + f64::from(account.last_cost);
-                account.glitch += energy;
-                self.pulses.glitches += u64::from(is_net);
-                if energy > self.pulses.least_kept && is_net && !is_short {
-                    let time = event.time + to_fs(gate.switch_to_crossing());
-                    self.pulses.keep(Glitch {
-                        gate: event.gate,
-                        time,
-                        energy,
-                        transition: account.transitions.saturating_add(1),
-                    });
-                }
-            } else if is_surplus && follows_counted && swing < 1.0 {
-                // The glitch that has just ended did not return all the way. The needed edge counts as a whole one,
-                // so what this one saves comes off that glitch.
-                account.glitch += cost - (full_own + full);
-                cost = full_own + full;
-                if is_short {
-                    self.pulses.retract(event.gate, account.transitions);
-                }
-            }
-            account.transitions = if switch.ends_runt {
-                account.transitions.saturating_sub(follows_counted.into())
-            } else {
-                account.transitions.saturating_add(1)
-            };
+            self.total += own + internal;
         }
-        (account.last_internal, account.last_cost) = (full as f32, cost as f32);
-        (account.launch, account.may_end_glitch, account.counted) = (switch.launch, !is_glitch, counts);
-        account.ended_runt = ends_runt;
+        (account.last_internal, account.counted) = (full as f32, counts);
+        self.pulses.add(circuit, &mut account.swings, edge);
         if self.mutual.is_empty() {
             return;
         }
@@ -275,4 +201,10 @@ impl EnergyMeter {
 pub(super) fn coupled_pairs(circuit: &Circuit) -> impl Iterator<Item = (GateId, Neighbour)> {
     let all = circuit.gate_ids().flat_map(|gate| circuit.couplings.of(gate).iter().map(move |&other| (gate, other)));
     all.filter(|(gate, other)| gate.index() < other.net)
+}
+
+/// The pairs whose mutual term is left to the energy model: no voltage of theirs is solved for.
+pub(super) fn estimated_pairs(circuit: &Circuit) -> impl Iterator<Item = (GateId, Neighbour)> {
+    let is_estimated = |gate: usize| circuit.gates[gate].model != Model::DeviceOutput;
+    coupled_pairs(circuit).filter(move |(gate, other)| is_estimated(gate.index()) && is_estimated(other.net))
 }

@@ -152,13 +152,7 @@ impl<'a> Follower<'a> {
             self.log.energy.push(EnergyEvent {
                 time,
                 gate: id,
-                source: EnergySource::Switch(DriverSwitch {
-                    launch,
-                    cause,
-                    rising,
-                    ends_runt: false,
-                    is_forced: false,
-                }),
+                source: EnergySource::Switch(DriverSwitch { launch, cause, rising, ..DriverSwitch::default() }),
             });
         }
     }

@@ -32,10 +32,19 @@ impl Vectors {
         self.column(0)
     }
 
+    /// The values of all vectors at each time. The time is the first.
+    pub(crate) fn points(&self) -> impl Iterator<Item = &[f64]> {
+        self.values.chunks_exact(self.names.len())
+    }
+
+    /// The place of a vector in each point.
+    pub(crate) fn position(&self, name: &str) -> Option<usize> {
+        self.names.iter().position(|other| other == name)
+    }
+
     /// A vector such as `v(out)` or `i(vdd)`.
     pub fn get(&self, name: &str) -> Result<Curve> {
-        let index = self.names.iter().position(|other| other == name);
-        let index = index.ok_or_else(|| Diagnostic::new(format!("ngspice did not save `{name}`")))?;
+        let index = self.position(name).ok_or_else(|| Diagnostic::new(format!("ngspice did not save `{name}`")))?;
         Ok(Curve(self.times().zip(self.column(index)).collect()))
     }
 }

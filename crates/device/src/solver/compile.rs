@@ -123,6 +123,7 @@ impl Solver {
             crossings: Vec::new(),
             collapsed_steps: 0,
             failure: None,
+            moved: Vec::new(),
             outdated: Vec::new(),
             solution: vec![0.0; members.iter().map(|it| it.nodes.len()).max().unwrap_or(0)],
             block_steps: 0,

@@ -82,6 +82,10 @@ impl Sources {
         Self { waveforms, changing: Vec::new(), is_changing, waiting: BinaryHeap::new(), stride }
     }
 
+    pub(super) fn count(&self) -> usize {
+        self.waveforms.len()
+    }
+
     pub(super) fn node(source: usize) -> usize {
         SUPPLY + 1 + source
     }

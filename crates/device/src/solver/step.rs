@@ -34,6 +34,7 @@ impl Solver {
     /// Tries the step that [`plan`](Self::plan) gave. If its error is too large, time stays and the plan changes.
     pub(crate) fn step_to(&mut self, end: Fs) {
         let step = to_ps(end - self.time);
+        self.moved.clear();
         self.agenda.ring(self.time, end);
         for next in 0..self.sources.changing.len() {
             let source = self.sources.changing[next];
@@ -62,6 +63,8 @@ impl Solver {
         // A source may ask for even shorter steps, but only until its edge is over.
         self.watch_for_stall((error > 1.0 && end - self.time == to_fs(shortest)).then_some(culprit));
         self.step = wanted.min(2.0 * step).max(shortest);
+        self.moved.extend(&self.agenda.moving);
+        self.moved.extend(self.sources.changing.iter().map(|source| (self.blocks.len() + source) as u32));
         self.accept_all(end);
         self.sources.retire(self.time, end);
         self.time = end;

@@ -5,7 +5,9 @@ use involute_base::diagnostic::{Diagnostic, Result, list_some};
 use involute_delay::cell::GENERIC_PIN_LOAD;
 use involute_design::parasitics::Terminal;
 use involute_design::{Direction, InstanceId, Netlist, Pin};
+use involute_device::hybrid::derive_cells;
 use involute_device::{Layout, Tables};
+use involute_formats::model::CellSpec;
 use involute_formats::transistors;
 
 use super::builder::{Builder, Design, Settings};
@@ -15,7 +17,9 @@ use super::{Gate, GateId, Model, PerGate};
 /// A cell's transistors, and what each of its connections loads a net with.
 pub(super) struct DeviceCell {
     circuit: transistors::Circuit,
-    pub(super) capacitance: Vec<[f64; 2]>,
+    pub(super) load: Vec<[f64; 2]>,
+    /// The same for energy. It is that of the cell's hybrid stages, so that both models split energy alike.
+    pub(super) capacitance: Vec<f64>,
 }
 
 /// The device models that a run uses.
@@ -53,6 +57,7 @@ impl Devices {
             }
             devices.cells.push(cell);
         }
+        devices.take_derived_capacitances(design)?;
         if devices.tables.is_none() {
             return Err(Diagnostic::new("no cell that is to run with the `device` model has one")
                 .with_remedy("add --models sky130_hd, or a file from `involute characterize`"));
@@ -81,12 +86,28 @@ impl Devices {
             return Ok(None);
         };
         let (spec, location) = found?;
+        let load: Vec<_> = pin_loads(&spec, pins).collect();
         let Some(mut circuit) = spec.circuit else { return Ok(None) };
         warnings.extend(circuit.warning(name).map(|warning| warning.at(&location)));
         self.tables.get_or_insert_with(|| Tables::new(design.catalog.supply())).load_apart(file, &mut circuit)?;
-        let capacitance =
-            pins.iter().map(|pin| spec.inputs.get(&pin.name).map_or([0.0; 2], |load| load.by_level())).collect();
-        Ok(Some(DeviceCell { circuit, capacitance }))
+        Ok(Some(DeviceCell { circuit, capacitance: load.iter().map(mean).collect(), load }))
+    }
+
+    fn take_derived_capacitances(&mut self, design: &Design) -> Result<()> {
+        let mut cells: Vec<_> = (design.netlist.kinds().iter().zip(&mut self.cells))
+            .filter_map(|(kind, cell)| match kind {
+                involute_design::Kind::Cell { name, pins } => Some((name.as_str(), pins, cell.as_mut()?)),
+                _ => None,
+            })
+            .collect();
+        let names: Vec<_> = cells.iter().map(|cell| Some(cell.0)).collect();
+        for ((_, pins, cell), derived) in cells.iter_mut().zip(derive_cells(&design.catalog, &names, &mut Vec::new())?)
+        {
+            if let Some(Ok(spec)) = derived {
+                cell.capacitance = pin_loads(&spec, pins).map(|load| mean(&load)).collect();
+            }
+        }
+        Ok(())
     }
 
     /// What of the run is not simulated at transistor level although it was asked for.
@@ -101,6 +122,14 @@ impl Devices {
     pub(super) fn cell(&self, design: &Design, instance: InstanceId) -> Option<&DeviceCell> {
         self.has(instance).then(|| self.cells[design.netlist.kind_id(instance).index()].as_ref())?
     }
+}
+
+fn pin_loads(spec: &CellSpec, pins: &[Pin]) -> impl Iterator<Item = [f64; 2]> {
+    pins.iter().map(|pin| spec.inputs.get(&pin.name).map_or([0.0; 2], |load| load.by_level()))
+}
+
+fn mean([fall, rise]: &[f64; 2]) -> f64 {
+    0.5 * (fall + rise)
 }
 
 impl<'a> Builder<'a> {

@@ -89,9 +89,9 @@ impl Builder<'_> {
                 }
                 Template::Device => device
                     .iter()
-                    .flat_map(|cell| &cell.capacitance)
+                    .flat_map(|cell| cell.load.iter().zip(&cell.capacitance))
                     .enumerate()
-                    .for_each(|(pin, load)| add(pin, *load, 0.5 * (load[0] + load[1]))),
+                    .for_each(|(pin, (&load, &capacitance))| add(pin, load, capacitance)),
                 _ => (1..connections.len()).for_each(|pin| add(pin, [GENERIC_PIN_LOAD; 2], GENERIC_PIN_LOAD)),
             }
         }

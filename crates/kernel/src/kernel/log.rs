@@ -43,11 +43,14 @@ pub enum EnergySource {
 
 /// A driver starts to pull towards the other rail, whether or not its output gets there. In the energy model this is
 /// the step source behind the driver's resistance.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct DriverSwitch {
     /// The number of the stimulus change, or of the feedback gate's transition, that it descends from.
     pub launch: u32,
     pub cause: Cause,
+    /// How far the net is from the rail that it turns to, as a part of the supply, if its voltage was solved for.
+    /// Otherwise 0, and the energy model's RC tells.
+    pub measured_swing: f32,
     pub rising: bool,
     /// The output has not reached the threshold since the previous switch.
     pub ends_runt: bool,

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use involute_base::logic::Logic;
 use involute_delay::cell::truth::Word;
+use involute_device::Engine;
 use rustc_hash::FxHashSet;
 
 use super::Kernel;
@@ -35,6 +36,7 @@ impl Kernel {
     /// Begins the run. Returns the gates whose inputs contradict their given values: they switch after their delay.
     pub fn start(&mut self, recording: Recording) -> Vec<GateId> {
         self.scheduler.start(recording);
+        self.devices().filter(|_| recording.energy).into_iter().for_each(Engine::start_metering);
         let mut excited = std::mem::take(&mut self.given);
         excited.retain(|&id| self.excite(id));
         excited.sort_unstable();

@@ -3,15 +3,13 @@
 use involute_base::units::{Fs, to_fs};
 use involute_kernel::circuit::{Circuit, GateId};
 use involute_kernel::kernel::log::DriverSwitch;
+use rustc_hash::FxHashMap;
 
 use super::races::Races;
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct Source {
     pub(super) glitches: u64,
-    /// In its own glitches, and in those of other gates that only pass them on.
-    pub(super) own: f64,
-    pub(super) downstream: f64,
     /// The length of its widest glitch, and the middle of that.
     pub(super) widest: (Fs, Fs),
 }
@@ -33,6 +31,8 @@ pub(super) struct Glitches {
     origins: Vec<GateId>,
     pub(super) sources: Vec<Source>,
     pub(super) races: Races,
+    /// The surplus swing of each gate, by the origin of its glitches. The origin comes first.
+    surplus: FxHashMap<(GateId, GateId), f64>,
 }
 
 impl Glitches {
@@ -43,6 +43,7 @@ impl Glitches {
             origins: circuit.gate_ids().collect(),
             sources: vec![Source::default(); circuit.gates.len()],
             races: Races::new(circuit.gates.len()),
+            surplus: FxHashMap::default(),
         }
     }
 
@@ -92,9 +93,21 @@ impl Glitches {
         }
     }
 
-    /// Adds to the cost of a gate's latest glitch.
-    pub(super) fn charge_latest(&mut self, id: GateId, cost: f64) {
-        let (origin, source) = (self.origins[id], &mut self.sources[self.origins[id]]);
-        *if origin == id { &mut source.own } else { &mut source.downstream } += cost;
+    /// Adds to the swing of a gate's latest glitch.
+    pub(super) fn charge_latest(&mut self, id: GateId, swing: f64) {
+        if swing != 0.0 {
+            *self.surplus.entry((self.origins[id], id)).or_default() += swing;
+        }
+    }
+
+    /// For each gate, what the glitches that it generates cost in its own instance, and in those that pass them on.
+    pub(super) fn costs(&self, circuit: &Circuit, per_swing: impl Fn(GateId) -> f64) -> Vec<[f64; 2]> {
+        let mut costs = vec![[0.0; 2]; self.sources.len()];
+        for (&(origin, gate), swing) in &self.surplus {
+            let [first, second] = [origin, gate].map(|gate| circuit.gates[gate].instance);
+            let is_own = origin == gate || (first.is_some() && first == second);
+            costs[origin][usize::from(!is_own)] += swing * per_swing(gate);
+        }
+        costs
     }
 }

@@ -13,8 +13,8 @@ use rayon::prelude::*;
 use super::BreakdownMeter;
 use super::glitches::Source;
 use crate::observe::energy::levels::coupling_index;
-use crate::observe::energy::meter::{Account, EnergyMeter, coupled_pairs};
-use crate::observe::energy::nets::driven_net;
+use crate::observe::energy::meter::coupled_pairs;
+use crate::observe::energy::parts::Parts;
 use crate::observe::energy::{gate_name, joules};
 use crate::report::{Breakdown, GlitchSource, MAX_LISTED_NETS, PairEnergy, Part, Race, ResistorEnergy, WireEnergy};
 
@@ -55,11 +55,11 @@ impl BreakdownMeter {
         &mut self,
         circuit: &Circuit,
         design: &Design,
-        meter: &EnergyMeter,
+        parts: &Parts<'_>,
         (end, total): (Fs, f64),
     ) -> Breakdown {
         let netlist = &design.netlist;
-        let sums = instance_sums(circuit, netlist, meter, end);
+        let sums = instance_sums(circuit, parts, end);
         let instances = ranked(netlist.instances().map(|each| (sums[each.index()].total(), each)), usize::MAX);
         let instance = |(_, each): (_, InstanceId)| {
             sums[each.index()].part(netlist.instance_name(each), Some(cell_name(netlist, each)))
@@ -67,8 +67,8 @@ impl BreakdownMeter {
         let mut cells: BTreeMap<_, Sum> = BTreeMap::new();
         netlist.instances().for_each(|each| cells.entry(cell_name(netlist, each)).or_default().add(sums[each.index()]));
         let cells = ranked(cells.into_iter().map(|cell| (cell.1.total(), cell)), usize::MAX);
-        let (wires, resistors, wire_j) = wires(circuit, design, meter);
-        let switching: f64 = meter.accounts[..circuit.net_count].iter().map(Account::switching).sum();
+        let (wires, resistors, wire_j) = wires(circuit, design, parts);
+        let switching: f64 = parts.stored + parts.nets().map(|net| net.switching).sum::<f64>();
         Breakdown {
             power: self.windows.power(end, total),
             driver_j: joules(switching) - wire_j,
@@ -76,19 +76,21 @@ impl BreakdownMeter {
             modules: modules(netlist, &sums),
             cells: cells.map(|(_, (name, sum))| sum.part(name.to_owned(), None)).collect(),
             instances: instances.map(instance).collect(),
-            pairs: self.pairs(circuit, netlist, meter, end),
+            pairs: self.pairs(circuit, netlist, parts, end),
             wires,
             resistors,
-            glitch_sources: self.glitch_sources(circuit, netlist),
+            glitch_sources: self.glitch_sources(circuit, netlist, parts),
         }
     }
 
-    fn pairs(&self, circuit: &Circuit, netlist: &Netlist, meter: &EnergyMeter, end: Fs) -> Vec<PairEnergy> {
+    fn pairs(&self, circuit: &Circuit, netlist: &Netlist, parts: &Parts<'_>, end: Fs) -> Vec<PairEnergy> {
         let pairs = coupled_pairs(circuit).map(|(a, other)| {
             let b = GateId::new(other.net);
-            let per_capacitance = |net: GateId| meter.accounts[net].own / f64::from(circuit.gates[net].capacitance);
+            let per_capacitance =
+                |net: GateId| parts.meter.accounts[net].own / f64::from(circuit.gates[net].capacitance);
             let both_ways = [(a, b), (b, a)].into_iter().filter_map(|(own, other)| coupling_index(circuit, own, other));
-            let mutual: f64 = both_ways.map(|index| self.pair_energies[index]).sum();
+            let estimated = || both_ways.map(|index| self.pair_energies[index]).sum();
+            let mutual = parts.measured_by_pair.get(&[a, b]).copied().unwrap_or_else(estimated);
             (other.capacitance * (per_capacitance(a) + per_capacitance(b)) + mutual, (a, b, other.capacitance, mutual))
         });
         let entry = |(total, (a, b, capacitance, mutual))| PairEnergy {
@@ -101,9 +103,10 @@ impl BreakdownMeter {
         ranked(pairs, MAX_LISTED_NETS).map(entry).collect()
     }
 
-    fn glitch_sources(&self, circuit: &Circuit, netlist: &Netlist) -> Vec<GlitchSource> {
+    fn glitch_sources(&self, circuit: &Circuit, netlist: &Netlist, parts: &Parts<'_>) -> Vec<GlitchSource> {
+        let costs = self.glitches.costs(circuit, |gate| parts.per_swing(gate));
         let sources =
-            self.glitches.sources.iter().zip(circuit.gate_ids()).map(|each| (each.0.own + each.0.downstream, each));
+            costs.iter().map(|cost| cost.iter().sum()).zip(self.glitches.sources.iter().zip(circuit.gate_ids()));
         let entry = |(total, (source, gate)): (_, (&Source, GateId))| GlitchSource {
             name: gate_name(circuit, netlist, gate),
             instance: circuit.gates[gate].instance.map(|instance| netlist.instance_name(instance)),
@@ -118,7 +121,7 @@ impl BreakdownMeter {
             }),
             widest_at_s: (source.glitches > 0).then(|| Time(source.widest.1).as_seconds()),
             total_j: joules(total),
-            downstream_j: joules(source.downstream),
+            downstream_j: joules(costs[gate][1]),
         };
         ranked(sources, MAX_LISTED_NETS).map(entry).collect()
     }
@@ -139,21 +142,11 @@ fn cell_name(netlist: &Netlist, instance: InstanceId) -> &str {
     }
 }
 
-/// A net is charged to the instance that drives it, or in equal parts to all that do.
-fn instance_sums(circuit: &Circuit, netlist: &Netlist, meter: &EnergyMeter, end: Fs) -> Vec<Sum> {
-    let mut sums = vec![Sum { instances: 1, ..Sum::default() }; netlist.instance_count()];
-    let of_instances = || circuit.gate_ids().filter_map(|gate| Some((gate, circuit.gates[gate].instance?)));
-    let mut drivers = vec![0.0; circuit.net_count];
-    of_instances().filter_map(|(gate, _)| driven_net(circuit, gate)).for_each(|net| drivers[net] += 1.0);
-    for (gate, instance) in of_instances() {
-        let (account, [switching, internal, _]) = (&meter.accounts[gate], &mut sums[instance.index()].parts);
-        *internal += account.internal + if gate.index() >= circuit.net_count { account.own } else { 0.0 };
-        if let Some(net) = driven_net(circuit, gate).map(|net| net.index()) {
-            *switching += meter.accounts[net].switching() / drivers[net];
-        }
-    }
-    for (cell, (pins, leakage)) in circuit.cells.iter().zip(meter.cells.pin_energies().zip(meter.cells.leakages(end))) {
-        sums[cell.instance.index()].add(Sum { instances: 0, parts: [0.0, pins, leakage] });
+fn instance_sums(circuit: &Circuit, parts: &Parts<'_>, end: Fs) -> Vec<Sum> {
+    let mut sums: Vec<_> = parts.internal.iter().map(|&it| Sum { instances: 1, parts: [0.0, it, 0.0] }).collect();
+    parts.switching_by_instance().for_each(|(instance, energy)| sums[instance.index()].parts[0] += energy);
+    for (cell, leakage) in circuit.cells.iter().zip(parts.meter.cells.leakages(end)) {
+        sums[cell.instance.index()].parts[2] += leakage;
     }
     sums
 }
@@ -176,10 +169,10 @@ fn modules(netlist: &Netlist, instances: &[Sum]) -> Vec<Part> {
 
 /// The wires and the resistors that get hottest, and the joules in all wires. Each net's energy is split as that of
 /// one whole transition is.
-fn wires(circuit: &Circuit, design: &Design, meter: &EnergyMeter) -> (Vec<WireEnergy>, Vec<ResistorEnergy>, f64) {
+fn wires(circuit: &Circuit, design: &Design, parts: &Parts<'_>) -> (Vec<WireEnergy>, Vec<ResistorEnergy>, f64) {
     let (netlist, wires) = (&design.netlist, &circuit.wires);
     let net = |wire: usize| NetId::new(wires.drivers[wire].gate.index());
-    let energy = |wire: usize| meter.accounts[net(wire).index()].switching();
+    let energy = |wire: usize| parts.switching(net(wire).into());
     let of_resistors = |wire: usize| {
         let shares = dissipation(&wires.nets[wire], wires.drivers[wire].resistance).resistors;
         (wire, shares.into_iter().map(|share| share * energy(wire)).collect::<Vec<_>>())

@@ -39,7 +39,7 @@ impl Output<'_> {
             launch = self.scheduler.histories[cause].launch;
         }
         self.scheduler.histories[id].launch = launch;
-        if model.is_driven_from_outside() {
+        if model.is_driven_from_outside() && model != Model::DeviceOutput {
             self.log_switch(-LN_2 * slew / SLEW_PER_TAU, self.context().value(), Default::default());
             if model == Model::Forced && self.context().value().known().is_some() {
                 self.latest_switch().into_iter().for_each(|switch| switch.is_forced = true);

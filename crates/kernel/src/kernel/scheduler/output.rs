@@ -5,6 +5,7 @@ use involute_base::units::Fs;
 use involute_delay::cell::Node;
 use involute_delay::cell::truth::Word;
 use involute_delay::channel::ramp::Cause;
+use involute_device::Turn;
 
 use super::gate::Flags;
 use super::{Context, NEVER, Runt, Scheduler};
@@ -307,8 +308,16 @@ impl<'a> Output<'a> {
             let time = self.context().at(offset).max(self.context().switched_at());
             let history = &mut self.scheduler.histories[self.id];
             history.switched_at = time;
-            let switch = DriverSwitch { launch: history.launch, cause, rising, ends_runt: false, is_forced: false };
+            let switch = DriverSwitch { launch: history.launch, cause, rising, ..DriverSwitch::default() };
             self.scheduler.log.energy.push(EnergyEvent { time, gate: self.id, source: EnergySource::Switch(switch) });
+        }
+    }
+
+    /// Logs a driver switch that was found on the net's voltage. `ends_runt` is as in [`DriverSwitch`].
+    pub(in crate::kernel) fn log_turn(&mut self, offset: f64, turn: Turn, ends_runt: bool) {
+        self.log_switch(offset, turn.rising.into(), Cause::default());
+        if let Some(switch) = self.latest_switch() {
+            (switch.measured_swing, switch.ends_runt) = (turn.swing as f32, ends_runt);
         }
     }
 

@@ -1,0 +1,267 @@
+//! Driver switches and the energy of nets, from their voltages. docs/energy.md has the definitions.
+//!
+//! The solver and ngspice are both read through this meter. It works on a net's charge, since a voltage alone does not
+//! tell a runt from a crosstalk bump: the driver gives the charge of a runt, and takes that of a bump.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use involute_design::{InstanceId, NetId};
+use involute_formats::transistors::Passive;
+
+use super::layout::{Layout, Role};
+use super::network::Network;
+
+/// As a part of the supply: a driver has switched once it has moved its net this far.
+const LEAST_SWING: f64 = 0.1;
+
+/// As a part of the supply: this close to its rail, a driver may pass current either way.
+const AT_RAIL: f64 = 0.02;
+
+/// The first two entries of a sample. The charge that each neighbour's voltage puts on the net follows.
+const AT_DRIVER: usize = 0;
+const MEAN: usize = 1;
+const NEIGHBOURS: usize = 2;
+
+/// A driver has begun to pull towards the other rail.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Turn {
+    pub net: NetId,
+    pub rising: bool,
+    /// How far the net had got from that rail, as a part of the supply.
+    pub swing: f64,
+}
+
+/// Energies in fJ since time 0, or between two times.
+#[derive(Clone, Debug, Default)]
+pub struct Reading {
+    /// What each instance drew from the supply.
+    pub drawn: Vec<(InstanceId, f64)>,
+    /// What the supply gave each driven net.
+    pub delivered: Vec<(NetId, f64)>,
+    /// What a neighbour's switching added to a net's energy, for each pair with a driven net, from both sides.
+    pub mutual: Vec<([NetId; 2], f64)>,
+}
+
+impl Reading {
+    /// `earlier` is of the same circuit.
+    pub fn since(mut self, earlier: &Self) -> Self {
+        fn subtract<T>(later: &mut [(T, f64)], earlier: &[(T, f64)]) {
+            later.iter_mut().zip(earlier).for_each(|(later, earlier)| later.1 -= earlier.1);
+        }
+        subtract(&mut self.drawn, &earlier.drawn);
+        subtract(&mut self.delivered, &earlier.delivered);
+        subtract(&mut self.mutual, &earlier.mutual);
+        self
+    }
+}
+
+/// What no run changes of a net.
+#[derive(Clone, Debug)]
+struct Wire {
+    net: NetId,
+    is_driven: bool,
+    /// Of its wire, its couplings and its pins.
+    capacitance: f64,
+    /// A sample is a sum of these: a node, the entry, and the weight of the node's voltage in it.
+    terms: Vec<(u32, u32, f64)>,
+    /// For each neighbour, its capacitance, and whether the pair has a driven net.
+    neighbours: Vec<(NetId, f64, bool)>,
+    /// Its part of each of the meter's arrays.
+    entries: Range<usize>,
+}
+
+/// Where a net's driver pulls.
+#[derive(Clone, Copy, Debug)]
+struct Pull {
+    up: bool,
+    /// In V, how near the net has come to that rail, and came to the other one before.
+    closest: f64,
+    closest_before: f64,
+    /// In V, the swings between its earlier turns.
+    swings: f64,
+}
+
+#[derive(Clone, Debug)]
+pub struct NetMeter {
+    supply: f64,
+    wires: Vec<Wire>,
+    pulls: Vec<Pull>,
+    /// The latest sample, the one at the latest turn, and the one at which the next turn may have been.
+    latest: Vec<f64>,
+    at_turn: Vec<f64>,
+    candidate: Vec<f64>,
+    /// The changes between earlier turns, each with the sign of its pull.
+    sums: Vec<f64>,
+    scratch: Vec<f64>,
+}
+
+impl Wire {
+    fn sample(&self, voltage: impl Fn(usize) -> f64, sample: &mut [f64]) {
+        sample.fill(0.0);
+        self.terms.iter().for_each(|&(node, entry, weight)| sample[entry as usize] += weight * voltage(node as usize));
+    }
+
+    fn charge(&self, sample: &[f64]) -> f64 {
+        self.capacitance * sample[MEAN] - sample[NEIGHBOURS..].iter().sum::<f64>()
+    }
+}
+
+impl Pull {
+    fn sign(self) -> f64 {
+        if self.up { 1.0 } else { -1.0 }
+    }
+}
+
+impl NetMeter {
+    /// `network` is the layout's, reduced or not. `capacitance` is all that a net has, and `voltage` is at time 0.
+    pub(super) fn new(
+        layout: &Layout<'_>,
+        network: &Network,
+        capacitance: impl Fn(NetId) -> f64,
+        voltage: impl Fn(usize) -> f64,
+    ) -> Self {
+        let wires = wires(layout, network, capacitance);
+        let mut latest = vec![0.0; wires.last().map_or(0, |last| last.entries.end)];
+        wires.iter().for_each(|wire| wire.sample(&voltage, &mut latest[wire.entries.clone()]));
+        let supply = network.supply;
+        let pull = |wire: &Wire| {
+            let mean = latest[wire.entries.start + MEAN];
+            let closest = mean.min(supply - mean).max(0.0);
+            Pull { up: mean > 0.5 * supply, closest, closest_before: supply - closest, swings: 0.0 }
+        };
+        Self {
+            supply,
+            pulls: wires.iter().map(pull).collect(),
+            at_turn: latest.clone(),
+            candidate: latest.clone(),
+            sums: vec![0.0; latest.len()],
+            scratch: vec![0.0; wires.iter().map(|wire| wire.entries.len()).max().unwrap_or(0)],
+            latest,
+            wires,
+        }
+    }
+
+    pub(super) fn net_count(&self) -> usize {
+        self.wires.len()
+    }
+
+    /// The nodes of one of its nets.
+    pub(super) fn nodes(&self, index: usize) -> impl Iterator<Item = usize> {
+        self.wires[index].terms.iter().filter(|term| term.1 as usize <= MEAN).map(|term| term.0 as usize)
+    }
+
+    /// Takes the present voltages of a net and its neighbours. A net that rests needs no samples.
+    pub(super) fn sample(&mut self, index: usize, voltage: impl Fn(usize) -> f64) -> Option<Turn> {
+        let (wire, pull, supply) = (&self.wires[index], &mut self.pulls[index], self.supply);
+        let (latest, candidate) = (&mut self.latest[wire.entries.clone()], &mut self.candidate[wire.entries.clone()]);
+        let (now, sign, margin) = (&mut self.scratch[..latest.len()], pull.sign(), AT_RAIL * supply);
+        wire.sample(voltage, now);
+        let rail = if pull.up { supply } else { 0.0 };
+        let depth = |voltage: f64| sign * (rail - voltage);
+        pull.closest = pull.closest.min(depth(now[MEAN]).max(0.0));
+        let [was, is] = [latest[AT_DRIVER], now[AT_DRIVER]].map(depth);
+        if was <= margin && is > margin {
+            // The net has left its rail within this step.
+            let part = (margin - was) / (is - was);
+            candidate.iter_mut().zip(latest.iter().zip(&*now)).for_each(|(at, (a, b))| *at = a + part * (b - a));
+            candidate[MEAN] += sign * depth(candidate[MEAN]).clamp(0.0, margin);
+        }
+        latest.copy_from_slice(now);
+        let given_up = sign * (wire.charge(candidate) - wire.charge(now));
+        let least = LEAST_SWING * supply;
+        if is <= margin || given_up <= 0.0 {
+            candidate.copy_from_slice(now);
+            return None;
+        } else if given_up < least * wire.capacitance || depth(now[MEAN]) < pull.closest + least {
+            return None;
+        }
+        let (at_turn, sums) = (&mut self.at_turn[wire.entries.clone()], &mut self.sums[wire.entries.clone()]);
+        for (sum, (from, &to)) in sums.iter_mut().zip(at_turn.iter_mut().zip(&*candidate)) {
+            *sum += sign * (to - std::mem::replace(from, to));
+        }
+        candidate.copy_from_slice(now);
+        let turn = Turn { net: wire.net, rising: !pull.up, swing: 1.0 - pull.closest / supply };
+        *pull = Pull {
+            up: turn.rising,
+            closest: (supply - depth(now[MEAN])).max(0.0),
+            closest_before: pull.closest,
+            swings: pull.swings + supply - pull.closest_before - pull.closest,
+        };
+        wire.is_driven.then_some(turn)
+    }
+
+    /// The energies of the nets up to the time of these voltages.
+    pub(super) fn read(&self, voltage: impl Fn(usize) -> f64, drawn: Vec<(InstanceId, f64)>) -> Reading {
+        let (mut reading, half) = (Reading { drawn, ..Reading::default() }, 0.5 * self.supply);
+        for (wire, pull) in self.wires.iter().zip(&self.pulls) {
+            let mut now = vec![0.0; wire.entries.len()];
+            wire.sample(&voltage, &mut now);
+            let entries = wire.entries.clone().zip(&now);
+            let sums: Vec<_> =
+                entries.map(|(at, now)| self.sums[at] + pull.sign() * (now - self.at_turn[at])).collect();
+            if wire.is_driven {
+                reading.delivered.push((wire.net, half * (wire.charge(&sums) + wire.charge(&now))));
+            }
+            // A turn that begins on a bump moves the net by more or less than its swing. That is the neighbours' doing.
+            let swings = pull.swings + self.supply - pull.closest_before - pull.closest;
+            let coupled: f64 = wire.neighbours.iter().map(|neighbour| neighbour.1).sum();
+            let on_bumps = wire.capacitance * (sums[MEAN] - swings) / coupled;
+            for (&(other, capacitance, is_metered), pushed) in wire.neighbours.iter().zip(&sums[NEIGHBOURS..]) {
+                let mutual = half * (capacitance * on_bumps - pushed);
+                reading.mutual.extend(is_metered.then_some(([wire.net, other], mutual)));
+            }
+        }
+        reading
+    }
+}
+
+/// The driven nets, and the sources that couple to one.
+fn wires(layout: &Layout<'_>, network: &Network, capacitance: impl Fn(NetId) -> f64) -> Vec<Wire> {
+    /// A node of the net, and the net and node at the other end, if any.
+    type Plate = (usize, Option<(NetId, usize)>, f64);
+    let mut plates = BTreeMap::<NetId, Vec<Plate>>::new();
+    for &(Passive { nodes: [a, b], value }, _) in
+        network.capacitors.iter().filter(|it| it.1.is_none() && it.0.value > 0.0)
+    {
+        for (near, far) in [(a, b), (b, a)] {
+            let other = layout.net_at(far);
+            if let Some(net) = layout.net_at(near).filter(|&net| other != Some(net)) {
+                plates.entry(net).or_default().push((near, other.map(|other| (other, far)), value));
+            }
+        }
+    }
+    let is_driven = |net: NetId| matches!(layout.roles[net.index()], Role::Driven(_));
+    let drivers = layout.driven_nets.iter().zip(&network.probes).chain(layout.source_nets.iter().zip(&network.sources));
+    let mut wires: Vec<Wire> = Vec::new();
+    for (&net, &driver) in drivers {
+        let mut plates = plates.remove(&net).unwrap_or_default();
+        if !is_driven(net) && !plates.iter().filter_map(|plate| plate.1).any(|(other, _)| is_driven(other)) {
+            continue;
+        }
+        plates.sort_by_key(|plate| plate.1);
+        let of_wire: f64 = plates.iter().map(|plate| plate.2).sum();
+        let (mut terms, mut neighbours) = (BTreeMap::from([((AT_DRIVER, driver), 1.0)]), Vec::new());
+        terms.extend(plates.is_empty().then_some(((MEAN, driver), 1.0)));
+        for (near, far, value) in plates {
+            *terms.entry((MEAN, near)).or_default() += value / of_wire;
+            let Some((other, far)) = far else { continue };
+            match neighbours.last_mut() {
+                Some((known, total, _)) if *known == other => *total += value,
+                _ => neighbours.push((other, value, is_driven(net) || is_driven(other))),
+            }
+            *terms.entry((NEIGHBOURS + neighbours.len() - 1, far)).or_default() += value;
+        }
+        let first = wires.last().map_or(0, |last| last.entries.end);
+        wires.push(Wire {
+            net,
+            is_driven: is_driven(net),
+            // A net with no load has turns too.
+            capacitance: capacitance(net).max(of_wire).max(1e-9),
+            terms: terms.into_iter().map(|((entry, node), weight)| (node as u32, entry as u32, weight)).collect(),
+            entries: first..first + NEIGHBOURS + neighbours.len(),
+            neighbours,
+        });
+    }
+    wires
+}
