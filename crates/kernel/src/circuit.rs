@@ -230,6 +230,7 @@ pub struct Circuit {
     pub(crate) device_supply: f64,
     /// The slew of the stimulus in ps. Estimates that are made before the run assume it at every input.
     pub input_slew: f64,
+    pub(crate) random_delays: Option<u64>,
 }
 
 impl Circuit {

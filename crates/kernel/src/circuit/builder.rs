@@ -37,6 +37,8 @@ pub struct Settings {
     pub recorded_inouts: Vec<NetId>,
     /// Whether an analysis needs the wires' networks.
     pub keep_wires: bool,
+    /// The seed, if each firing of a gate is to have a new, widely spread delay.
+    pub random_delays: Option<u64>,
 }
 
 impl Settings {
@@ -85,6 +87,7 @@ pub fn build<'a>(design: &'a Design, settings: &'a Settings, devices: &'a Device
         gates: vec![Gate::new(Model::Constant(Logic::Z)); net_count],
         net_count,
         input_slew: settings.input_slew,
+        random_delays: settings.random_delays,
         ..Circuit::default()
     };
     let mut builder = Builder {

@@ -10,6 +10,7 @@ mod launch;
 mod output;
 mod prefetch;
 mod queue;
+mod random_delays;
 
 use std::collections::VecDeque;
 
@@ -22,6 +23,7 @@ use self::gate::{Flags, Gate, History};
 use self::launch::Launches;
 pub(super) use self::output::{InputChange, Notice, Output, Pending};
 use self::queue::Queue;
+use self::random_delays::RandomDelays;
 use super::log::{Change, Log, Recording};
 use crate::circuit::{Circuit, GateId, Model};
 
@@ -78,6 +80,7 @@ pub(super) struct Scheduler {
     runts: FxHashMap<GateId, Runt>,
     notices: Vec<Notice>,
     launches: Launches,
+    random_delays: Option<Box<RandomDelays>>,
     recording: Recording,
     log: Log,
     transitions: u64,
@@ -98,7 +101,7 @@ impl Scheduler {
             first_fanout += circuit.fanout.of(id).len() as u32;
         }
         gates.push(Gate::end_marker(first_fanout));
-        Self {
+        let mut scheduler = Self {
             now: 0,
             queue: Queue::new(typical_delay(circuit) / BUCKETS_PER_DELAY, circuit.gates.len() > CACHED_GATES),
             gates,
@@ -108,12 +111,15 @@ impl Scheduler {
             runts: FxHashMap::default(),
             notices: Vec::new(),
             launches: Launches::default(),
+            random_delays: None,
             recording: Recording::default(),
             log: Log::default(),
             transitions: 0,
             watched_changed: false,
             interrupted: false,
-        }
+        };
+        circuit.random_delays.into_iter().for_each(|seed| scheduler.randomize_delays(circuit, seed));
+        scheduler
     }
 
     /// Fixes what is logged, and with that which gates take the inertial fast path.

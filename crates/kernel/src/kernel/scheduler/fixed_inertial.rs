@@ -7,7 +7,7 @@ use involute_base::logic::Logic;
 use involute_base::units::{Fs, to_fs};
 use involute_delay::cell::truth::Word;
 
-use super::gate::{Gate, History};
+use super::gate::{Flags, Gate, History};
 use super::{NEVER, Output, Scheduler};
 use crate::circuit::{Circuit, GateId, Model, TableId};
 use crate::kernel::log::Recording;
@@ -16,8 +16,9 @@ impl Gate {
     /// The fast path logs neither causes nor energy, and has 32 bits for a delay.
     pub(super) fn choose_inertial_path(&mut self, history: &History, recording: Recording) {
         if let Model::FixedInertial(_) = self.model {
+            let is_plain = !recording.energy && !recording.causes && !self.flags.has(Flags::RANDOM_DELAY);
             match history.scale.map(|delay| u32::try_from(to_fs(delay.into()))) {
-                [Ok(fall), Ok(rise)] if !recording.energy && !recording.causes => self.fixed_delay = [fall, rise],
+                [Ok(fall), Ok(rise)] if is_plain => self.fixed_delay = [fall, rise],
                 _ => self.model = Model::Inertial,
             }
         }

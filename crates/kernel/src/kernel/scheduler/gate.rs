@@ -23,6 +23,8 @@ impl Flags {
     pub(super) const COUPLED: u8 = 32;
     /// For glitch detection, each of its transitions may count as a new cause.
     pub(super) const LAUNCHES: u8 = 64;
+    /// Each of its changes has a delay of its own.
+    pub(super) const RANDOM_DELAY: u8 = 128;
 
     #[inline(always)]
     pub(super) fn has(self, flag: u8) -> bool {

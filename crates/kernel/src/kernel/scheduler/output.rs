@@ -235,12 +235,15 @@ impl<'a> Output<'a> {
             self.reborrow().launch();
         }
         self.scheduler.propagate(self.circuit, id, false);
-        if flags.has(Flags::BACKLOG) {
-            self.reborrow().promote_backlog();
+        if flags.has(Flags::BACKLOG | Flags::RANDOM_DELAY) {
+            self.reborrow().prepare_next(flags);
         }
     }
 
-    fn promote_backlog(&mut self) {
+    fn prepare_next(&mut self, flags: Flags) {
+        if flags.has(Flags::RANDOM_DELAY) {
+            self.draw_delay();
+        }
         if let Some(backlog) = self.scheduler.backlogs.get_mut(&self.id)
             && let Some(next) = backlog.pop_front()
         {
