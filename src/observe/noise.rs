@@ -7,7 +7,7 @@ use involute_base::logic::Logic;
 use involute_base::units::{Dimension, END_OF_TIME, Fs, Time, to_fs, to_ps};
 use involute_delay::channel::SLEW_PER_RAMP;
 use involute_design::{NetId, Netlist};
-use involute_kernel::circuit::{GateId, Model};
+use involute_kernel::circuit::{GateId, Input, Model};
 use involute_kernel::kernel::log::{Change, EnergyEvent, EnergySource, Recording};
 
 use self::bump::{Edge, Holding, Peak};
@@ -42,6 +42,8 @@ struct Victim {
     quiet_at: Fs,
     /// When these made a receiver's node cross.
     crossed_at: Option<Fs>,
+    /// At transistor level, the height of the bump that has just passed.
+    measured: Option<f64>,
     bumps: u64,
     highest: Option<Found>,
 }
@@ -67,8 +69,10 @@ pub(super) struct NoiseMeter {
 impl Observer for NoiseMeter {
     fn needs(&self, Scene { circuit, .. }: Scene<'_>) -> Needs {
         let probes = circuit.wire_groups.iter().flat_map(|group| &group.probes).map(|probe| probe.gate);
+        let victims = circuit.gates.iter().zip(&self.victims).filter(|(_, victim)| victim.is_some());
+        let side_inputs = victims.flat_map(|(gate, _)| circuit.inputs(gate)).map(|input| input.source);
         Needs {
-            gates: circuit.wires.drivers.iter().map(|driver| driver.gate).chain(probes).collect(),
+            gates: circuit.wires.drivers.iter().map(|driver| driver.gate).chain(probes).chain(side_inputs).collect(),
             recording: Recording { energy: true, ..Recording::default() },
             delivery: Delivery::Sorted,
         }
@@ -107,6 +111,7 @@ impl NoiseMeter {
                     edges: Vec::new(),
                     quiet_at: 0,
                     crossed_at: None,
+                    measured: None,
                     bumps: 0,
                     highest: None,
                 }));
@@ -126,6 +131,10 @@ impl NoiseMeter {
     }
 
     fn driver_event(&mut self, event: &EnergyEvent, context: &mut Context<'_>) {
+        if let (EnergySource::Bump(height), Some(victim)) = (event.source, self.victim(event.gate)) {
+            victim.measured = Some(height.into());
+            return self.close_bump(event.gate, event.time, context);
+        }
         let EnergySource::Switch(switch) = event.source else { return };
         self.close_bump(event.gate, event.time, context);
         if let Some(victim) = self.victim(event.gate) {
@@ -160,7 +169,13 @@ impl NoiseMeter {
             } else if to_fs(start.max(0.0)) > victim.quiet_at || victim.edges.len() == MOST_EDGES {
                 self.close_bump(net, END_OF_TIME, context);
             }
-            if let Some(victim) = self.victim(net) {
+            let (gate, values) = (&circuit.gates[net], &self.values);
+            if let Some(victim) = self.victims[net].as_deref_mut() {
+                if victim.edges.is_empty() {
+                    let level = |(input, bit): (&Input, u16)| Some(u16::from(values[input.source].0.known()?) << bit);
+                    let inputs = circuit.inputs(gate).iter().zip(0..).map(level).sum();
+                    victim.holding.pull = victim.level.and_then(|level| circuit.holding_pull(gate, level, inputs));
+                }
                 let share = if Some(rising) == victim.level { -share } else { share };
                 victim.edges.push(Edge { aggressor: change.gate, start, ramp, share });
                 victim.quiet_at = victim.quiet_at.max(to_fs(start + ramp + SETTLING * victim.holding.time_constant()));
@@ -190,9 +205,16 @@ impl NoiseMeter {
             // Aggressor edges that come before the victim has settled change its delay instead.
             victim.edges.retain(|edge| edge.start + 0.5 * edge.ramp > to_ps(switch + victim.settling));
         }
-        let least = if crossed_at.is_some() { 0.0 } else { FLOOR };
+        let (measured, is_solved) =
+            (victim.measured.take(), context.scene.circuit.gates[net].model == Model::DeviceOutput);
+        let least = if crossed_at.is_some() || is_solved { 0.0 } else { FLOOR };
         let found = victim.level.and_then(|level| {
-            let peak = victim.holding.peak(level, &victim.edges, to_ps(until), least);
+            let peak = victim.holding.peak(&victim.edges, to_ps(until), least);
+            if is_solved {
+                // The estimate only tells when, and who pushed.
+                let peak = Peak { height: measured?, ..peak.unwrap_or(Peak { time: until, ..Peak::default() }) };
+                return Some(Found { propagated: peak.height >= THRESHOLD, peak, rising: !level });
+            }
             let peak = match crossed_at {
                 Some(time) => peak.unwrap_or_default().raised_to(THRESHOLD, time),
                 None => peak?,

@@ -1,6 +1,7 @@
 //! RC networks: delays at their sinks, charge times, and the transients of long coupled wires.
 
 pub mod charge_time;
+pub mod driver;
 pub mod metrics;
 pub mod moments;
 pub mod sparse;

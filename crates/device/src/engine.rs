@@ -193,6 +193,11 @@ impl Engine {
         self.turns.drain(..)
     }
 
+    /// The crosstalk bumps that have passed since the last call, each as a part of the supply.
+    pub fn take_bumps(&mut self) -> impl Iterator<Item = (NetId, f64)> {
+        self.meter.bumps.drain(..)
+    }
+
     /// The present voltage of a source net, or of a driven net at its driver.
     pub fn voltage(&self, net: NetId) -> Option<f64> {
         let node = match self.roles[net.index()] {

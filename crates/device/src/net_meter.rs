@@ -80,6 +80,8 @@ struct Pull {
     closest_before: f64,
     /// In V, the swings between its earlier turns.
     swings: f64,
+    /// In V, the highest point of the present crosstalk bump.
+    bump: f64,
 }
 
 #[derive(Clone, Debug)]
@@ -94,12 +96,18 @@ pub struct NetMeter {
     /// The changes between earlier turns, each with the sign of its pull.
     sums: Vec<f64>,
     scratch: Vec<f64>,
+    /// The crosstalk bumps that have passed on driven nets, as parts of the supply.
+    pub(super) bumps: Vec<(NetId, f64)>,
 }
 
 impl Wire {
     fn sample(&self, voltage: impl Fn(usize) -> f64, sample: &mut [f64]) {
         sample.fill(0.0);
         self.terms.iter().for_each(|&(node, entry, weight)| sample[entry as usize] += weight * voltage(node as usize));
+    }
+
+    fn nodes(&self) -> impl Iterator<Item = usize> {
+        self.terms.iter().take_while(|term| term.1 as usize <= MEAN).map(|term| term.0 as usize)
     }
 
     fn charge(&self, sample: &[f64]) -> f64 {
@@ -128,7 +136,7 @@ impl NetMeter {
         let pull = |wire: &Wire| {
             let mean = latest[wire.entries.start + MEAN];
             let closest = mean.min(supply - mean).max(0.0);
-            Pull { up: mean > 0.5 * supply, closest, closest_before: supply - closest, swings: 0.0 }
+            Pull { up: mean > 0.5 * supply, closest, closest_before: supply - closest, swings: 0.0, bump: 0.0 }
         };
         Self {
             supply,
@@ -137,6 +145,7 @@ impl NetMeter {
             candidate: latest.clone(),
             sums: vec![0.0; latest.len()],
             scratch: vec![0.0; wires.iter().map(|wire| wire.entries.len()).max().unwrap_or(0)],
+            bumps: Vec::new(),
             latest,
             wires,
         }
@@ -148,7 +157,7 @@ impl NetMeter {
 
     /// The nodes of one of its nets.
     pub(super) fn nodes(&self, index: usize) -> impl Iterator<Item = usize> {
-        self.wires[index].terms.iter().filter(|term| term.1 as usize <= MEAN).map(|term| term.0 as usize)
+        self.wires[index].nodes()
     }
 
     /// Takes the present voltages of a net and its neighbours. A net that rests needs no samples.
@@ -156,7 +165,7 @@ impl NetMeter {
         let (wire, pull, supply) = (&self.wires[index], &mut self.pulls[index], self.supply);
         let (latest, candidate) = (&mut self.latest[wire.entries.clone()], &mut self.candidate[wire.entries.clone()]);
         let (now, sign, margin) = (&mut self.scratch[..latest.len()], pull.sign(), AT_RAIL * supply);
-        wire.sample(voltage, now);
+        wire.sample(&voltage, now);
         let rail = if pull.up { supply } else { 0.0 };
         let depth = |voltage: f64| sign * (rail - voltage);
         pull.closest = pull.closest.min(depth(now[MEAN]).max(0.0));
@@ -170,10 +179,19 @@ impl NetMeter {
         latest.copy_from_slice(now);
         let given_up = sign * (wire.charge(candidate) - wire.charge(now));
         let least = LEAST_SWING * supply;
-        if is <= margin || given_up <= 0.0 {
+        let is_held = is <= margin || given_up <= 0.0;
+        let turns = !is_held && given_up >= least * wire.capacitance && depth(now[MEAN]) >= pull.closest + least;
+        if wire.is_driven && pull.closest < 0.5 * least && (pull.bump > 0.0 || depth(now[MEAN]) > 0.5 * least) {
+            let height = wire.nodes().map(|node| depth(voltage(node))).fold(0.0, f64::max);
+            pull.bump = if is_held && height >= least { pull.bump.max(height) } else { pull.bump };
+            if pull.bump > 0.0 && (turns || height < 0.5 * least) {
+                self.bumps.push((wire.net, std::mem::take(&mut pull.bump) / supply));
+            }
+        }
+        if is_held {
             candidate.copy_from_slice(now);
-            return None;
-        } else if given_up < least * wire.capacitance || depth(now[MEAN]) < pull.closest + least {
+        }
+        if !turns {
             return None;
         }
         let (at_turn, sums) = (&mut self.at_turn[wire.entries.clone()], &mut self.sums[wire.entries.clone()]);
@@ -186,6 +204,7 @@ impl NetMeter {
             up: turn.rising,
             closest: (supply - depth(now[MEAN])).max(0.0),
             closest_before: pull.closest,
+            bump: 0.0,
             swings: pull.swings + supply - pull.closest_before - pull.closest,
         };
         wire.is_driven.then_some(turn)

@@ -76,6 +76,9 @@ impl BreakdownMeter {
         event: &EnergyEvent,
         costs: &mut Vec<EventCost>,
     ) {
+        if let EnergySource::Bump(_) = event.source {
+            return;
+        }
         let (before, total_before) = (meter.accounts[event.gate], meter.dynamic());
         meter.event(circuit, event);
         let (after, cost) = (meter.accounts[event.gate], meter.dynamic() - total_before);
@@ -89,8 +92,6 @@ impl BreakdownMeter {
             }
         };
         let kind = match event.source {
-            EnergySource::WireLoss(_) if cost == 0.0 => return,
-            EnergySource::WireLoss(_) => "heat",
             EnergySource::Switch(switch) => {
                 if is_net {
                     self.levels.switch(circuit, event.gate, event.time, switch.rising);
@@ -109,6 +110,8 @@ impl BreakdownMeter {
                 });
                 if switch.rising { "rise" } else { "fall" }
             }
+            _ if cost == 0.0 => return,
+            _ => "heat",
         };
         if counts {
             self.windows.add(time, cost);

@@ -121,7 +121,7 @@ impl EnergyMeter {
             EnergySource::WireLoss(loss) if self.model.has_mutual_terms() && event.time >= self.from => {
                 self.add_wire_loss(event.gate, loss.into())
             }
-            EnergySource::WireLoss(_) => {}
+            EnergySource::WireLoss(_) | EnergySource::Bump(_) => {}
         }
     }
 
@@ -159,7 +159,7 @@ impl EnergyMeter {
         account.swings.may_end_glitch &= account.level != Some(switch.rising);
         (account.level, account.net_has_been) = (Some(switch.rising), [false; 2]);
         let (mut reached, mut swing) = (f64::from(switch.measured_swing), f64::from(switch.measured_swing));
-        if switch.measured_swing == 0.0 {
+        if switch.measured_swing == 0.0 || !(self.model.has_mutual_terms() || gate.model == Model::DeviceOutput) {
             reached = account.memory.switch(event.time, gate.charge_time.into());
             swing = match &mut self.refinement {
                 None if self.model == EnergyModel::Ec => f64::from(!switch.ends_runt),

@@ -5,10 +5,10 @@
 
 use involute_base::units::{Fs, to_fs};
 use involute_delay::wire::RcNet;
+use involute_delay::wire::driver::Knee;
 use involute_delay::wire::moments::Moments;
 use involute_kernel::circuit::GateId;
 use involute_kernel::circuit::driven_wires::WireDriver;
-use involute_kernel::circuit::long_wires::relative_current;
 
 /// The time step as a part of the shortest aggressor ramp. It trades run time against following a saturating driver.
 const STEP: f64 = 0.125;
@@ -58,33 +58,33 @@ pub(super) struct Holding {
     pub(super) capacitance: f64,
     /// The Elmore delay of the wire alone, to its far end.
     pub(super) wire_delay: f64,
-    /// For a driver that saturates, its speed to 0 and to 1. Any other is a resistor.
-    speed: Option<[f64; 2]>,
+    /// For a driver that saturates, the speed and the knee of its present pull. Any other is a resistor.
+    pub(super) pull: Option<(f64, Knee)>,
     resistance: f64,
 }
 
 impl Holding {
     pub(super) fn new(net: &RcNet, driver: &WireDriver) -> Self {
         let wire_delay = Moments::of(net, 0.0).nodes.iter().map(|node| node.mean).fold(0.0, f64::max);
-        Self { capacitance: driver.capacitance, wire_delay, speed: driver.speed, resistance: driver.resting_resistance }
+        Self { capacitance: driver.capacitance, wire_delay, pull: None, resistance: driver.resting_resistance }
     }
 
-    /// The time constant of the driver alone, while the net is at `distance` from the rail of `level`.
-    fn driver_time_constant(&self, level: bool, distance: f64) -> f64 {
+    /// The time constant of the driver alone, while the net is at `distance` from its rail.
+    fn driver_time_constant(&self, distance: f64) -> f64 {
         let distance = distance.max(SMALL_SIGNAL);
-        let saturating = |speed: [f64; 2]| distance / (speed[usize::from(level)] * relative_current(distance));
-        self.speed.map_or(self.resistance * self.capacitance, saturating)
+        let saturating = |(speed, knee): (f64, Knee)| distance / (speed * knee.relative_current(distance));
+        self.pull.map_or(self.resistance * self.capacitance, saturating)
     }
 
     /// The time constant with which a small bump decays.
     pub(super) fn time_constant(&self) -> f64 {
-        self.driver_time_constant(false, 0.0).max(self.driver_time_constant(true, 0.0)) + self.wire_delay
+        self.driver_time_constant(0.0) + self.wire_delay
     }
 
     /// The highest point before `until` at the far end, if it is above `least`. The whole net is one pole, whose
     /// resistance grows as the driver saturates.
-    pub(super) fn peak(&self, level: bool, edges: &[Edge], until: f64, least: f64) -> Option<Peak> {
-        let time_constant = |height| self.driver_time_constant(level, height) + self.wire_delay;
+    pub(super) fn peak(&self, edges: &[Edge], until: f64, least: f64) -> Option<Peak> {
+        let time_constant = |height| self.driver_time_constant(height) + self.wire_delay;
         let at_least = time_constant(least);
         let pushing = || edges.iter().filter(|edge| edge.share > 0.0);
         if pushing().map(|edge| edge.share * (at_least / edge.ramp).min(1.0)).sum::<f64>() <= least {

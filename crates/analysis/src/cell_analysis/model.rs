@@ -120,6 +120,7 @@ impl Analysis {
         let [slews, loads] = self.axes().map(|axis| row(&mut axis.into_iter()));
         let [step, step_per_load] = [0, 1].map(|part| row(&mut steps.iter().map(|line| line[part])));
         Measured {
+            knee: None,
             ramps: None,
             slews,
             loads,

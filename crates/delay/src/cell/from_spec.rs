@@ -18,6 +18,7 @@ use super::stage_spec::{self, Outcome};
 use super::{Cell, InvolutionOptions, Node};
 use crate::channel::involution::Waveform;
 use crate::channel::ramp::{Character, SLEW_PER_HALF_SWING};
+use crate::wire::driver::Knee;
 
 /// Whether the file says what the outputs do. If not, it has only the cell's transistors.
 pub fn has_behaviour(spec: &CellSpec) -> bool {
@@ -217,8 +218,14 @@ fn refine(node: &mut Node, spec: &NodeSpec, terminals: &[String], notes: &mut Ve
 
 fn set_pulls(
     Node { pulls, arcs, .. }: &mut Node,
-    Measured { step, step_per_load, character, ramps, .. }: &Measured,
+    Measured { step, step_per_load, character, ramps, knee, .. }: &Measured,
 ) -> Outcome<()> {
+    let [least, most] = Knee::RANGE;
+    match knee.as_ref().map(|row| &row.0[..]) {
+        None => {}
+        Some(&[low, high]) if low.min(high) >= least && low.max(high) <= most => pulls.knees = [Knee(low), Knee(high)],
+        Some(_) => return Err(format!("needs two numbers from {least} to {most} as its `knee`")),
+    }
     if let Some(row) = character {
         let in_range = row
             .0

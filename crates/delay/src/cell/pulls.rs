@@ -6,6 +6,7 @@ use super::Node;
 use super::arcs::{Arcs, TimingArc, Transition};
 use super::truth::TruthTable;
 use crate::channel::ramp::{Cause, Character, Edge, MAX_INPUTS, Pull, Response, SLEW_PER_HALF_SWING, Strengths, Tail};
+use crate::wire::driver::Knee;
 
 /// For a delay that does not depend on the input slew: the part in which the output moves. The drive builds up in the
 /// rest. Chosen on random circuits against the `device` model.
@@ -27,6 +28,8 @@ pub struct Pulls {
     /// By input edge, then output edge: the inputs at which the one can cause the other.
     pub causes: [[u8; 2]; 2],
     pub character: Character,
+    /// Of the pull to 0 and to 1.
+    pub knees: [Knee; 2],
     /// By input, then output edge, then for the new drive and the old one: a factor on the character's ramp, and a time
     /// to add to it.
     pub ramps: [[[[f32; 2]; 2]; 2]; MAX_INPUTS],
@@ -82,7 +85,7 @@ impl Pulls {
 
     fn new(table: Vec<Pull>, per_input: bool, causes: [[u8; 2]; 2], sensitized: Vec<u8>) -> Self {
         let (character, ramps) = (Character::TYPICAL, [[[[1.0, 0.0]; 2]; 2]; MAX_INPUTS]);
-        Self { table, per_input, causes, character, ramps, is_fitted: false, sensitized }
+        Self { table, per_input, causes, character, knees: Knee::TYPICAL, ramps, is_fitted: false, sensitized }
     }
 
     fn after_function(arcs: &Arcs) -> Self {

@@ -26,6 +26,8 @@ pub struct CoupledWires {
     couplings: Vec<(u32, u32, f64)>,
     /// Node, conductance, and capacitance over the step.
     drivers: Vec<(usize, f64, f64)>,
+    /// Each node's part of the capacitance of its net.
+    weights: Vec<f64>,
     /// The member of each node.
     owners: Vec<usize>,
     step: f64,
@@ -92,7 +94,13 @@ impl CoupledWires {
         }
         let mut owners = vec![0; to_ground.len()];
         nodes.iter().enumerate().for_each(|(member, at)| at.iter().for_each(|&node| owners[node] = member));
-        Self { to_ground, couplings, drivers, owners, step, factors: matrix.factor(), nodes }
+        let mut weights = vec![0.0; to_ground.len()];
+        for (member, at) in members.iter().zip(&nodes) {
+            let capacitance = member.net.grounded_capacitance();
+            let total: f64 = capacitance.iter().sum();
+            capacitance.iter().zip(at).for_each(|(value, &node)| weights[node] += value / total);
+        }
+        Self { to_ground, couplings, drivers, weights, owners, step, factors: matrix.factor(), nodes }
     }
 
     /// Where each node of a member is in [`Voltages`].
@@ -103,6 +111,12 @@ impl CoupledWires {
     pub fn at_ground(&self) -> Voltages {
         let zeros = vec![0.0; self.to_ground.len()];
         Voltages { now: zeros.clone(), before: zeros.clone(), next: zeros }
+    }
+
+    /// The mean voltage of a member's capacitors.
+    pub fn mean(&self, voltages: &Voltages, member: usize) -> f64 {
+        let own = self.owners.partition_point(|&it| it < member)..self.owners.partition_point(|&it| it <= member);
+        self.weights[own.clone()].iter().zip(&voltages.now[own]).map(|(weight, voltage)| weight * voltage).sum()
     }
 
     /// Puts a member at rest.

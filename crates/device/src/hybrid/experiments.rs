@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use involute_base::diagnostic::Result;
+use involute_delay::wire::driver::Knee;
 use involute_design::Direction;
 use involute_formats::transistors::{Circuit, GROUND, Passive, SUPPLY};
 
@@ -20,6 +21,8 @@ pub(super) const TOLERANCE: f64 = 0.5;
 pub(super) struct OutputEdge {
     pub(super) time: f64,
     pub(super) slew: f64,
+    /// How long it takes over the part that shows its driver's knee.
+    pub(super) tail: f64,
 }
 
 /// The fewest toggles of `bits` inputs that lead from `start` to a state that `is_wanted`.
@@ -74,14 +77,12 @@ impl<'a> StageBench<'a> {
             (0..self.sources).map(|bit| self.scale.waveform(bit, u64::from(start) >> bit & 1 == 1, toggles)).collect();
         let trace = self.bench.simulate_marked(&inputs, &[(self.stage.output, load)], &[], marks);
         let own = trace.crossings.iter().filter(|crossing| crossing.0 == self.stage.output);
-        let edges = own
-            .map(|&(_, time, rising)| OutputEdge {
-                time,
-                slew: Crossing { trace: &trace, node: self.stage.output, supply: self.scale.supply, time, rising }
-                    .slew(),
-            })
-            .collect();
-        (edges, trace.marked_energies)
+        let edge = |&(node, time, rising): &_| {
+            let crossing = Crossing { trace: &trace, node, supply: self.scale.supply, time, rising };
+            let [from, to] = Knee::TAIL.map(|distance| crossing.time_at(1.0 - distance));
+            OutputEdge { time, slew: crossing.slew(), tail: to - from }
+        };
+        (own.map(edge).collect(), trace.marked_energies)
     }
 
     /// The output's edges after toggles that come close together.

@@ -45,6 +45,7 @@ pub(super) fn node(stage: &Stage, tables: &StageTables, names: &[String]) -> Nod
         step_per_load: Row(step_per_load),
         character: Some(Row([[1.0; 2], tables.stacking, tables.stretch].concat())),
         ramps: Some(Row(tables.ramps.concat().concat().concat())),
+        knee: Some(Row(tables.knees.map(|knee| knee.0).into())),
         error: Some(Time(crate::rounded(tables.error, 3))),
         arcs: tables.arcs.iter().map(arc).collect(),
     };

@@ -161,7 +161,7 @@ impl Crossing<'_> {
     }
 
     /// When the edge passes this part of its swing. The time of the crossing if it turns back before.
-    fn time_at(&self, part: f64) -> f64 {
+    pub(super) fn time_at(&self, part: f64) -> f64 {
         let times = &self.trace.times;
         let swing = |index: usize| {
             let level = self.trace.voltages[self.node][index] / self.supply;

@@ -1,8 +1,9 @@
 //! A stage's response to one edge at a time, and its strength for each combination of inputs.
 
 use involute_base::diagnostic::{Diagnostic, Result};
+use involute_delay::wire::driver::Knee;
 
-use super::experiments::{StageBench, route};
+use super::experiments::{OutputEdge, StageBench, route};
 use super::stimulus::{Sequence, Toggle};
 
 /// In typical slews, and in the loads that give the stage a step response of about that length.
@@ -45,6 +46,7 @@ pub(super) struct StageTables {
     pub(super) arcs: Vec<TimingArc>,
     /// By the levels of the inputs: the time from the rail to the threshold without load, and per fF.
     pub(super) steps: Vec<(f64, f64)>,
+    pub(super) knees: [Knee; 2],
     /// What `fit` finds.
     pub(super) stacking: [f64; 2],
     pub(super) stretch: [f64; 2],
@@ -71,6 +73,7 @@ impl StageTables {
             slews: SLEWS.map(|part| part * bench.scale.slew).into(),
             loads: LOADS[..count].iter().map(|part| least + part * bench.scale.slew / slowest).collect(),
             arcs: Vec::new(),
+            knees: [false, true].map(|level| knee(bench, &steps, level).unwrap_or(Knee::TYPICAL[usize::from(level)])),
             steps,
             stacking: [1.0; 2],
             stretch: [1.0; 2],
@@ -118,24 +121,40 @@ impl StageTables {
     }
 }
 
+/// The output's edge after a step of the inputs into these levels.
+fn step_response(bench: &StageBench<'_>, levels: u16, load: f64) -> Option<OutputEdge> {
+    let (stage, slew) = (bench.stage, bench.scale.slew);
+    let goal = stage.goal(levels).filter(|_| !stage.fights.contains(&levels))?;
+    let opposite = stage.all_levels().filter(|&other| stage.goal(other) == Some(!goal));
+    let start = opposite.min_by_key(|other| (other ^ levels).count_ones())?;
+    let changing = (0..stage.inputs.len()).filter(|bit| (start ^ levels) >> bit & 1 == 1);
+    let toggles: Vec<_> = changing.map(|bit| Toggle { bit, time: slew, slew: STEP_SLEW * slew }).collect();
+    bench.burst(start, &toggles, load).last().copied()
+}
+
+/// That of a port's weakest pull to `level`. Only a port has a wire.
+fn knee(bench: &StageBench<'_>, steps: &[(f64, f64)], level: bool) -> Option<Knee> {
+    let pulls =
+        bench.stage.all_levels().filter(|&levels| bench.stage.is_port && bench.stage.goal(levels) == Some(level));
+    let (levels, (step, per_load)) =
+        pulls.map(|it| (it, steps[usize::from(it)])).max_by(|a, b| a.1.1.total_cmp(&b.1.1))?;
+    let load = STEP_LOADS[1] * bench.unit_load;
+    let tail = step_response(bench, levels, load)?.tail;
+    (tail > 0.0).then(|| Knee::of_tail(0.5 * tail / (step + per_load * load)))
+}
+
 /// For each combination of inputs, the time to the threshold without load and per fF, after a step into it.
 fn steps(bench: &StageBench<'_>) -> Result<Vec<(f64, f64)>> {
-    let (stage, slew) = (bench.stage, bench.scale.slew);
     let measure = |levels: u16| {
-        let goal = stage.goal(levels).filter(|_| !stage.fights.contains(&levels))?;
-        let opposite = stage.all_levels().filter(|&other| stage.goal(other) == Some(!goal));
-        let start = opposite.min_by_key(|other| (other ^ levels).count_ones())?;
-        let changing = (0..stage.inputs.len()).filter(|bit| (start ^ levels) >> bit & 1 == 1);
-        let toggles: Vec<_> = changing.map(|bit| Toggle { bit, time: slew, slew: STEP_SLEW * slew }).collect();
         let loads = STEP_LOADS.map(|part| part * bench.unit_load);
-        let [light, heavy] = loads.map(|load| bench.burst(start, &toggles, load).last().copied());
+        let [light, heavy] = loads.map(|load| step_response(bench, levels, load));
         let (light, heavy) = light.zip(heavy)?;
         // The slew's intercept tells the stage's own capacitance; the delay's also has what precedes the edge.
         let own = light.slew / (heavy.slew - light.slew) * (loads[1] - loads[0]) - loads[0];
         let per_load = (heavy.time - light.time) / (loads[1] - loads[0]);
         Some((per_load * own.max(0.0), per_load)).filter(|step| step.0.is_finite() && step.1 > 0.0)
     };
-    let steps: Vec<_> = (0..stage.goals.len() as u16).map(measure).collect();
+    let steps: Vec<_> = (0..bench.stage.goals.len() as u16).map(measure).collect();
     let mut own: Vec<_> = steps.iter().flatten().map(|(step, per_load)| step / per_load).collect();
     own.sort_by(f64::total_cmp);
     let least = LEAST_OWN_CAPACITANCE * *own.get(own.len() / 2).ok_or_else(stuck)?;

@@ -182,6 +182,9 @@ pub struct Measured {
     /// and a time to add to it, and the same two for the time in which the old drive fades.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ramps: Option<Row>,
+    /// For the pull to 0 and to 1: the distance from the rail, as a part of the supply, below which its current falls.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub knee: Option<Row>,
     /// The time in disagreement with the transistors for each edge, under short pulses and simultaneous inputs.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub error: Option<Time>,

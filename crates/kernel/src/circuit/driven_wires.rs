@@ -1,10 +1,11 @@
 //! The nets' networks with their drivers, for the analyses that need more than the kernel does.
 
-use involute_delay::channel::ramp::Strengths;
+use involute_delay::channel::ramp::Pull;
 use involute_delay::wire::RcNet;
+use involute_delay::wire::driver::Knee;
 
 use super::builder::Builder;
-use super::{Circuit, GateId, Model};
+use super::{Circuit, Gate, GateId, Model};
 
 #[derive(Debug, Default)]
 pub struct DrivenWires {
@@ -22,8 +23,6 @@ pub struct WireDriver {
     pub resting_resistance: f64,
     /// All that a neighbour has to move: the net's and the driver's own.
     pub capacitance: f64,
-    /// In supplies per ps, how fast its weakest saturated pull to 0 and to 1 moves the net, if its tables tell.
-    pub speed: Option<[f64; 2]>,
 }
 
 impl Builder<'_> {
@@ -36,7 +35,6 @@ impl Builder<'_> {
             resistance,
             resting_resistance: if gate.model == Model::Input { self.drive(self.wires.ids[wire]) } else { resistance },
             capacitance: f64::from(gate.capacitance) + self.own_capacitance(gate),
-            speed: weakest_pull(&self.circuit, id, false).zip(weakest_pull(&self.circuit, id, true)).map(Into::into),
         }
     }
 
@@ -46,10 +44,18 @@ impl Builder<'_> {
     }
 }
 
-fn weakest_pull(circuit: &Circuit, id: GateId, level: bool) -> Option<f64> {
-    let gate = &circuit.gates[id];
-    let pulls = circuit.node_of(gate)?.pulls.table.iter().enumerate();
-    let last_stage = Strengths { inner: 0.0, ..circuit.strengths(gate, gate.scale) };
-    let holding = pulls.filter(|(_, pull)| pull.goal == Some(level) && pull.half_swing_per_load > 0.0);
-    holding.map(|(levels, _)| 0.5 / last_stage.half_swing(levels as u8, level)).reduce(f64::min)
+impl Circuit {
+    /// How a gate's last stage holds its net at `level`, if its tables tell: in supplies per ps, how fast its saturated
+    /// current moves the net, and the knee of that current. Unless the `inputs` give that level, it is the weakest pull.
+    pub fn holding_pull(&self, gate: &Gate, level: bool, inputs: Option<u16>) -> Option<(f64, Knee)> {
+        let (pulls, mut last_stage) = (&self.node_of(gate)?.pulls, self.strengths(gate, gate.scale));
+        (last_stage.inner, last_stage.character.stretch) = (0.0, [1.0; 2]);
+        let speed = |levels: usize| {
+            let holds = |pull: &&Pull| pull.goal == Some(level) && pull.half_swing_per_load > 0.0;
+            pulls.table.get(levels).filter(holds).map(|_| 0.5 / last_stage.half_swing(levels as u8, level))
+        };
+        let weakest = || (0..pulls.table.len()).filter_map(speed).reduce(f64::min);
+        let speed = inputs.filter(|_| pulls.per_input).and_then(|levels| speed(levels.into())).or_else(weakest)?;
+        Some((speed, pulls.knees[usize::from(level)]))
+    }
 }

@@ -3,6 +3,7 @@
 use involute_base::choices::DelayModel;
 use involute_base::units::{Fs, to_fs, to_ps};
 use involute_delay::channel::SLEW_PER_RAMP;
+use involute_delay::wire::driver::Knee;
 use involute_delay::wire::transient::{CoupledWires, Member};
 use involute_design::NetId;
 
@@ -33,32 +34,8 @@ const LEAST_CHARGED_PART: f64 = 0.2;
 /// Time steps in the fastest edge of a group.
 const STEPS_PER_EDGE: f64 = 16.0;
 
-/// The distance from the rail below which a driver's current falls, as its transistors leave saturation.
-const KNEE: f64 = 0.45;
-
-/// How much a saturated driver's current still grows over a full swing.
-const SATURATED_SLOPE: f64 = 0.3;
-
-/// The mean distance from the rail until the threshold. There the current is the one that the delay tables give.
-const MEAN_SATURATED_DISTANCE: f64 = 0.75;
-
-/// The distance from the rail beyond which the current grows no more, as junctions clamp an overshoot.
-const MOST_OVERSHOOT: f64 = 1.2;
-
 /// An input with no stated resistance, in kΩ.
 const IDEAL_SOURCE: f64 = 1e-4;
-
-/// A driver's current over its saturated one: the textbook parabola of a transistor below saturation, with a slope
-/// above it. The constants are ours.
-#[inline]
-pub fn relative_current(distance: f64) -> f64 {
-    let part = (distance / KNEE).min(1.0);
-    part * (2.0 - part.max(0.0))
-        * (1.0 + SATURATED_SLOPE * (distance.clamp(0.0, MOST_OVERSHOOT) - MEAN_SATURATED_DISTANCE))
-}
-
-/// A bound on the slope of [`relative_current`].
-const STEEPEST: f64 = 2.0 / KNEE;
 
 #[derive(Debug)]
 pub struct WireGroup {
@@ -80,6 +57,7 @@ pub struct Driver {
     /// For a gate, the capacitance that turns its speed on a fall and a rise into a current. For an input, its
     /// conductance.
     pub strength: [f64; 2],
+    pub(crate) knees: [Knee; 2],
 }
 
 /// A gate that shows a node's crossings.
@@ -145,9 +123,14 @@ impl Builder<'_> {
             pushed += share;
             ramps += share * self.slew_of(self.driver_of(other)) / SLEW_PER_RAMP;
         }
-        let restored = |[down, up]: [f64; 2]| down.min(up) * relative_current(0.5 * DANGEROUS_BUMP) * ramps / pushed;
+        let is_overcome = |(speed, knee): (f64, Knee)| {
+            pushed - speed * knee.relative_current(0.5 * DANGEROUS_BUMP) * ramps / pushed > DANGEROUS_BUMP
+        };
         pushed > DANGEROUS_BUMP
-            && self.wire_driver(wire).speed.is_some_and(|speed| pushed - restored(speed) > DANGEROUS_BUMP)
+            && [false, true]
+                .into_iter()
+                .filter_map(|level| self.circuit.holding_pull(gate, level, None))
+                .any(is_overcome)
     }
 
     pub(super) fn group_long_wires(&mut self) {
@@ -205,6 +188,7 @@ impl Builder<'_> {
             let together: f64 =
                 net.couplings.iter().filter(|each| group.contains(&each.other_net)).map(|each| each.capacitance).sum();
             let part = (1.0 - self.coupling_ratio(gate, together)).max(LEAST_CHARGED_PART);
+            let knees = self.circuit.node_of(gate).map_or(Knee::TYPICAL, |node| node.pulls.knees);
             let (strength, conductance, edge) = if gate.model == Model::Input {
                 let conductance = 1.0 / self.drive(id).max(IDEAL_SOURCE);
                 let slowest = self.longest_elmore_delay(wire);
@@ -215,10 +199,11 @@ impl Builder<'_> {
                     .flat_map(|levels| [false, true].map(|rising| strengths.half_swing(levels, rising)));
                 let half_swing = half_swings.fold(f64::INFINITY, f64::min);
                 let strength = gate.ceff.map(|load| f64::from(load) + own);
-                (strength, STEEPEST * strength[0].max(strength[1]) * 0.5 / half_swing, 2.0 * part * half_swing)
+                let steepest = knees[0].steepest().max(knees[1].steepest());
+                (strength, steepest * strength[0].max(strength[1]) * 0.5 / half_swing, 2.0 * part * half_swing)
             };
             fastest = fastest.min(edge.max(FASTEST_EDGE));
-            drivers.push(Driver { gate: id.into(), is_input: gate.model == Model::Input, strength });
+            drivers.push(Driver { gate: id.into(), is_input: gate.model == Model::Input, strength, knees });
             members.push(Member { index: wire, net, driver_capacitance: own, driver_conductance: conductance });
         }
         let step = to_fs(fastest / STEPS_PER_EDGE);

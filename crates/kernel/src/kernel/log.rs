@@ -39,6 +39,8 @@ pub enum EnergySource {
     Switch(DriverSwitch),
     /// What a long wire has dissipated since its previous such entry, over the supply squared.
     WireLoss(f32),
+    /// A crosstalk bump of this height, as a part of the supply, has passed on a net at transistor level.
+    Bump(f32),
 }
 
 /// A driver starts to pull towards the other rail, whether or not its output gets there. In the energy model this is

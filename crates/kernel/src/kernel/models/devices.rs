@@ -10,6 +10,7 @@ use involute_device::{Crossing, Engine};
 use self::turns::Turns;
 use super::GateModel;
 use crate::circuit::{GateId, Model};
+use crate::kernel::log::EnergySource;
 use crate::kernel::scheduler::{Context, InputChange, Output, Pending};
 
 /// A run returns after so many steps of the solver's blocks, about a tenth of a second, so that Ctrl-C is heard.
@@ -110,6 +111,9 @@ impl GateModel<SolverTimer> for Devices {
         }
         loop {
             let crossing = engine.advance(now);
+            for (net, height) in engine.take_bumps() {
+                timer.of(net.into()).log_on_net(now, EnergySource::Bump(height as f32));
+            }
             engine.take_turns().for_each(|turn| self.turns.add(timer, turn));
             let Some(Crossing { net, time, rising, slew }) = crossing else { break };
             timer.of(net.into()).append(Pending { time, value: rising.into(), slew: slew as f32 });

@@ -5,7 +5,6 @@ use involute_base::units::Fs;
 use involute_delay::cell::Node;
 use involute_delay::cell::truth::Word;
 use involute_delay::channel::ramp::Cause;
-use involute_device::Turn;
 
 use super::gate::Flags;
 use super::{Context, NEVER, Runt, Scheduler};
@@ -316,12 +315,16 @@ impl<'a> Output<'a> {
         }
     }
 
-    /// Logs a driver switch that was found on the net's voltage. `ends_runt` is as in [`DriverSwitch`].
-    pub(in crate::kernel) fn log_turn(&mut self, offset: f64, turn: Turn, ends_runt: bool) {
-        self.log_switch(offset, turn.rising.into(), Cause::default());
-        if let Some(switch) = self.latest_switch() {
-            (switch.measured_swing, switch.ends_runt) = (turn.swing as f32, ends_runt);
-        }
+    /// As [`log_switch`](Self::log_switch), with the [swing](DriverSwitch::measured_swing) that the net's voltage shows.
+    pub(in crate::kernel) fn log_measured_switch(&mut self, offset: f64, rising: bool, cause: Cause, swing: f64) {
+        self.log_switch(offset, rising.into(), cause);
+        self.latest_switch().into_iter().for_each(|switch| switch.measured_swing = swing as f32);
+    }
+
+    /// Notes that the switch which was just logged ends a runt.
+    #[inline(always)]
+    pub(in crate::kernel) fn log_runt(&mut self) {
+        self.latest_switch().into_iter().for_each(|switch| switch.ends_runt = true);
     }
 
     /// Makes the present run return to its caller once this point of time is done.
@@ -338,10 +341,9 @@ impl<'a> Output<'a> {
         }
     }
 
-    /// Logs what the gate's long wire has dissipated, over the supply squared.
-    pub(in crate::kernel) fn log_wire_loss(&mut self, time: Fs, loss: f64) {
+    /// Logs what has happened on the gate's net other than a switch.
+    pub(in crate::kernel) fn log_on_net(&mut self, time: Fs, source: EnergySource) {
         if self.scheduler.recording.energy {
-            let source = EnergySource::WireLoss(loss as f32);
             self.scheduler.log.energy.push(EnergyEvent { time, gate: self.id, source });
         }
     }
@@ -350,7 +352,7 @@ impl<'a> Output<'a> {
     /// tells how far the output got, and is called only if the log wants that.
     #[inline(always)]
     pub(in crate::kernel) fn log_cancelled_edge(&mut self, peak: impl FnOnce() -> Option<f32>) {
-        self.latest_switch().into_iter().for_each(|switch| switch.ends_runt = true);
+        self.log_runt();
         let Scheduler { log, histories, recording, now, .. } = self.scheduler;
         if recording.causes {
             let cause = histories[self.id].cause;

@@ -29,12 +29,13 @@ impl Turns {
         let is_crossing = gate.due() == Some(gate.now());
         let (id, leaves) = (gate.id(), (gate.value() == Logic::from(turn.rising)) == is_crossing);
         if let Some(earlier) = earlier {
-            output.log_turn(0.0, earlier, false);
+            log(output, 0.0, earlier);
         }
         if leaves {
             self.waiting.insert(id, turn);
         } else {
-            output.log_turn(0.0, turn, earlier.is_some());
+            log(output, 0.0, turn);
+            earlier.iter().for_each(|_| output.log_runt());
         }
     }
 
@@ -44,7 +45,12 @@ impl Turns {
         if let Entry::Occupied(waiting) = self.waiting.entry(gate.id())
             && gate.value() == waiting.get().rising.into()
         {
-            output.log_turn(-LN_2 * f64::from(gate.slew()) / SLEW_PER_TAU, waiting.remove(), false);
+            let offset = -LN_2 * f64::from(gate.slew()) / SLEW_PER_TAU;
+            log(output, offset, waiting.remove());
         }
     }
+}
+
+fn log(output: &mut Output<'_>, offset: f64, turn: Turn) {
+    output.log_measured_switch(offset, turn.rising, Default::default(), turn.swing);
 }

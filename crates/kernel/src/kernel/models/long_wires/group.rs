@@ -9,7 +9,8 @@ use involute_delay::wire::transient::Voltages;
 use smallvec::SmallVec;
 
 use crate::circuit::Model;
-use crate::circuit::long_wires::{WireGroup, relative_current};
+use crate::circuit::long_wires::WireGroup;
+use crate::kernel::log::EnergySource;
 use crate::kernel::models::ramp::inputs::{Edges, RampInputs, strengths};
 use crate::kernel::scheduler::{Output, Pending, relative};
 
@@ -30,7 +31,9 @@ struct DriverState {
     /// The charge and the energy on its net when the loss was last logged.
     stored: (f64, f64),
     /// A switch that is logged only when the input edge that caused it has crossed, since that tells its launch.
-    unlogged: Option<(Fs, bool, Cause)>,
+    unlogged: Option<(Fs, bool, Cause, f64)>,
+    /// How far the net has got from the other rail since the latest switch.
+    swing: f64,
 }
 
 #[derive(Clone, Debug)]
@@ -71,7 +74,7 @@ impl Group {
     /// Puts one net at a rail, at no cost in energy.
     pub(super) fn hold(&mut self, wires: &WireGroup, driver: usize, level: bool) {
         wires.network.hold(&mut self.voltages, driver, f64::from(level));
-        self.drivers[driver].target = f64::from(level);
+        (self.drivers[driver].target, self.drivers[driver].swing) = (f64::from(level), 1.0);
         let own = wires.probes.iter().zip(&mut self.probe_levels).filter(|(probe, _)| probe.driver == driver);
         own.for_each(|(_, probe_level)| *probe_level = level);
         self.take_losses(wires);
@@ -118,7 +121,7 @@ impl Group {
     fn log_losses(&mut self, wires: &WireGroup, output: &mut Output<'_>, time: Fs) {
         if output.logs_details() && wires.knows_losses {
             for (driver, loss) in wires.drivers.iter().zip(self.take_losses(wires)) {
-                output.of(driver.gate).log_wire_loss(time, loss);
+                output.of(driver.gate).log_on_net(time, EnergySource::WireLoss(loss as f32));
             }
         }
     }
@@ -141,8 +144,10 @@ impl Group {
         }
         wires.network.step(&mut self.voltages, |index, voltage| match self.drivers[index] {
             DriverState { target, strength, .. } if wires.drivers[index].is_input => strength * (target - voltage),
-            DriverState { target: 1.0, strength, .. } => strength * relative_current(1.0 - voltage),
-            DriverState { strength, .. } => -strength * relative_current(voltage),
+            DriverState { target: 1.0, strength, .. } => {
+                strength * wires.drivers[index].knees[1].relative_current(1.0 - voltage)
+            }
+            DriverState { strength, .. } => -strength * wires.drivers[index].knees[0].relative_current(voltage),
         });
         forced.into_iter().for_each(|index| wires.network.hold(&mut self.voltages, index, self.drivers[index].target));
         self.schedule_crossings(wires, timer);
@@ -168,16 +173,22 @@ impl Group {
             self.log_losses(wires, output, self.time - wires.time_step);
         }
         let (driver, now) = (&mut self.drivers[index], output.now());
+        let mut swing = 0.0;
+        if output.logs_details() && wires.knows_losses {
+            let mean = wires.network.mean(&self.voltages, index).clamp(0.0, 1.0);
+            swing = driver.swing.max(1.0 - (driver.target - mean).abs()).max(f32::EPSILON.into());
+            driver.swing = if switches { 0.0 } else { swing };
+        }
         (driver.target, driver.strength) =
             (f64::from(rising), speed * wires.drivers[index].strength[usize::from(rising)]);
-        if let Some((time, rising, cause)) = driver.unlogged.take_if(|_| switches || begun.is_empty()) {
-            output.log_switch(relative(time, now), rising.into(), cause);
+        if let Some((time, rising, cause, swing)) = driver.unlogged.take_if(|_| switches || begun.is_empty()) {
+            output.log_measured_switch(relative(time, now), rising, cause, swing);
         }
         if switches && projected == rising.into() {
-            output.log_switch(relative(self.time, now), rising.into(), cause);
+            output.log_measured_switch(relative(self.time, now), rising, cause, swing);
             output.log_cancelled_edge(|| None);
         } else if switches {
-            driver.unlogged = Some((self.time, rising, cause));
+            driver.unlogged = Some((self.time, rising, cause, swing));
         }
         inputs_move || switches
     }
