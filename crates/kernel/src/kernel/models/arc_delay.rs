@@ -131,9 +131,17 @@ pub(super) fn change_goal(output: &mut Output<'_>, change: InputChange, goal: Lo
     })
 }
 
-/// Evaluates the function on the latched inputs. None if its value stays.
+/// The level of a gate whose inputs no longer drive it, as those of a C-element that disagree. A pending edge is given
+/// up unless it is due within `pure_delay`. An unknown goal stays.
 #[inline]
-pub(super) fn evaluate_function(output: &mut Output<'_>, change: InputChange) -> Option<GoalChange> {
-    let goal = output.node().function.eval(output.context().latched_inputs(), output.context().goal());
+pub(super) fn held_level(gate: Context<'_>, pure_delay: f64) -> Logic {
+    let is_given_up = gate.due().is_some_and(|due| due > gate.at(pure_delay)) && gate.goal().known().is_some();
+    if is_given_up { gate.value() } else { gate.goal() }
+}
+
+/// Evaluates the function on the latched inputs, with `held` where it holds. None if its value stays.
+#[inline]
+pub(super) fn evaluate_function(output: &mut Output<'_>, change: InputChange, held: Logic) -> Option<GoalChange> {
+    let goal = output.node().function.eval(output.context().latched_inputs(), held);
     change_goal(output, change, goal)
 }

@@ -1,7 +1,7 @@
 //! Verilog's two delay rules. Neither has any state beyond the pending changes.
 
 use super::GateModel;
-use super::arc_delay::{GoalChange, evaluate_function};
+use super::arc_delay::{GoalChange, evaluate_function, held_level};
 use crate::circuit::TableId;
 use crate::kernel::scheduler::{InputChange, Output, Pending};
 
@@ -46,7 +46,7 @@ fn schedule_with(output: &mut Output<'_>, goal: GoalChange, rule: impl Fn(&mut O
 
 impl GateModel<()> for Inertial {
     fn on_inputs(&mut self, (): (), output: &mut Output<'_>, change: InputChange) {
-        if let Some(goal) = evaluate_function(output, change) {
+        if let Some(goal) = evaluate_function(output, change, held_level(output.context(), 0.0)) {
             Self::schedule(output, goal);
         }
     }
@@ -66,7 +66,7 @@ impl GateModel<TableId> for Inertial {
 
 impl GateModel<()> for Transport {
     fn on_inputs(&mut self, (): (), output: &mut Output<'_>, change: InputChange) {
-        if let Some(goal) = evaluate_function(output, change) {
+        if let Some(goal) = evaluate_function(output, change, output.context().goal()) {
             Self::schedule(output, goal);
         }
     }

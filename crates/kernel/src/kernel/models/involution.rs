@@ -8,7 +8,7 @@ use involute_delay::channel::involution::Involution;
 use involute_delay::channel::ramp::Cause;
 
 use super::GateModel;
-use super::arc_delay::{GoalChange, evaluate_function};
+use super::arc_delay::{GoalChange, evaluate_function, held_level};
 use super::nets::Arrival;
 use crate::circuit::{Circuit, InvolutionId};
 use crate::kernel::scheduler::{Context, InputChange, Output, Pending};
@@ -92,7 +92,8 @@ impl GateModel<InvolutionId> for Involutions {
     }
 
     fn on_inputs(&mut self, index: InvolutionId, output: &mut Output<'_>, change: InputChange) {
-        let Some(GoalChange { old, new, arc }) = evaluate_function(output, change) else { return };
+        let held = held_level(output.context(), output.circuit().involutions[index].pure_delay);
+        let Some(GoalChange { old, new, arc }) = evaluate_function(output, change, held) else { return };
         let delay = arc.delay.max(0.0);
         output.log_switch(output.circuit().involutions[index].pure_delay, new, arc.cause);
         let change = Pending { time: output.context().at(delay), value: new, slew: arc.slew };

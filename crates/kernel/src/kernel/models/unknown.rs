@@ -2,7 +2,7 @@
 
 use involute_base::logic::Logic;
 
-use super::arc_delay::{GoalChange, change_goal};
+use super::arc_delay::{GoalChange, change_goal, held_level};
 use super::inertial::Inertial;
 use crate::kernel::scheduler::{Context, InputChange, Output};
 
@@ -29,7 +29,7 @@ impl Fallback {
     /// `present` is the output that the gate keeps if its inputs do not decide one.
     #[inline]
     pub(super) fn choose(&mut self, output: &mut Output<'_>, change: InputChange, present: Logic) -> Mode {
-        let kept = if self.is_active { output.context().goal() } else { present };
+        let kept = if self.is_active { held_level(output.context(), 0.0) } else { present };
         let goal = output.node().function.eval(output.context().latched_inputs(), kept);
         let is_unknown = present.known().and(goal.known()).is_none();
         match (std::mem::replace(&mut self.is_active, is_unknown), is_unknown) {

@@ -7,7 +7,7 @@ use involute_delay::cell::truth::Word;
 use involute_delay::channel::ramp::{Edge, RampChannel, Response, Strengths};
 use smallvec::SmallVec;
 
-use crate::kernel::models::arc_delay::{bits, evaluate_function};
+use crate::kernel::models::arc_delay::{bits, evaluate_function, held_level};
 use crate::kernel::models::unknown::Fallback;
 use crate::kernel::scheduler::{Context, InputChange, Output, Runt, relative};
 
@@ -106,7 +106,9 @@ impl RampInputs {
         change: InputChange,
     ) -> bool {
         if !output.node().pulls.per_input {
-            let Some(goal) = evaluate_function(output, change) else { return false };
+            let Some(goal) = evaluate_function(output, change, held_level(output.context(), 0.0)) else {
+                return false;
+            };
             let rising = goal.new == Logic::High;
             let half_swing = strengths.half_swing(rising.into(), rising);
             let response = Response::without_slews(goal.arc.delay, goal.arc.slew.into(), half_swing);
