@@ -218,6 +218,11 @@ inputs: {sig: 2fF, ctrl: 2fF}
 outputs:
   san: {function: "ctrl & (!sig | san)", delay: [50ps, 40ps], drive: [5kohm, 4kohm], energy: 6fJ}
 ---
+cell: WAIT2
+inputs: {sig: 2fF, ctrl: 2fF}
+outputs:
+  san: {function: "ctrl & sig | san & (ctrl | sig)", delay: [70ps, 70ps], drive: [5kohm, 4kohm], energy: 13fJ}
+---
 # Two NANDs in a loop, and a filter that waits until they differ. A slight mismatch decides an exact tie.
 cell: MUTEX_STATIC
 inputs: {r1: 2fF, r2: 2fF}

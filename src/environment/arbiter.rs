@@ -40,6 +40,7 @@ struct Owner {
 pub(super) struct Arbiter {
     sides: [Side; 2],
     granting: Logic,
+    two_phase: bool,
     spec: ArbitrationSpec,
     owner: Option<Owner>,
     /// When the latest grant is gone.
@@ -50,7 +51,7 @@ pub(super) struct Arbiter {
 impl Arbiter {
     /// None unless the cell is an arbiter.
     pub(super) fn new(circuit: &Circuit, placed: &PlacedCell, spec: ArbitrationSpec, seed: u64) -> Option<Self> {
-        let cell::Arbiter { requesting, granting } = placed.cell.arbiter?;
+        let cell::Arbiter { requesting, granting, two_phase } = placed.cell.arbiter?;
         let (outputs, gate) = (placed.cell.nodes.len(), |terminal: usize| placed.terminals[terminal].source);
         let sides = [0, 1].map(|side: usize| {
             let grant = (side + outputs).checked_sub(2).map(gate);
@@ -59,7 +60,7 @@ impl Arbiter {
             Side { request: gate(outputs + side), requesting: requesting[side].into(), grant, timing }
         });
         let random = fastrand::Rng::with_seed(seed ^ (placed.instance.index() as u64) << 32).fork();
-        Some(Self { sides, granting: granting.into(), spec, owner: None, free_at: 0, random })
+        Some(Self { sides, granting: granting.into(), two_phase, spec, owner: None, free_at: 0, random })
     }
 
     pub(super) fn requests(&self) -> [GateId; 2] {
@@ -68,6 +69,10 @@ impl Arbiter {
 
     /// Takes over the state at time 0.
     pub(super) fn start(&mut self, reaction: &mut Reaction<'_>) {
+        let is_high = |side: &Side| side.grant.is_some_and(|gate| reaction.kernel.value(gate) == Logic::High);
+        if self.two_phase && is_high(&self.sides[1]) {
+            self.invert_levels();
+        }
         let shown = |side: usize| self.sides[side].grant.map(|gate| reaction.kernel.value(gate));
         let hidden_holds = || self.asks(0, reaction) == Some(true) && shown(1) != Some(self.granting);
         let owner = (0..2).find(|&side| shown(side).map_or_else(hidden_holds, |value| value == self.granting));
@@ -80,8 +85,22 @@ impl Arbiter {
         (!(reaction.kernel.value(request) ^ requesting)).known()
     }
 
+    /// Turns to the other phase, in which all levels are the opposite.
+    fn invert_levels(&mut self) {
+        self.granting = !self.granting;
+        for side in &mut self.sides {
+            side.requesting = !side.requesting;
+            side.timing.reverse();
+        }
+    }
+
     /// Answers the requests as they are now.
     pub(super) fn react(&mut self, reaction: &mut Reaction<'_>) {
+        let is_granted = |owner: Owner| owner.side == 1 && owner.granted_at <= reaction.kernel.now();
+        if self.two_phase && self.owner.is_some_and(is_granted) && self.asks(1, reaction) == Some(false) {
+            self.owner = None;
+            self.invert_levels();
+        }
         let (now, asks) = (reaction.kernel.now(), [0, 1].map(|side| self.asks(side, reaction)));
         if let Some(Owner { side, granted_at, .. }) = self.owner.take_if(|owner| asks[owner.side] != Some(true)) {
             let time = if granted_at > now { granted_at } else { self.release_time(side, now) };

@@ -82,6 +82,8 @@ pub struct Arbiter {
     /// The level at which each request asks, and the level of a grant.
     pub requesting: [bool; 2],
     pub granting: bool,
+    /// Whether a grant outlasts its request, and all these levels are then inverted, as in a WAIT2.
+    pub two_phase: bool,
 }
 
 /// An output or inner node of a cell, with all that drives it.

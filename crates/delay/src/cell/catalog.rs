@@ -261,7 +261,9 @@ impl CellCatalog for Catalog {
 
 /// The generic cells that arbitrate. A WAIT is a mutex between its control and the absence of its signal.
 fn arbiter(name: &str) -> Option<Arbiter> {
-    ["MUTEX", "WAIT", "WAIT0"].contains(&name).then(|| Arbiter { requesting: [name != "WAIT", true], granting: true })
+    let requesting = [matches!(name, "MUTEX" | "WAIT0"), true];
+    let arbiter = Arbiter { requesting, granting: true, two_phase: name == "WAIT2" };
+    ["MUTEX", "WAIT", "WAIT0", "WAIT2"].contains(&name).then_some(arbiter)
 }
 
 /// Takes from `other` each kind of data that `cell` lacks: function and state, timing, power.

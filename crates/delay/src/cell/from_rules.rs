@@ -40,19 +40,21 @@ impl RuleCell {
 
     pub(super) fn cell(&self) -> Cell {
         let [outputs, inputs] = self.pins();
-        let (nodes, arbiter) =
-            match *self {
-                Self::Node { inputs, ref drives } => (vec![node(inputs, drives)], None),
-                Self::Exclusion { level, delay } => {
-                    let is = |input, high| if high { Expr::Var(input) } else { Expr::Var(input).negated() };
-                    let grant = Expr::And(vec![is(0, level), is(1, !level)]);
-                    let drives = [(grant, level, delay), (is(0, !level), !level, 1)]
-                        .map(|(guard, rises, delay)| Drive { guard, rises, weak: false, delay });
-                    let side =
-                        |terminal| Node { terminal, inputs: vec![2 + terminal, 3 - terminal], ..node(2, &drives) };
-                    (vec![side(0), side(1)], Some(Arbiter { requesting: [level; 2], granting: level }))
-                }
-            };
+        let (nodes, arbiter) = match *self {
+            Self::Node { inputs, ref drives } => (vec![node(inputs, drives)], None),
+            Self::Exclusion { level, delay } => {
+                let is = |input, high| if high { Expr::Var(input) } else { Expr::Var(input).negated() };
+                let grant = Expr::And(vec![is(0, level), is(1, !level)]);
+                let drives = [(grant, level, delay), (is(0, !level), !level, 1)].map(|(guard, rises, delay)| Drive {
+                    guard,
+                    rises,
+                    weak: false,
+                    delay,
+                });
+                let side = |terminal| Node { terminal, inputs: vec![2 + terminal, 3 - terminal], ..node(2, &drives) };
+                (vec![side(0), side(1)], Some(Arbiter { requesting: [level; 2], granting: level, two_phase: false }))
+            }
+        };
         Cell {
             load: outputs.iter().map(|_| [0.0; 2]).chain(inputs.iter().map(|_| [GENERIC_PIN_LOAD; 2])).collect(),
             capacitance: outputs.iter().map(|_| 0.0).chain(inputs.iter().map(|_| GENERIC_PIN_LOAD)).collect(),
