@@ -35,7 +35,11 @@ impl Simulation {
         let mut environment = Environment::new(setup, &design.netlist)?;
         let taken: Vec<_> = environment.first_values().map(|(net, _)| net).collect();
         let mut stimulus = Stimulus::open(setup, &design.netlist, &taken, &mut warnings)?;
-        let settings = circuit::Settings { stimulated: stimulus.nets.clone(), ..setup.settings(&loaded)? };
+        let settings = circuit::Settings {
+            stimulated: stimulus.nets.clone(),
+            recorded_inouts: stimulus.recorded_inouts(),
+            ..setup.settings(&loaded)?
+        };
         let devices = Devices::load(design, &settings, &mut warnings)?;
         let Built { layout, circuit, warnings: notes } = circuit::build(design, &settings, &devices)?;
         warnings.extend(notes);
