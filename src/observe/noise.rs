@@ -5,7 +5,6 @@ mod bump;
 use involute_base::diagnostic::Result;
 use involute_base::logic::Logic;
 use involute_base::units::{Dimension, END_OF_TIME, Fs, Time, to_fs, to_ps};
-use involute_delay::channel::SLEW_PER_RAMP;
 use involute_design::{NetId, Netlist};
 use involute_kernel::circuit::{GateId, Input, Model};
 use involute_kernel::kernel::log::{Change, EnergyEvent, EnergySource, Recording};
@@ -25,8 +24,8 @@ const LEAST_SHARE: f64 = 1e-3;
 /// A net is at rest this many time constants after an edge.
 const SETTLING: f64 = 3.0;
 
-/// A bump is closed when its aggressors are at rest, or after this many of their edges.
-const MOST_EDGES: usize = 256;
+/// A bump is closed when its aggressors are at rest, or after this many pieces of their edges.
+const MOST_EDGES: usize = 512;
 
 const NAMED_AGGRESSORS: usize = 8;
 
@@ -158,15 +157,16 @@ impl NoiseMeter {
         {
             self.note_crossing(net.into(), change.time, rising, since, context);
         }
-        let ramp = (f64::from(change.slew) / SLEW_PER_RAMP).max(0.1);
-        let start = to_ps(change.time) - 0.5 * ramp;
+        let is_linear = circuit.gates[change.gate].model == Model::Input;
+        let pieces = Edge::pieces(change.gate, to_ps(change.time), change.slew.into(), is_linear);
+        let (start, end) = (pieces[0].start, pieces[1].start + pieces[1].ramp);
         for other in circuit.couplings.of(change.gate) {
             let net = GateId::new(other.net);
             let Some(victim) = self.victim(net) else { continue };
             let share = other.capacitance / victim.holding.capacitance;
             if share < LEAST_SHARE {
                 continue;
-            } else if to_fs(start.max(0.0)) > victim.quiet_at || victim.edges.len() == MOST_EDGES {
+            } else if to_fs(start.max(0.0)) > victim.quiet_at || victim.edges.len() >= MOST_EDGES {
                 self.close_bump(net, END_OF_TIME, context);
             }
             let (gate, values) = (&circuit.gates[net], &self.values);
@@ -177,8 +177,8 @@ impl NoiseMeter {
                     victim.holding.pull = victim.level.and_then(|level| circuit.holding_pull(gate, level, inputs));
                 }
                 let share = if Some(rising) == victim.level { -share } else { share };
-                victim.edges.push(Edge { aggressor: change.gate, start, ramp, share });
-                victim.quiet_at = victim.quiet_at.max(to_fs(start + ramp + SETTLING * victim.holding.time_constant()));
+                victim.edges.extend(pieces.map(|piece| Edge { share: share * piece.share, ..piece }));
+                victim.quiet_at = victim.quiet_at.max(to_fs(end + SETTLING * victim.holding.time_constant()));
             }
         }
     }

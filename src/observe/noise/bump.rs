@@ -4,6 +4,7 @@
 //! The estimate is ours: one pole, integrated exactly over short steps.
 
 use involute_base::units::{Fs, to_fs};
+use involute_delay::channel::SLEW_PER_RAMP;
 use involute_delay::wire::RcNet;
 use involute_delay::wire::driver::Knee;
 use involute_delay::wire::moments::Moments;
@@ -20,7 +21,10 @@ const MIN_CONTRIBUTION: f64 = 0.01;
 /// The distance from the rail, as a fraction of the supply, at which a driver's small-signal resistance is taken.
 const SMALL_SIGNAL: f64 = 1e-3;
 
-/// An aggressor's edge as a linear ramp. Times are in ps.
+/// The part of its swing that a gate makes after it has left saturation, and how many times slower it is there.
+const TAIL: (f64, f64) = (0.25, 3.0);
+
+/// A piece of an aggressor's edge as a linear ramp. Times are in ps.
 #[derive(Clone, Copy)]
 pub(super) struct Edge {
     pub(super) aggressor: GateId,
@@ -31,6 +35,14 @@ pub(super) struct Edge {
 }
 
 impl Edge {
+    /// The start and the tail of a full swing that crosses the threshold at `time`.
+    pub(super) fn pieces(aggressor: GateId, time: f64, slew: f64, is_linear: bool) -> [Self; 2] {
+        let (whole, (share, slowing)) = ((slew / SLEW_PER_RAMP).max(0.1), TAIL);
+        let first = Self { aggressor, start: time - 0.5 * whole, ramp: (1.0 - share) * whole, share: 1.0 - share };
+        let ramp = share * whole * if is_linear { 1.0 } else { slowing };
+        [first, Self { aggressor, start: first.start + first.ramp, ramp, share }]
+    }
+
     fn moved(&self, time: f64) -> f64 {
         self.share * ((time - self.start) / self.ramp).clamp(0.0, 1.0)
     }
