@@ -21,6 +21,7 @@ mod designs;
 mod device;
 mod documents;
 mod energy;
+mod four_values;
 mod icarus;
 mod inspect;
 mod optimize;

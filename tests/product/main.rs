@@ -12,6 +12,7 @@ mod waves;
 mod analysis;
 mod asynchronous;
 mod cell;
+mod chips;
 mod compare;
 mod delay_calc;
 mod derived_cells;

@@ -1,18 +1,19 @@
 //! SDF delays and checks, linked to a netlist. A pin is a position in [`Netlist::connections`]; times are in ps.
 
 mod linker;
+mod module_pins;
 mod pins;
 #[cfg(test)]
 mod tests;
 
 use std::fmt;
 
-use involute_base::diagnostic::{Diagnostic, Result};
-use involute_formats::sdf::{Check, Condition, Delay, Delays};
+use involute_base::diagnostic::{Diagnostic, Result, list_some};
+use involute_formats::sdf::{Check, Condition, Delay, Delays, NOT_APPLIED};
 use involute_formats::source::Source;
 use rustc_hash::FxHashMap;
 
-use super::{Corner, InstanceId, NetId, Netlist};
+use super::{Corner, Direction, InstanceId, NetId, Netlist};
 
 /// The SDF back-annotation of a netlist. A delay or limit that no file gives is absent here, never zero.
 #[derive(Debug, Default)]
@@ -47,6 +48,8 @@ pub enum Sink {
     Pin(InstanceId, usize),
     /// The top module's port on this net.
     Port(NetId),
+    /// A pin of a module's instance, by the number of its bit. It occurs only while the files are linked.
+    ModulePin(usize),
 }
 
 #[derive(Debug, Default)]
@@ -75,19 +78,27 @@ pub struct Coverage {
 impl Annotation {
     /// Applies the files in order, so that a later one may replace or increment what an earlier one says.
     pub fn link(netlist: &Netlist, files: &[Source], corner: Corner) -> Result<Self> {
+        Self::link_at(netlist, files.iter().map(|file| (None, file)), corner)
+    }
+
+    /// As [`link`](Self::link), where a file may be for one instance, such as `core.alu`. A file for none applies to each
+    /// instance of the module that its `DESIGN` names, or else to the top module.
+    pub fn link_at<'a>(
+        netlist: &Netlist,
+        files: impl IntoIterator<Item = (Option<&'a str>, &'a Source)>,
+        corner: Corner,
+    ) -> Result<Self> {
         let mut annotation = Self::default();
-        for file in files {
-            linker::apply(file, corner, netlist, &mut annotation)?;
+        for (instance, file) in files {
+            linker::apply(file, instance, corner, netlist, &mut annotation)?;
         }
         for instance in netlist.instances().filter(|&instance| pins::has_path(netlist, instance)) {
             annotation.coverage.instances += 1;
             annotation.coverage.annotated_instances += usize::from(!annotation.arcs(instance).is_empty());
         }
-        // A wire delay to an output port has no effect, because a net is observed at its driver. Most SDF files have
-        // such delays, so they are counted without a warning.
-        let to_ports = annotation.wires.keys().filter(|sink| matches!(sink, Sink::Port(_))).count();
-        annotation.coverage.wire_delays = annotation.wires.len() - to_ports;
-        annotation.coverage.unapplied_entries += to_ports;
+        annotation.coverage.wire_delays = annotation.wires.len();
+        module_pins::join_wires(netlist, &mut annotation.wires);
+        annotation.name_wires_to_inputs(netlist);
         annotation.coverage.checks = annotation.instances.values().map(|timing| timing.checks.len()).sum();
         for timing in annotation.instances.values_mut() {
             timing.arcs.sort_by_key(Arc::generality);
@@ -95,7 +106,23 @@ impl Annotation {
         Ok(annotation)
     }
 
-    /// An instance's arcs, the most specific first. Use the first that matches the transition and has a value for it.
+    /// A port that also takes an input is one net with the pins that read it, so it cannot be later than they are.
+    fn name_wires_to_inputs(&mut self, netlist: &Netlist) {
+        let inputs = netlist.ports().filter(|port| matches!(port.direction, Direction::Input | Direction::Inout));
+        let mut left_out = Vec::new();
+        for &net in inputs.flat_map(|port| port.signal.nets) {
+            let is_delayed = self.wire(Sink::Port(net)).0.iter().flatten().any(|delay| delay.time() > 0.0);
+            left_out.extend(is_delayed.then(|| netlist.net_name(net)));
+        }
+        self.coverage.wire_delays = self.coverage.wire_delays.saturating_sub(left_out.len());
+        self.coverage.unapplied_entries += left_out.len();
+        if !left_out.is_empty() {
+            let what = "in a simulation, wire delays to ports whose net is also an input";
+            self.warnings.push(Diagnostic::new(format!("{NOT_APPLIED}{what}: {}", list_some(left_out))));
+        }
+    }
+
+    /// An instance's arcs, the most specific first.
     pub fn arcs(&self, instance: InstanceId) -> &[Arc] {
         self.instances.get(&instance).map_or(&[], |timing| &timing.arcs)
     }
@@ -105,13 +132,20 @@ impl Annotation {
         self.instances.get(&instance).map_or(&[], |timing| &timing.checks)
     }
 
-    /// The wire delay to a sink. If the net has several drivers, the longest of their delays is used.
+    /// The wire delay to a sink. If the net has several drivers, it is the longest of their delays.
     pub fn wire(&self, sink: Sink) -> Delays {
-        let sources = self.wires.get(&sink).map_or(&[][..], |wire| &wire.by_source);
-        let length = |(Delay::Absolute(time) | Delay::Increment(time)): &Delay| *time;
-        Delays(std::array::from_fn(|slot| {
-            sources.iter().filter_map(|(_, delays)| delays.0[slot]).max_by(|a, b| length(a).total_cmp(&length(b)))
-        }))
+        let longest = |slot: usize| {
+            self.wires_by_driver(sink)
+                .iter()
+                .filter_map(|(_, delays)| delays.0[slot])
+                .max_by(|a, b| a.time().total_cmp(&b.time()))
+        };
+        Delays(std::array::from_fn(longest))
+    }
+
+    /// The wire delays to a sink, from each driver that an entry names or from all.
+    pub fn wires_by_driver(&self, sink: Sink) -> &[(Option<Sink>, Delays)] {
+        self.wires.get(&sink).map_or(&[], |wire| &wire.by_source)
     }
 }
 

@@ -4,6 +4,7 @@
 //! nets, each [`NetId`] in the netlist stands for a node.
 
 mod bits;
+mod cell_models;
 mod connect;
 mod merge;
 
@@ -17,6 +18,7 @@ use involute_formats::verilog::syntax::{Assign, DelaysIndex, InstanceOf, MAX_OBJ
 use rustc_hash::FxHashMap;
 
 use self::bits::Bits;
+use self::cell_models::Contents;
 use self::connect::Interface;
 use super::hierarchy::Hierarchy;
 use super::netlist::{InstanceName, InstanceRecord, Scope, SignalRecord};
@@ -32,28 +34,14 @@ pub(super) fn flatten(
     let mut warnings = Vec::new();
     let hierarchy = Hierarchy::new(&modules, top, cells, &mut warnings)?;
     let top = &modules.list[hierarchy.top];
-    let mut elaborator = Elaborator {
-        modules: &modules,
-        hierarchy,
-        cells,
-        netlist: Netlist::default(),
-        nodes: DisjointSets::default(),
-        queue: VecDeque::new(),
-        kinds: FxHashMap::default(),
-        gate_kinds: FxHashMap::default(),
-        interfaces: FxHashMap::default(),
-        copies: Vec::new(),
-        supplies: Vec::new(),
-        literals: [None; 4],
-        alias_bits: Vec::new(),
-        initial_values: Vec::new(),
-        notes: BTreeMap::new(),
-    };
-    elaborator.add_scope(modules.symbols[top.name].to_owned(), None, top);
-    while let Some(frame) = elaborator.queue.pop_front() {
-        elaborator.body(frame)?;
+    let (mut elaborator, shell) = (Elaborator::new(&modules, &hierarchy, cells), top.without_body());
+    if top.specify.is_empty() {
+        elaborator.elaborate(top)?;
+        elaborator.merge(top)?;
+    } else {
+        elaborator.add_top_cell(&shell)?;
+        elaborator.merge(&shell)?;
     }
-    elaborator.merge(top)?;
     let Elaborator { mut netlist, notes, .. } = elaborator;
     warnings.extend(notes.into_iter().map(|(note, tally)| tally.report(note, &modules)));
     (netlist.symbols, netlist.files, netlist.drives) = (modules.symbols, modules.files, modules.drives);
@@ -95,6 +83,8 @@ impl Origin {
 enum Note {
     SkippedCell,
     EmptyModule,
+    NoTimescale,
+    LumpedDelays,
     UnknownPin,
     OpenInput,
     Positional,
@@ -116,6 +106,12 @@ impl Tally {
         let what = match note {
             Note::SkippedCell => "cells that no library defines and no signal touches are skipped",
             Note::EmptyModule => "modules that are empty, and that no library defines, drive nothing",
+            Note::NoTimescale => {
+                "no `timescale comes before the delays of primitives, so a delay of 1 is taken as 1 ns"
+            }
+            Note::LumpedDelays => {
+                "delays of gates inside cell models are added up, and count where they exceed the path's"
+            }
             Note::UnknownPin => "pins that their cell lacks, open or tied to a constant, are ignored",
             Note::OpenInput => "input pins are not connected",
             Note::Positional => "cells are connected by position, which follows the library's order of pins",
@@ -135,7 +131,7 @@ impl Tally {
 
 struct Elaborator<'a> {
     modules: &'a Modules,
-    hierarchy: Hierarchy<'a>,
+    hierarchy: &'a Hierarchy<'a>,
     cells: &'a dyn CellCatalog,
     netlist: Netlist,
     nodes: DisjointSets,
@@ -155,9 +151,47 @@ struct Elaborator<'a> {
     alias_bits: Vec<std::ops::Range<usize>>,
     initial_values: Vec<(u32, bool, Place)>,
     notes: BTreeMap<Note, Tally>,
+    /// Whether the netlist is the body of a cell model. It then keeps each `assign`, so that no two pins merge.
+    is_cell_body: bool,
+    /// The scopes of that body that have a `specify` block.
+    specified: Vec<Frame<'a>>,
+    /// By module, once asked for.
+    contents: FxHashMap<usize, Contents>,
 }
 
 impl<'a> Elaborator<'a> {
+    fn new(modules: &'a Modules, hierarchy: &'a Hierarchy<'a>, cells: &'a dyn CellCatalog) -> Self {
+        Self {
+            modules,
+            hierarchy,
+            cells,
+            netlist: Netlist::default(),
+            nodes: DisjointSets::default(),
+            queue: VecDeque::new(),
+            kinds: FxHashMap::default(),
+            gate_kinds: FxHashMap::default(),
+            interfaces: FxHashMap::default(),
+            copies: Vec::new(),
+            supplies: Vec::new(),
+            literals: [None; 4],
+            alias_bits: Vec::new(),
+            initial_values: Vec::new(),
+            notes: BTreeMap::new(),
+            is_cell_body: false,
+            specified: Vec::new(),
+            contents: FxHashMap::default(),
+        }
+    }
+
+    /// Adds the top module and all below it.
+    fn elaborate(&mut self, top: &'a Module) -> Result<Frame<'a>> {
+        let frame = self.add_scope(self.modules.symbols[top.name].to_owned(), None, top);
+        while let Some(frame) = self.queue.pop_front() {
+            self.body(frame)?;
+        }
+        Ok(frame)
+    }
+
     fn add_scope(&mut self, name: String, parent: Option<ScopeId>, module: &'a Module) -> Frame<'a> {
         let netlist = &mut self.netlist;
         let scope = ScopeId::new(netlist.scopes.len());
@@ -185,6 +219,7 @@ impl<'a> Elaborator<'a> {
 
     fn body(&mut self, frame: Frame<'a>) -> Result<()> {
         let module = frame.module;
+        self.specified.extend((!module.specify.is_empty()).then_some(frame));
         for (signal, parts) in &module.aliases {
             let nodes = self.bits(frame, module.place).nodes(parts)?;
             frame.nodes_of(*signal).zip(nodes).for_each(|(a, b)| self.nodes.join(a, b));

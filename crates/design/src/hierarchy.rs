@@ -49,6 +49,10 @@ impl<'a> Hierarchy<'a> {
             None => hierarchy.only_top(is_cell, warnings)?,
         };
         hierarchy.top = hierarchy.definitions[&name];
+        if modules.list[hierarchy.top].table.is_some() {
+            let error = modules.files.error(modules.list[hierarchy.top].place, "a primitive cannot be the top module");
+            return Err(error.with_remedy("instantiate it in a module"));
+        }
         hierarchy.definitions.retain(|&name, _| !is_cell(name));
         let mut sizes = vec![None; modules.list.len()];
         hierarchy.size(hierarchy.top, 0, &mut sizes, warnings)?;
@@ -107,9 +111,14 @@ impl<'a> Hierarchy<'a> {
             roots.extract_if(.., |root| any && !is_likely(root)).collect()
         };
         narrow(&mut roots, &|root| root.is_marked_top);
+        narrow(&mut roots, &|root| root.table.is_none());
         narrow(&mut roots, &|root| !is_cell(root.name));
         narrow(&mut roots, &|root| !root.is_black_box());
+        // A library of cell models leaves most of its modules unused.
+        narrow(&mut roots, &|root| !root.is_celldefine);
         let behavioural = narrow(&mut roots, &|root| root.refusal.is_none());
+        narrow(&mut roots, &|root| root.specify.is_empty());
+        narrow(&mut roots, &|root| !self.only_wraps_a_primitive(root));
         match roots[..] {
             [top] => {
                 if !behavioural.is_empty() {
@@ -128,6 +137,11 @@ impl<'a> Hierarchy<'a> {
                 .error(first.place, format!("several modules could be the top: {}", names(&roots)))
                 .with_remedy("choose one with --top")),
         }
+    }
+
+    fn only_wraps_a_primitive(&self, module: &Module) -> bool {
+        let is_primitive = |child: usize| self.modules.list[child].table.is_some();
+        module.instances.len() == 1 && self.module_of(module, 0).is_some_and(is_primitive)
     }
 
     /// Counts the nets and instances in and below a module, and the levels of hierarchy below it. `known` caches both.

@@ -2,6 +2,7 @@
 
 pub mod annotation;
 pub mod builder;
+pub mod cell_model;
 mod elaborate;
 mod hierarchy;
 pub mod names;
@@ -35,6 +36,11 @@ pub trait CellCatalog {
     /// The conditions that an SDF may write for a cell, each with its meaning over the cell's pins.
     fn sdf_conditions(&self, _cell: &str) -> Vec<(String, Expr<String>)> {
         Vec::new()
+    }
+
+    /// Whether an SDF of the run has path delays or checks for instances of this module.
+    fn is_timed_by_sdf(&self, _module: &str) -> bool {
+        false
     }
 }
 

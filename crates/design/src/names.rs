@@ -75,9 +75,19 @@ impl Netlist {
         if let exact @ Match::Exact(_) = self.find_port(name, spelling) {
             return exact;
         }
+        self.search_bits(name, spelling, |bit| self.bits[bit])
+    }
+
+    /// Finds a bit of any signal, and passes its index in `bits` to `result`.
+    pub(super) fn search_bits<T: Copy + PartialEq>(
+        &self,
+        name: &str,
+        spelling: Spelling,
+        result: impl Fn(usize) -> T,
+    ) -> Match<T> {
         let parts = |bit| Some(self.bit_name(bit));
         let table = self.index.bits.get_or_init(|| self.table(0..self.bits.len(), parts));
-        self.search(table, &exact_name(name, spelling), parts, |bit| self.bits[bit])
+        self.search(table, &exact_name(name, spelling), parts, result)
     }
 
     /// The nets of a whole vector from left to right. A tool may have flattened it into one escaped name.

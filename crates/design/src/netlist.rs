@@ -2,14 +2,17 @@
 
 use std::fmt::Write;
 use std::num::NonZeroU32;
+use std::sync::Arc;
 
 use involute_base::diagnostic::Location;
 use involute_base::logic::{Expr, Logic};
 use involute_base::typed_index;
+use involute_formats::verilog::primitive::Table;
 use involute_formats::verilog::symbols::{Symbol, Symbols};
 use involute_formats::verilog::syntax::{Drive, Files, Place};
 use rustc_hash::FxHashMap;
 
+use super::cell_model::CellModel;
 use super::names::NameIndex;
 use super::{Delays, Direction, Gate, Range, Strength};
 
@@ -131,6 +134,10 @@ pub struct Netlist {
     pub(super) instances: Vec<InstanceRecord>,
     pub(super) connections: Vec<Option<NetId>>,
     pub(super) drives: Vec<Drive>,
+    /// The cells that are Verilog modules.
+    pub(super) cell_models: FxHashMap<KindId, CellModel>,
+    /// By the number in [`Gate::UserDefined`].
+    pub(super) tables: FxHashMap<u32, Arc<Table>>,
     /// For the cells that have any, the conditions that an SDF may write, and their meaning over the pins.
     pub(super) sdf_conditions: FxHashMap<KindId, Vec<(String, Expr<usize>)>>,
     /// Name and index of each member of an array of instances.
@@ -206,6 +213,16 @@ impl Netlist {
         &self.kinds
     }
 
+    /// The module behind a [`Kind::Cell`] that is in no library.
+    pub fn cell_model(&self, kind: KindId) -> Option<&CellModel> {
+        self.cell_models.get(&kind)
+    }
+
+    /// The table of a user-defined primitive.
+    pub fn primitive(&self, gate: Gate) -> Option<&Arc<Table>> {
+        if let Gate::UserDefined(index) = gate { self.tables.get(&index) } else { None }
+    }
+
     pub fn instance_count(&self) -> usize {
         self.instances.len()
     }
@@ -275,6 +292,11 @@ impl Netlist {
 
     pub fn scope_parent(&self, scope: ScopeId) -> Option<ScopeId> {
         self.scopes[scope.index()].parent
+    }
+
+    /// Whether `inner` is `outer` or lies below it.
+    pub fn is_within(&self, inner: ScopeId, outer: ScopeId) -> bool {
+        std::iter::successors(Some(inner), |&scope| self.scope_parent(scope)).any(|scope| scope == outer)
     }
 
     pub fn scope_children(&self, scope: ScopeId) -> &[ScopeId] {

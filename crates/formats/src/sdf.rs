@@ -7,7 +7,10 @@ mod entry;
 mod tests;
 mod values;
 
+use std::collections::BTreeSet;
+
 use involute_base::diagnostic::{Diagnostic, Result};
+use involute_base::logic::Expr;
 use involute_base::units::Dimension;
 
 use super::corner::Corner;
@@ -273,6 +276,27 @@ impl<'a> Reader<'a> {
     fn unknown(&self, keyword: &str, wanted: &str) -> Diagnostic {
         self.scanner.error(format!("expected {wanted}, found `{keyword}`"))
     }
+}
+
+/// The cell types, in lower case, that have paths or checks at their own pins, as far as the file can be read.
+pub fn timed_cell_types(source: &Source) -> BTreeSet<String> {
+    let Ok(mut reader) = Reader::new(source, Corner::default()) else { return BTreeSet::new() };
+    let divider = reader.header.divider;
+    let is_own = |(_, entry): &(u32, Entry<'_>)| match entry {
+        Entry::Path { output, .. } => output.is_none_or(|pin| !pin.contains(divider)),
+        Entry::Check(check) => !check.constrained.pin.contains(divider),
+        Entry::Wire { .. } | Entry::Net { .. } => false,
+    };
+    let cells = std::iter::from_fn(|| reader.next_cell().ok().flatten());
+    cells.filter(|cell| cell.entries.iter().any(is_own)).map(|cell| cell.cell_type.to_lowercase()).collect()
+}
+
+/// A condition that stands alone, as in Liberty's `sdf_cond`. None unless it is a Boolean function of single bits.
+pub fn parse_condition(text: &str) -> Option<Expr<String>> {
+    let source = Source::new("", text);
+    let mut scanner = Scanner::new(&source);
+    let condition = condition::parse(&mut scanner, '.').ok()??;
+    scanner.rest().trim().is_empty().then(|| condition.replaced(|name| Expr::Var(name.replace('\\', ""))))
 }
 
 /// Returns whether a string in quotes came next.

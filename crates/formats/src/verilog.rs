@@ -1,4 +1,4 @@
-//! Structural Verilog: gate-level netlists as synthesis and layout tools write them.
+//! Structural Verilog: gate-level netlists as synthesis and layout tools write them, and cell models.
 
 mod arithmetic;
 pub mod assembler;
@@ -6,6 +6,8 @@ pub mod expression;
 mod lexer;
 mod parser;
 mod preprocess;
+pub mod primitive;
+pub mod specify;
 pub mod symbols;
 pub mod syntax;
 

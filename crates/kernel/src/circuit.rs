@@ -139,6 +139,15 @@ impl Input {
     }
 }
 
+/// The wire from one of a net's drivers to a pin.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct DriverWire {
+    /// None for a port.
+    pub(crate) driver: Option<InstanceId>,
+    /// In ps, for a falling and a rising edge.
+    pub(crate) delay: [f32; 2],
+}
+
 /// A gate in a net's fanout, and a mask of its inputs that are on that net.
 #[derive(Clone, Copy, Debug)]
 pub struct Sink {
@@ -212,6 +221,9 @@ pub struct Circuit {
     pub(crate) involutions: Vec<InvolutionChannel>,
     /// Channels that are read at another threshold: each original with its copy.
     threshold_copies: Vec<(GateId, GateId)>,
+    /// The two ends of each wire to an output port that has a delay, each by the other. The port's end is the net's gate.
+    port_wires: FxHashMap<GateId, GateId>,
+    pub(crate) bus_wires: FxHashMap<GateId, Vec<DriverWire>>,
     pub wire_groups: Vec<WireGroup>,
     /// For each driver and probe of a long wire.
     pub on_long_wire: FxHashMap<GateId, WirePlace>,
@@ -292,10 +304,16 @@ impl Circuit {
         !self.crosstalk.of(id).is_empty() || self.device_inputs.binary_search(&id).is_ok()
     }
 
-    /// A gate, and the copies through which some pins read it at their own threshold.
+    /// The gate that shows a net at its driver. It is the net's own, unless that is an output port behind a wire delay.
+    pub fn before_port_wire(&self, id: GateId) -> GateId {
+        self.port_wires.get(&id).copied().filter(|_| id.index() < self.net_count).unwrap_or(id)
+    }
+
+    /// A gate, and the copies through which some pins read it: before a port's wire, or at their own threshold.
     pub(crate) fn with_threshold_copies(&self, id: GateId) -> impl Iterator<Item = GateId> {
-        let copies = self.threshold_copies.iter().filter(move |(original, _)| *original == id);
-        std::iter::once(id).chain(copies.map(|&(_, copy)| copy))
+        let driver = self.before_port_wire(id);
+        let copies = self.threshold_copies.iter().filter(move |(original, _)| *original == driver);
+        std::iter::once(id).chain((driver != id).then_some(driver)).chain(copies.map(|&(_, copy)| copy))
     }
 
     /// The delay and the slew of a typical fall and rise, at the stimulus's slew.
@@ -343,6 +361,9 @@ impl Circuit {
     /// The net that a gate shows: its own, or the one at the start of its wire. None inside a cell.
     pub fn net_of(&self, id: GateId) -> Option<NetId> {
         let gate = &self.gates[id];
-        self.net_driven_by(id).or_else(|| gate.model.is_wire_end().then(|| self.net_of(self.inputs(gate)[0].source))?)
+        let behind_port_wire = || self.net_driven_by(*self.port_wires.get(&id)?);
+        self.net_driven_by(id)
+            .or_else(behind_port_wire)
+            .or_else(|| gate.model.is_wire_end().then(|| self.net_of(self.inputs(gate)[0].source))?)
     }
 }

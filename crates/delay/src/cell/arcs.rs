@@ -67,6 +67,10 @@ impl TimingArc {
         Self::new(constant(delay), constant(SLEW_PER_DELAY * delay), None)
     }
 
+    pub(super) fn absent(self) -> Self {
+        Self { is_absent: true, ..self }
+    }
+
     /// The delay, which may be negative, and the output's slew.
     #[inline]
     pub fn timing(&self, input_slew: f64, load: f64) -> (f64, f64) {
@@ -131,11 +135,14 @@ impl Arcs {
                 }
             }
         }
+        let list: Vec<_> = keys.iter().map(make).collect();
         let typical = [0, 1].map(|side| {
             let uses = |index: &u16| selection.iter().skip(side).step_by(4).filter(|&used| used == index).count();
-            (0..keys.len() as u16).max_by_key(uses).unwrap_or(0)
+            (0..keys.len() as u16)
+                .max_by_key(|index| (uses(index) > 0 && !list[usize::from(*index)].is_absent, uses(index)))
+                .unwrap_or(0)
         });
-        Self { list: keys.iter().map(make).collect(), selection, bits, typical }
+        Self { list, selection, bits, typical }
     }
 
     /// Picks from a library's entries. A transition that no entry is for has no delay.
@@ -174,9 +181,12 @@ impl Arcs {
             let arc = self.get(index).clone();
             match annotated {
                 None => arc,
-                Some(Annotated::Increment(more)) => {
-                    TimingArc { delay: Arc::new(mapped(&arc.delay, |_, _, delay| delay + more)), ..arc }
-                }
+                Some(Annotated::Absent) => arc.absent(),
+                Some(Annotated::Increment(more)) => TimingArc {
+                    delay: Arc::new(mapped(&arc.delay, |_, _, delay| delay + more)),
+                    is_absent: false,
+                    ..arc
+                },
                 Some(Annotated::Absolute(delay)) if !(knows_load && arc.follows_slew()) => {
                     TimingArc { energy: arc.energy, ..TimingArc::fixed(delay.max(0.0)) }
                 }
@@ -208,8 +218,18 @@ impl Arcs {
 
     /// Each arc that an input has for this transition.
     pub(crate) fn all_for(&self, transition: Transition) -> impl Iterator<Item = &TimingArc> {
+        self.used_in(&self.selection, transition)
+    }
+
+    /// Each arc from one input for this transition.
+    pub fn of_input(&self, input: usize, transition: Transition) -> impl Iterator<Item = &TimingArc> {
+        let selection = &self.selection[input << self.bits << 2..][..4 << self.bits];
+        self.used_in(selection, transition).filter(|arc| !arc.is_absent)
+    }
+
+    fn used_in(&self, selection: &[u16], transition: Transition) -> impl Iterator<Item = &TimingArc> + use<'_> {
         let mut used = vec![false; self.list.len()];
-        self.selection.iter().skip(transition as usize).step_by(4).for_each(|&index| used[usize::from(index)] = true);
+        selection.iter().skip(transition as usize).step_by(4).for_each(|&index| used[usize::from(index)] = true);
         self.list.iter().zip(used).filter_map(|(arc, used)| used.then_some(arc))
     }
 }
@@ -219,6 +239,8 @@ impl Arcs {
 pub enum Annotated {
     Absolute(f64),
     Increment(f64),
+    /// The input has no path to the output.
+    Absent,
 }
 
 /// The entry for a transition that matches best: by related pin first, then by input edge, then by `when`.

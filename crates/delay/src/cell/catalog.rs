@@ -1,17 +1,17 @@
 //! Where each cell comes from: model files first, then Liberty and genlib, then the built-in generic cells.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use involute_base::diagnostic::{Diagnostic, Location, Result};
 use involute_base::logic::Expr;
 use involute_design::{CellCatalog, Definition};
-use involute_formats::genlib;
 use involute_formats::liberty::{self, Library};
 use involute_formats::model::{CellSpec, ModelFile};
 use involute_formats::source::Source;
+use involute_formats::{genlib, sdf};
 use involute_models::{BUILT_IN, GENERIC};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::from_liberty::{Conversion, redistribute_energy};
 use super::{Arbiter, Cell, RuleCell, families, from_genlib, from_spec, yosys};
@@ -50,6 +50,9 @@ pub struct Catalog {
     pub rules: FxHashMap<String, RuleCell>,
     /// The supply that the run asks for.
     pub run_supply: Option<f64>,
+    /// The run's SDF files, and the cell types that they time. They are read only if a module might be one of those.
+    pub sdf_files: Vec<PathBuf>,
+    timed_by_sdf: OnceLock<FxHashSet<String>>,
     generic: ModelFile,
     /// [`CellCatalog`] cannot fail, so a cell that does not parse waits here.
     first_error: OnceLock<Diagnostic>,
@@ -72,6 +75,8 @@ impl Catalog {
             genlib: Vec::new(),
             rules: FxHashMap::default(),
             run_supply: None,
+            sdf_files: Vec::new(),
+            timed_by_sdf: OnceLock::new(),
             generic: open_models(Path::new(GENERIC))?,
             first_error: OnceLock::new(),
         })
@@ -252,6 +257,13 @@ impl CellCatalog for Catalog {
             }
             _ => Definition::Library,
         }
+    }
+
+    fn is_timed_by_sdf(&self, module: &str) -> bool {
+        // A file that cannot be read is reported when it is applied.
+        let sources = self.sdf_files.iter().filter_map(|path| Source::read(path).ok());
+        let timed = self.timed_by_sdf.get_or_init(|| sources.flat_map(|it| sdf::timed_cell_types(&it)).collect());
+        timed.contains(&module.to_lowercase())
     }
 
     fn sdf_conditions(&self, cell: &str) -> Vec<(String, Expr<String>)> {

@@ -43,7 +43,8 @@ impl Pulls {
     pub fn derive(function: &TruthTable, has_storage: bool, arcs: &Arcs) -> Self {
         let goals: Option<Vec<Option<bool>>> =
             function.entries().iter().map(|entry| entry.map_or(Some(None), |value| value.known().map(Some))).collect();
-        match goals.filter(|_| !has_storage && (1..=MAX_INPUTS).contains(&function.bits())) {
+        match goals.filter(|_| !has_storage && function.follows_levels() && (1..=MAX_INPUTS).contains(&function.bits()))
+        {
             Some(goals) => Self::per_input(&goals, arcs),
             None => Self::after_function(arcs),
         }
@@ -90,7 +91,11 @@ impl Pulls {
 
     fn after_function(arcs: &Arcs) -> Self {
         let pull = |level| {
-            let fastest = arcs.all_for(Transition::to(level)).map(|arc| arc_pull(arc, level, true));
+            // A path without delay is a cell model's placeholder, for a change that does not happen.
+            let fastest = arcs
+                .all_for(Transition::to(level))
+                .filter(|arc| !arc.is_instant())
+                .map(|arc| arc_pull(arc, level, true));
             fastest.min_by(|a, b| (a.half_swing + a.inner).total_cmp(&(b.half_swing + b.inner))).unwrap_or(Pull::NONE)
         };
         let mut table = vec![pull(false), pull(true)];

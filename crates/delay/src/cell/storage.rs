@@ -1,8 +1,11 @@
 //! Flip-flops, latches and state tables: how a cell's state variables follow its inputs.
 
+use std::sync::{Arc, OnceLock};
+
 use involute_base::logic::Logic;
 use involute_formats::liberty::{Next, Pattern, RegisterKind, StateRow};
 
+use super::network::Network;
 use super::truth::{TruthTable, Word};
 
 /// The state behind one output. Its tables and bit numbers refer to that output's state word.
@@ -10,6 +13,11 @@ use super::truth::{TruthTable, Word};
 pub struct Storage {
     pub registers: Vec<Register>,
     pub table: Option<StateTable>,
+    /// Verilog's primitives, in place of the two.
+    pub network: Option<Arc<Network>>,
+    /// The network's next word, by the known word before and the one input that changes.
+    pub(super) transitions: Vec<Word>,
+    pub(super) triggers: OnceLock<u16>,
     /// The cell's name for each state bit, so that the outputs of one cell can be given the same state.
     pub variables: Vec<String>,
 }
@@ -34,16 +42,52 @@ pub struct StateTable {
 }
 
 impl Storage {
+    pub(super) fn of_network(network: Arc<Network>, variables: Vec<String>) -> Self {
+        let changes = (0..1u16 << network.bits()).flat_map(|high| (0..network.inputs).map(move |input| (high, input)));
+        let next = |(high, input): (u16, usize)| {
+            network.advance(Word { high, unknown: 0 }, Word { high: high ^ 1 << input, unknown: 0 })
+        };
+        Self { transitions: changes.map(next).collect(), network: Some(network), variables, ..Self::default() }
+    }
+
     /// The inputs whose changes can change the state.
     pub(super) fn triggers(&self) -> u16 {
+        *self.triggers.get_or_init(|| self.find_triggers())
+    }
+
+    fn find_triggers(&self) -> u16 {
+        if let Some(network) = &self.network {
+            let changes =
+                self.transitions.iter().enumerate().map(|(at, next)| (at / network.inputs, at % network.inputs, next));
+            // A word that no change leads to, such as a set flip-flop under reset, tells nothing.
+            let is_stable =
+                |high: u16| network.advance(Word { high, unknown: 0 }, Word { high, unknown: 0 }).high == high;
+            let turning = changes.filter(|&(high, _, next)| {
+                next.changes(Word { high: high as u16, unknown: 0 }) >> network.inputs != 0 && is_stable(high as u16)
+            });
+            return turning.fold(0, |mask, (_, input, _)| mask | 1 << input);
+        }
         self.registers.iter().fold(if self.table.is_some() { u16::MAX } else { 0 }, |mask, register| {
             let data = if register.kind == RegisterKind::Latch { register.data.support() } else { 0 };
             mask | data | register.clock.support() | register.clear.support() | register.preset.support()
         })
     }
 
+    /// The bits that hold a state of their own, each with whether the next bit is its complement.
+    pub fn state_bits(&self) -> impl Iterator<Item = (usize, bool)> {
+        let of_network = self.network.iter().flat_map(|network| network.state_bits()).map(|bit| (bit, false));
+        self.registers.iter().map(|register| (register.bit, true)).chain(of_network)
+    }
+
     /// `new` with its state bits updated for the change from `old`.
     pub fn advance(&self, old: Word, mut new: Word) -> Word {
+        if let Some(network) = &self.network {
+            let changed = old.changes(new);
+            return match old.unknown | new.unknown == 0 && changed.is_power_of_two() {
+                true => self.transitions[usize::from(old.high) * network.inputs + changed.trailing_zeros() as usize],
+                false => network.advance(old, new),
+            };
+        }
         for register in &self.registers {
             let [state, complement] = register.next(old, new);
             new.set(1 << register.bit, state);

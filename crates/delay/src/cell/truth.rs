@@ -4,6 +4,8 @@ use std::sync::Arc;
 
 use involute_base::logic::{Expr, Logic};
 
+use super::network::Network;
+
 /// The most inputs and state variables that one table takes.
 pub const MAX_BITS: usize = 12;
 
@@ -67,6 +69,9 @@ pub struct TruthTable {
 enum OnUnknown {
     /// The output is Z if this expression is.
     PassesZ(Expr<usize>),
+    /// The output is what Verilog's gates and tables give. The flag tells that this can be a level which the entries
+    /// contradict, as where a table has a row that detects X.
+    Network(Arc<Network>, bool),
 }
 
 impl TruthTable {
@@ -90,6 +95,25 @@ impl TruthTable {
         }
     }
 
+    pub(super) fn of_network(network: Arc<Network>) -> Self {
+        let table = Self::new(network.bits(), |high| Some(network.output(Word { high, unknown: 0 })));
+        let contradicts = |word: Word| {
+            network.output(word).known().is_some_and(|level| table.entry(word.high, Logic::X) != level.into())
+        };
+        let with_unknowns = |high: u16| {
+            let low = Word { high: 0, unknown: Word::all_unknown(network.bits()).unknown & !high };
+            low.completions().map(move |unknown| Word { high, unknown })
+        };
+        let detects_x = network.states.is_empty() && (0..1 << network.bits()).flat_map(with_unknowns).any(contradicts);
+        let on_unknown = Some(Arc::new(OnUnknown::Network(network, detects_x)));
+        Self { is_binary: table.is_binary && !detects_x, on_unknown, ..table }
+    }
+
+    /// Whether a known output is always the entry for the inputs' levels, with 0 for the unknown ones.
+    pub(super) fn follows_levels(&self) -> bool {
+        !matches!(self.on_unknown.as_deref(), Some(OnUnknown::Network(_, true)))
+    }
+
     pub fn entries(&self) -> &[Option<Logic>] {
         &self.entries
     }
@@ -97,11 +121,6 @@ impl TruthTable {
     /// Whether known inputs can give Z.
     pub fn floats(&self) -> bool {
         self.floats
-    }
-
-    /// Whether Z at an input can give Z.
-    pub fn passes_z(&self) -> bool {
-        matches!(self.on_unknown.as_deref(), Some(OnUnknown::PassesZ(_)))
     }
 
     /// Whether some inputs leave the output as it is.
@@ -139,6 +158,7 @@ impl TruthTable {
     fn eval_unknown(&self, word: Word, kept: Logic) -> Logic {
         match self.on_unknown.as_deref() {
             Some(OnUnknown::PassesZ(function)) if function.eval(&|&bit| word.get(bit)) == Logic::Z => Logic::Z,
+            Some(OnUnknown::Network(network, _)) => network.output(word),
             _ => {
                 let value = self.entry(word.levels(), kept);
                 if word.completions().all(|levels| self.entry(levels, kept) == value) { value } else { Logic::X }

@@ -4,20 +4,72 @@ use std::cell::OnceCell;
 
 use involute_base::diagnostic::{Diagnostic, Result};
 use involute_base::logic::Expr;
-use involute_formats::sdf::{Cell, Check, Condition, Delay, Delays, Entry, Event, NOT_APPLIED, Reader, Tally};
+use involute_formats::sdf::{
+    Cell, Check, Condition, Delay, Delays, Entry, Event, NOT_APPLIED, Reader, Tally, parse_condition,
+};
 use involute_formats::source::Source;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::pins::{Finder, Miss, Owner, connected_except, miss};
+use super::pins::{Finder, Miss, Owner, connected_except, loads, miss, net_at};
 use super::{Annotation, Arc, Sink};
-use crate::{Corner, Direction, InstanceId, Kind, NetId, Netlist, ScopeId};
+use crate::names::Spelling;
+use crate::{Corner, Direction, InstanceId, Kind, KindId, NetId, Netlist, ScopeId};
+
+/// A condition as a cell's SDF entries write it, and its meaning over the pins.
+type NamedCondition = (Expr<String>, Expr<usize>);
 
 type Linked<T = ()> = std::result::Result<T, Miss>;
 
-pub(super) fn apply(source: &Source, corner: Corner, netlist: &Netlist, annotation: &mut Annotation) -> Result<()> {
+/// `instance` is the path of the module instance that the file is for, if the user names one.
+pub(super) fn apply(
+    source: &Source,
+    instance: Option<&str>,
+    corner: Corner,
+    netlist: &Netlist,
+    annotation: &mut Annotation,
+) -> Result<()> {
+    let header = Reader::new(source, corner)?.header;
+    let finder = Finder { netlist, divider: header.divider };
+    let is_design = |&scope: &ScopeId| is_same_type(netlist.scope_module(scope), &header.design.replace('\\', ""));
+    let mut apply_below = |roots: &[String]| apply_below(source, roots, corner, finder, annotation);
+    let (subject, unmatched) = match instance {
+        Some(path) => {
+            // A tool that flattens a netlist leaves the path in the names of the cells.
+            let root = match netlist.find_scope(path, Spelling::Verilog).found() {
+                Some(scope) => finder.prefix(scope),
+                None => format!("{}{}", path.replace(['.', '/'], &header.divider.to_string()), header.divider),
+            };
+            (format!("the instance `{path}`"), apply_below(&[root])?)
+        }
+        None if is_design(&Netlist::TOP) || !netlist.scopes().any(|scope| is_design(&scope)) => {
+            (format!("the module `{}`", netlist.top()), apply_below(&[String::new()])?)
+        }
+        None => {
+            let roots: Vec<_> = netlist.scopes().filter(is_design).map(|scope| finder.prefix(scope)).collect();
+            // Some tools name a part as the design, but write every path from the top.
+            let unmatched = apply_below(&roots)?;
+            let is_from_top = unmatched.is_some() && matches!(apply_below(&[String::new()]), Ok(None));
+            (format!("the module `{}`", header.design), unmatched.filter(|_| !is_from_top))
+        }
+    };
+    let Some(unmatched) = unmatched else { return Ok(()) };
+    let first = unmatched.warnings("").next().map_or(String::new(), |first| format!("; {}", first.cause()));
+    Err(Diagnostic::new(format!("nothing in this SDF file matches {subject}{first}"))
+        .in_file(&source.path)
+        .with_remedy("check that it was written for this netlist, and that its DESIGN names the right module"))
+}
+
+/// Applies the file below each of `roots`, which are empty or end in a divider. If nothing matches, returns why.
+fn apply_below(
+    source: &Source,
+    roots: &[String],
+    corner: Corner,
+    finder: Finder<'_>,
+    annotation: &mut Annotation,
+) -> Result<Option<Tally>> {
     let mut reader = Reader::new(source, corner)?;
     let mut linker = Linker {
-        finder: Finder { netlist, divider: reader.header.divider },
+        finder,
         source,
         annotation,
         is_from_opensta: matches!(reader.header.program.as_str(), "STA" | "OpenSTA"),
@@ -27,23 +79,29 @@ pub(super) fn apply(source: &Source, corner: Corner, netlist: &Netlist, annotati
         untimed_arcs: Tally::default(),
         negative: Tally::default(),
         loads: OnceCell::new(),
+        inputs: OnceCell::new(),
+        named_conditions: OnceCell::new(),
     };
-    while let Some(cell) = reader.next_cell()? {
-        linker.cell(&cell)?;
+    while let Some(mut cell) = reader.next_cell()? {
+        let path = std::mem::take(&mut cell.path);
+        for root in roots {
+            cell.path = match root.strip_suffix(finder.divider) {
+                Some(instance) if path.is_empty() => instance.to_owned(),
+                _ => format!("{root}{path}"),
+            };
+            linker.cell(&cell)?;
+        }
     }
     let Linker { matched, unmatched, untimed_arcs, negative, .. } = linker;
     if matched == 0 {
-        let first = unmatched.warnings("").next().map_or(String::new(), |first| format!("; {}", first.cause()));
-        return Err(Diagnostic::new(format!("nothing in this SDF file matches the module `{}`{first}", netlist.top()))
-            .in_file(&source.path)
-            .with_remedy("check that it was written for this netlist and this top module"));
+        return Ok(Some(unmatched));
     }
     annotation.coverage.unmatched_entries += unmatched.total();
     annotation.coverage.unapplied_entries += reader.not_applied.total() + untimed_arcs.total();
     annotation.coverage.borrowed_values += reader.borrowed_values;
     annotation.warnings.extend(unmatched.warnings("not matched: ").chain(negative.warnings("")));
     annotation.warnings.extend(reader.not_applied.warnings(NOT_APPLIED).chain(untimed_arcs.warnings(NOT_APPLIED)));
-    Ok(())
+    Ok(None)
 }
 
 struct Linker<'a> {
@@ -58,6 +116,8 @@ struct Linker<'a> {
     untimed_arcs: Tally,
     negative: Tally,
     loads: OnceCell<FxHashMap<NetId, Vec<Sink>>>,
+    inputs: OnceCell<FxHashSet<NetId>>,
+    named_conditions: OnceCell<FxHashMap<KindId, Vec<NamedCondition>>>,
 }
 
 impl Linker<'_> {
@@ -88,7 +148,7 @@ impl Linker<'_> {
         let (owner, actual) = match self.finder.instance(&cell.path) {
             Ok(instance) => (Owner::Instance(instance), cell_name(netlist.kind(instance))),
             Err(miss) => match netlist.find_scope(&cell.path, self.finder.spelling()).found() {
-                Some(scope) => (self.finder.scope_owner(scope), Some(netlist.scope_module(scope))),
+                Some(scope) => (Owner::Scope(self.finder.prefix(scope)), Some(netlist.scope_module(scope))),
                 None => return Ok(Err(miss)),
             },
         };
@@ -104,9 +164,7 @@ impl Linker<'_> {
         let Finder { netlist, .. } = self.finder;
         let root = netlist.find_scope(&cell.path, self.finder.spelling()).found();
         let root = root.ok_or_else(|| miss("instances that the netlist lacks", &cell.path))?;
-        let is_inside = |scope: ScopeId| {
-            std::iter::successors(Some(scope), |&inner| netlist.scope_parent(inner)).any(|outer| outer == root)
-        };
+        let is_inside = |scope: ScopeId| netlist.is_within(scope, root);
         let is_wanted = |name: &str| is_same_type(name, &cell.cell_type);
         let kinds: Vec<bool> = netlist.kinds().iter().map(|kind| cell_name(kind).is_some_and(is_wanted)).collect();
         let instances = netlist.instances().filter(|&instance| {
@@ -114,7 +172,7 @@ impl Linker<'_> {
         });
         let scopes = netlist.scopes().filter(|&scope| is_wanted(netlist.scope_module(scope)) && is_inside(scope));
         let owners: Vec<_> =
-            instances.map(Owner::Instance).chain(scopes.map(|scope| self.finder.scope_owner(scope))).collect();
+            instances.map(Owner::Instance).chain(scopes.map(|scope| Owner::Scope(self.finder.prefix(scope)))).collect();
         if owners.is_empty() {
             Err(miss("cell types that the netlist does not use", &cell.cell_type))
         } else {
@@ -175,11 +233,26 @@ impl Linker<'_> {
         if found == instance { Ok(pins) } else { Err(miss("paths and checks that span several instances", name)) }
     }
 
+    /// A condition may name a signal inside the cell's model. Liberty's `sdf_cond`, or the model, tells what that means.
     fn condition(&self, instance: InstanceId, owner: &Owner, condition: &Expr<&str>) -> Linked<Expr<usize>> {
-        condition.substitute(&mut |name| match self.pins_of(instance, owner, name).as_deref() {
+        let netlist = self.finder.netlist;
+        let named = |wanted: &Expr<String>| {
+            let parsed = |(text, meaning): &(String, Expr<usize>)| Some((parse_condition(text)?, meaning.clone()));
+            let of_kind = |(&kind, all): (&KindId, &Vec<_>)| (kind, all.iter().filter_map(parsed).collect());
+            let all = self.named_conditions.get_or_init(|| netlist.sdf_conditions.iter().map(of_kind).collect());
+            all.get(&netlist.kind_id(instance))?
+                .iter()
+                .find(|(own, _)| own == wanted)
+                .map(|(_, meaning)| meaning.clone())
+        };
+        let plain = |name: &&str| Expr::Var(name.replace('\\', ""));
+        let by_names = condition.substitute(&mut |name| match self.pins_of(instance, owner, name).as_deref() {
             Ok(&[pin]) => Ok(Expr::Var(pin)),
-            _ => Err(miss("conditions on a signal that is not a pin of the cell", name)),
-        })
+            _ => named(&plain(name))
+                .or_else(|| named(&plain(name).negated()).map(Expr::negated))
+                .ok_or_else(|| miss("conditions on a signal that is not a pin of the cell", name)),
+        });
+        by_names.or_else(|miss| named(&condition.replaced(plain)).ok_or(miss))
     }
 
     /// OpenSTA writes zero for an arc that it did not time: where it cut a loop, and from set and reset pins.
@@ -197,8 +270,8 @@ impl Linker<'_> {
     fn interconnect(&mut self, owner: &Owner, source: &str, sink: &str, delays: &Delays) -> Linked {
         let (sources, sinks) = (self.finder.ends(owner, source)?, self.finder.ends(owner, sink)?);
         for end in sinks {
-            let net = self.finder.net(end);
-            let start = sources.iter().find(|&&start| net.is_some() && self.finder.net(start) == net);
+            let net = net_at(self.finder.netlist, end);
+            let start = sources.iter().find(|&&start| net.is_some() && net_at(self.finder.netlist, start) == net);
             let unconnected = || miss("wires between pins that are not connected", &format!("{source}` to `{sink}"));
             self.annotation.wires.entry(end).or_default().add(Some(*start.ok_or_else(unconnected)?), delays);
         }
@@ -208,11 +281,13 @@ impl Linker<'_> {
     /// Applies a `PORT` delay. On a primary input, it applies to the input's whole fanout.
     fn port(&mut self, owner: &Owner, name: &str, delays: &Delays) -> Linked {
         let Finder { netlist, .. } = self.finder;
-        let is_input =
-            |net| netlist.ports().any(|port| port.direction == Direction::Input && port.signal.nets.contains(&net));
+        let inputs =
+            || netlist.ports().filter(|port| port.direction == Direction::Input).flat_map(|port| port.signal.nets);
         for end in self.finder.ends(owner, name)? {
             match end {
-                Sink::Port(net) if is_input(net) => self.delay_net(net, delays),
+                Sink::Port(net) if self.inputs.get_or_init(|| inputs().copied().collect()).contains(&net) => {
+                    self.delay_net(net, delays)
+                }
                 Sink::Pin(instance, pin) if netlist.kind(instance).direction(pin) == Direction::Output => {
                     return Err(miss("PORT delays on a cell's output", name));
                 }
@@ -265,21 +340,4 @@ fn cell_name(kind: &Kind) -> Option<&str> {
 /// Ignores case, because flows that pass through VHDL change it.
 fn is_same_type(in_netlist: &str, in_file: &str) -> bool {
     in_netlist.replace('\\', "").eq_ignore_ascii_case(in_file)
-}
-
-/// The input pins and output ports on each net.
-fn loads(netlist: &Netlist) -> FxHashMap<NetId, Vec<Sink>> {
-    let mut loads: FxHashMap<NetId, Vec<Sink>> = FxHashMap::default();
-    for instance in netlist.instances() {
-        for (pin, net) in connected_except(netlist, instance, Direction::Output) {
-            loads.entry(net).or_default().push(Sink::Pin(instance, pin));
-        }
-    }
-    for &net in netlist.ports().filter(|port| port.direction != Direction::Input).flat_map(|port| port.signal.nets) {
-        let sinks = loads.entry(net).or_default();
-        if sinks.last() != Some(&Sink::Port(net)) {
-            sinks.push(Sink::Port(net));
-        }
-    }
-    loads
 }

@@ -1,5 +1,7 @@
 //! Resolves the names in an SDF entry to instances, pins, ports and nets.
 
+use rustc_hash::FxHashMap;
+
 use super::Sink;
 use crate::names::{Match, Spelling};
 use crate::{Direction, InstanceId, Kind, NetId, Netlist, ScopeId};
@@ -28,36 +30,55 @@ impl Finder<'_> {
         Spelling::Escaped { divider: self.divider, bus: ['[', ']'] }
     }
 
-    pub(super) fn scope_owner(self, scope: ScopeId) -> Owner {
+    /// A scope's path as [`Owner::Scope`] has it.
+    pub(super) fn prefix(self, scope: ScopeId) -> String {
         let mut prefix = String::new();
         self.netlist.visit_path(scope, &mut |level| {
             prefix.extend(level.chars().flat_map(|character| ['\\', character]).chain([self.divider]));
         });
-        Owner::Scope(prefix)
+        prefix
     }
 
     pub(super) fn instance(self, path: &str) -> Result<InstanceId, Miss> {
         match self.netlist.find_instance(path, self.spelling()) {
             Match::Exact(instance) | Match::Tolerant(instance) => Ok(instance),
             Match::Ambiguous => Err(miss("names that fit several instances", path)),
-            Match::Missing if self.netlist.find_scope(path, self.spelling()).found().is_some() => {
-                Err(miss("pins of modules, where only cells and the top module's ports take delays", path))
-            }
             Match::Missing => Err(miss("instances that the netlist lacks", path)),
         }
     }
 
     /// The pins or top ports that a name stands for: several for a bus or a range.
     pub(super) fn ends(self, owner: &Owner, name: &str) -> Result<Vec<Sink>, Miss> {
-        let (instance, pin) = match (owner, self.split(name)) {
-            (Owner::Instance(instance), _) => (*instance, name),
-            (Owner::Scope(prefix), Some((path, pin))) => (self.instance(&format!("{prefix}{path}"))?, pin),
+        let (path, pin) = match (owner, self.split(name)) {
+            (&Owner::Instance(instance), _) => return self.cell_ends(instance, name),
+            (Owner::Scope(prefix), Some((path, pin))) => (format!("{prefix}{path}"), pin),
             (Owner::Scope(prefix), None) => match prefix.strip_suffix(self.divider) {
-                Some(module) => (self.instance(module)?, name),
+                Some(module) => (module.to_owned(), name),
                 None => return self.ports(name),
             },
         };
-        Ok(self.pins(instance, pin)?.into_iter().map(|pin| Sink::Pin(instance, pin)).collect())
+        match self.instance(&path) {
+            Ok(instance) => self.cell_ends(instance, pin),
+            Err(miss) => {
+                self.module_pins(&path, self.netlist.find_scope(&path, self.spelling()).found().ok_or(miss)?, pin)
+            }
+        }
+    }
+
+    fn cell_ends(self, instance: InstanceId, name: &str) -> Result<Vec<Sink>, Miss> {
+        Ok(self.pins(instance, name)?.into_iter().map(|pin| Sink::Pin(instance, pin)).collect())
+    }
+
+    fn module_pins(self, path: &str, scope: ScopeId, name: &str) -> Result<Vec<Sink>, Miss> {
+        let find = |bit: &String| {
+            self.netlist.search_bits(&format!("{path}{}{bit}", self.divider), self.spelling(), Sink::ModulePin).found()
+        };
+        let whole = || {
+            let range = self.netlist.signals(scope).find(|signal| signal.name == name)?.range?;
+            bits(&format!("{name}[{}:{}]", range.left, range.right)).iter().map(find).collect()
+        };
+        let by_bit: Option<_> = bits(name).iter().map(find).collect();
+        by_bit.or_else(whole).ok_or_else(|| miss("pins that the module lacks", &format!("{path}.{name}")))
     }
 
     /// The instance and the pins of it that a name stands for.
@@ -66,6 +87,7 @@ impl Finder<'_> {
         let pin = |end: &Sink| if let Sink::Pin(_, pin) = *end { Some(pin) } else { None };
         match ends.first() {
             Some(&Sink::Pin(instance, _)) => Ok((instance, ends.iter().filter_map(pin).collect())),
+            Some(Sink::ModulePin(_)) => Err(miss("paths and checks of modules that are no cell models", name)),
             _ => Err(miss("paths and checks on the top module's ports", name)),
         }
     }
@@ -99,14 +121,7 @@ impl Finder<'_> {
             }
         }
         let ends = self.ends(owner, name).map_err(|_| miss("nets that the netlist lacks", name))?;
-        Ok(ends.into_iter().filter_map(|end| self.net(end)).collect())
-    }
-
-    pub(super) fn net(self, end: Sink) -> Option<NetId> {
-        match end {
-            Sink::Pin(instance, pin) => self.netlist.connections(instance)[pin],
-            Sink::Port(net) => Some(net),
-        }
+        Ok(ends.into_iter().filter_map(|end| net_at(self.netlist, end)).collect())
     }
 
     /// Splits at the last divider that is not escaped.
@@ -150,4 +165,29 @@ pub(super) fn has_path(netlist: &Netlist, instance: InstanceId) -> bool {
     [Direction::Input, Direction::Output]
         .into_iter()
         .all(|other| connected_except(netlist, instance, other).next().is_some())
+}
+
+/// The input pins and output ports on each net.
+pub(super) fn loads(netlist: &Netlist) -> FxHashMap<NetId, Vec<Sink>> {
+    let mut loads: FxHashMap<NetId, Vec<Sink>> = FxHashMap::default();
+    for instance in netlist.instances() {
+        for (pin, net) in connected_except(netlist, instance, Direction::Output) {
+            loads.entry(net).or_default().push(Sink::Pin(instance, pin));
+        }
+    }
+    for &net in netlist.ports().filter(|port| port.direction != Direction::Input).flat_map(|port| port.signal.nets) {
+        let sinks = loads.entry(net).or_default();
+        if sinks.last() != Some(&Sink::Port(net)) {
+            sinks.push(Sink::Port(net));
+        }
+    }
+    loads
+}
+
+pub(super) fn net_at(netlist: &Netlist, end: Sink) -> Option<NetId> {
+    match end {
+        Sink::Pin(instance, pin) => netlist.connections(instance)[pin],
+        Sink::Port(net) => Some(net),
+        Sink::ModulePin(bit) => Some(netlist.bits[bit]),
+    }
 }

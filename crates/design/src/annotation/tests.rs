@@ -98,7 +98,7 @@ fn wire_delays_reach_pins_and_ports() {
 fn wildcards_conditions_and_checks_are_linked() {
     let netlist = netlist();
     let annotation = link(&netlist, &[EVERYTHING]).unwrap();
-    assert_eq!(annotation.coverage.to_string(), "5 of 6 instances, 10 wire delays, 4 checks; 1 entries not applied");
+    assert_eq!(annotation.coverage.to_string(), "5 of 6 instances, 11 wire delays, 4 checks");
     let arcs = |name| annotation.arcs(instance(&netlist, name));
     let inner: Vec<_> = arcs("u.g").iter().map(|arc| (arc.condition.clone(), text(&arc.delays))).collect();
     let expected = [(Condition::When(Expr::Var(1)), "3 -"), (Condition::Otherwise, "4 4"), (Condition::Always, "1 2")];
@@ -143,7 +143,7 @@ fn entries_that_do_not_fit_are_counted_and_named() {
         ("INSTANCE inverter", "INSTANCE other", "instances that the netlist lacks: 1 (`other` at line 8)"),
         ("HOLD D[0]", "HOLD E", "pins that the cell lacks: 1 (`r.E` at line 9)"),
         ("u/g/Y y", "left/Y y", "not connected"),
-        ("u/g/Y y", "u/o y", "pins of modules"),
+        ("u/g/Y y", "u/p y", "pins that the module lacks"),
         ("u/g/Y y", "u/g/Y z", "ports that the netlist lacks"),
         ("COND B", "COND hidden", "not a pin"),
         ("IOPATH A Y (1)", "IOPATH Y A (1)", "end at an input"),

@@ -132,7 +132,7 @@ impl<'e, 'a> Bits<'e, 'a> {
     }
 
     /// Whether the value is other than zero, for an operator that reads Z as X.
-    fn truth(&mut self, expression: &Expression) -> Result<Bit> {
+    pub(super) fn truth(&mut self, expression: &Expression) -> Result<Bit> {
         let mut bits = self.self_determined(expression)?;
         Ok(if bits.len() == 1 { bits.remove(0) } else { Expr::Or(bits) })
     }

@@ -7,7 +7,7 @@ use involute_base::logic::{Expr, Logic};
 use involute_formats::verilog::expression::Expression;
 use involute_formats::verilog::symbols::Symbol;
 use involute_formats::verilog::syntax::{
-    Assign, Connection, DelaysIndex, Instance, InstanceOf, Module, Operand, Signal,
+    Assign, Connection, DelaysIndex, Details, Instance, InstanceOf, Module, Operand, Signal,
 };
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
@@ -29,7 +29,15 @@ pub(super) struct Interface {
 }
 
 enum Target {
-    Cell { kind: KindId, pin_count: usize },
+    Cell {
+        kind: KindId,
+        pin_count: usize,
+    },
+    /// A module that is simulated as a cell. It is connected by the rules for modules.
+    CellModel {
+        kind: KindId,
+        pin_count: usize,
+    },
     Module(usize),
 }
 
@@ -68,12 +76,15 @@ impl<'a> Elaborator<'a> {
         let array = details.and_then(|details| details.array);
         let statement = Statement { frame, instance, connections: module.connections_of(index), array };
         let first = self.netlist.instances.len();
+        let child = self.hierarchy.module_of(module, index);
+        let primitive = child.filter(|&child| self.modules.list[child].table.is_some());
         match instance.of {
             InstanceOf::Gate(gate) => self.gates(statement, gate)?,
+            InstanceOf::Named(_) if let Some(table) = primitive => self.user_primitive(statement, table, details)?,
             InstanceOf::Named(name) if self.is_yosys_buffer(name) => self.yosys_buffer(statement)?,
             InstanceOf::Named(name) => {
-                let (name, child) = (&self.modules.symbols[name], self.hierarchy.module_of(module, index));
-                match self.interface(instance.of, name, child) {
+                let name = &self.modules.symbols[name];
+                match self.interface(instance.of, name, child)? {
                     Some(interface) if child.is_none_or(|child| !self.modules.list[child].is_black_box()) => {
                         self.cells_or_scopes(statement, name, &interface)?;
                     }
@@ -107,7 +118,9 @@ impl<'a> Elaborator<'a> {
         let mut wires = SmallVec::<[Wires; 4]>::new();
         for (position, connection) in statement.connections.iter().enumerate() {
             let direction = if position < outputs { Direction::Output } else { Direction::Input };
-            let describe = || format!("terminal {} of this `{}`", position + 1, gate.keyword());
+            let (symbols, of) = (&self.modules.symbols, statement.instance.of);
+            let name = || if let InstanceOf::Named(name) = of { symbols[name].to_owned() } else { gate.keyword() };
+            let describe = || format!("terminal {} of this `{}`", position + 1, name());
             wires.push(self.operand(statement, connection.operand, (1, Some(direction)), false, &describe)?);
         }
         if let (Gate::Tran, [left, right]) = (gate, &wires[..]) {
@@ -138,6 +151,25 @@ impl<'a> Elaborator<'a> {
             }
         }
         Ok(())
+    }
+
+    /// `index` is the primitive's place among the modules.
+    fn user_primitive(&mut self, statement: Statement<'a>, index: usize, details: Option<&Details>) -> Result<()> {
+        let (primitive, instance) = (&self.modules.list[index], statement.instance);
+        let (name, terminals) = (&self.modules.symbols[primitive.name], primitive.ports.len());
+        let delays = self.modules.drives.get(instance.delays.0 as usize).and_then(|drive| drive.delays);
+        let wanted = if statement.connections.len() != terminals || statement.connections[0].pin.is_some() {
+            format!("{terminals} terminals, connected by position")
+        } else if details.is_some_and(|it| !it.overrides.is_empty() && (delays.is_none() || it.overrides.len() > 2)) {
+            "at most two delays, which are numbers and not negative".to_owned()
+        } else {
+            if details.is_some_and(|details| details.lacks_timescale) {
+                self.note(Note::NoTimescale, name, instance.place);
+            }
+            self.netlist.tables.extend(primitive.table.clone().map(|table| (index as u32, table)));
+            return self.gates(statement, Gate::UserDefined(index as u32));
+        };
+        Err(self.modules.files.error(instance.place, format!("the primitive `{name}` takes {wanted}")))
     }
 
     fn is_yosys_buffer(&self, name: Symbol) -> bool {
@@ -177,11 +209,18 @@ impl<'a> Elaborator<'a> {
     }
 
     /// The ports of a cell or module. None for an undefined name.
-    fn interface(&mut self, of: InstanceOf, name: &str, module: Option<usize>) -> Option<Rc<Interface>> {
+    fn interface(&mut self, of: InstanceOf, name: &str, module: Option<usize>) -> Result<Option<Rc<Interface>>> {
         if let Some(known) = self.interfaces.get(&(of, module)) {
-            return known.clone();
+            return Ok(known.clone());
         }
         let found = match module {
+            Some(index) if self.is_cell_model(index) => {
+                let (mut ports, mut pin_count) = (self.module_ports(&self.modules.list[index]), 0);
+                for slot in ports.iter_mut().flat_map(|port| port.slots.iter_mut().rev()) {
+                    (*slot, pin_count) = (pin_count as u32, pin_count + 1);
+                }
+                Some((Target::CellModel { kind: self.cell_model(index)?, pin_count }, ports))
+            }
             Some(index) => Some((Target::Module(index), self.module_ports(&self.modules.list[index]))),
             None => self.cells.pins(name).map(|pins| {
                 let (ports, pin_count) = (cell_ports(&pins), pins.len());
@@ -194,7 +233,7 @@ impl<'a> Elaborator<'a> {
             let by_name = ports.iter().enumerate().map(|(index, port)| (port.name.clone(), index)).collect();
             Rc::new(Interface { target, ports, by_name })
         });
-        self.interfaces.entry((of, module)).or_insert(interface).clone()
+        Ok(self.interfaces.entry((of, module)).or_insert(interface).clone())
     }
 
     fn add_sdf_conditions(&mut self, kind: KindId, cell: &str) {
@@ -216,7 +255,7 @@ impl<'a> Elaborator<'a> {
 
     fn cells_or_scopes(&mut self, statement: Statement<'a>, name: &str, interface: &Interface) -> Result<()> {
         let mut connected = Vec::with_capacity(statement.connections.len());
-        let is_module = matches!(interface.target, Target::Module(_));
+        let is_module = !matches!(interface.target, Target::Cell { .. });
         for (port, operand) in interface.ports.iter().zip(self.match_ports(statement, name, interface)?) {
             if operand == Operand::Open
                 && port.direction == Some(Direction::Input)
@@ -234,10 +273,11 @@ impl<'a> Elaborator<'a> {
                 connected.iter().map(|(port, wires)| (*port, statement.share(wires, port.slots.len(), element)));
             match interface.target {
                 Target::Module(index) => self.child_scope(statement, element, &self.modules.list[index], shares),
-                Target::Cell { kind, pin_count } => {
+                Target::Cell { kind, pin_count } | Target::CellModel { kind, pin_count } => {
                     let mut pins: SmallVec<[Option<Wire>; 12]> = smallvec![None; pin_count];
                     for (&pin, &wire) in shares.flat_map(|(port, wires)| port.slots.iter().zip(wires)) {
-                        pins[pin as usize] = Some(wire);
+                        let is_supply = self.netlist.kinds[kind.index()].direction(pin as usize) == Direction::Power;
+                        pins[pin as usize] = Some(wire).filter(|_| !is_supply);
                     }
                     let origin = self.origin(statement, element);
                     self.add_instance(kind, origin, pins.into_iter());

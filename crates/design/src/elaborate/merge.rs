@@ -9,7 +9,8 @@ use crate::supply::supply_level;
 use crate::{Direction, NetId, Netlist};
 
 impl<'a> Elaborator<'a> {
-    pub(super) fn merge(&mut self, top: &'a Module) -> Result<()> {
+    /// Returns the net of each node.
+    pub(super) fn merge(&mut self, top: &'a Module) -> Result<Vec<u32>> {
         let mut drivers = self.count_drivers();
         let mut ties = self.tie_supplies(&drivers)?;
         self.add_ports(Frame { module: top, scope: Netlist::TOP, first_node: 0 }, &mut drivers, &mut ties);
@@ -28,7 +29,7 @@ impl<'a> Elaborator<'a> {
         netlist.constants.dedup();
         self.choose_names(count);
         self.set_initial_values(net);
-        Ok(())
+        Ok(numbers)
     }
 
     /// Counts the drivers of each set of merged nodes, indexed by its representative, before any `assign` merges more.
@@ -94,7 +95,7 @@ impl<'a> Elaborator<'a> {
     fn resolve_copies(&mut self, drivers: &[u8], ties: &mut Vec<(u32, Logic)>) {
         let (alone, shared): (Vec<_>, Vec<_>) = std::mem::take(&mut self.copies)
             .into_iter()
-            .partition(|copy| drivers[self.nodes.find(copy.0) as usize] == 1);
+            .partition(|copy| !self.is_cell_body && drivers[self.nodes.find(copy.0) as usize] == 1);
         for (target, source, _) in alone {
             match source {
                 Wire::Node(source) => self.nodes.join(target, source),

@@ -14,7 +14,11 @@ fn a_wrong_statement_is_named_at_its_line() {
         ("assign y = v[a];", "synthesise"),
         ("assign y = f(a);", "synthesise"),
         ("reg r = 0;", "synthesise"),
-        ("specify (a => y) = 1; endspecify", "`specify` block"),
+        ("specify (a => n) = 1; endspecify", "not one of its ports"),
+        ("specify (y => a) = 1; endspecify", "ends at an input"),
+        ("specify (a => y) = (1, 2, 3, 4); endspecify", "1, 2, 3, 6 or 12"),
+        ("specify (a -> y) = 1; endspecify", "`=>` or `*>`"),
+        ("specify $setpu (a, a, 1); endspecify", "a timing check"),
         ("nmos (y, a, a);", "switch-level"),
         ("buf (weak0, pull0) (y, a);", "given twice"),
         ("tran #1 (y, a);", "no delay"),
@@ -67,10 +71,31 @@ fn wrong_modules_are_refused() {
     assert_refused("module a; not (x, y); endmodule module b; not (x, y); endmodule", 1, "could be the top: a, b");
     assert_refused("module t; not (x, y); endmodule\nmodule t; buf (x, y); endmodule", 2, "already defined at t.v:1");
     assert_refused("module t; m #(.Q(1)) u (); endmodule\nmodule m; not (x, y); endmodule", 2, "no parameter `Q`");
-    assert_refused("module t; u (a, b); endmodule\nprimitive u (q, a); endprimitive", 2, "user-defined primitive");
+    assert_refused("module t; u (a, b); endmodule\nprimitive u (q, a); endprimitive", 2, "`table`");
     assert!(try_load("// nothing").unwrap_err().cause().contains("no module"));
     let misspelt = load(vec![Source::new("t.v", "module adder; endmodule")], Some("addr"), &Cells, Corner::Typ);
     assert_eq!(misspelt.unwrap_err().remedy(), Some("did you mean `adder`?"));
+}
+
+#[test]
+fn a_wrong_primitive_is_named_at_its_line() {
+    for (declarations, row, instance, message) in [
+        ("", "0 : 1;", "(y, a, a)", "one symbol for each of the 2 inputs"),
+        ("", "0 r : 1;", "(y, a, a)", "only if the output is a `reg`"),
+        ("", "0 z : 1;", "(y, a, a)", "`z` is no symbol"),
+        ("", "0 0 : -;", "(y, a, a)", "`-` is no output"),
+        ("", "0 ? : 1; b 1 : 0;", "(y, a, a)", "another output for the same inputs"),
+        ("", "0 0 : 1", "(y, a, a)", "expected `;`"),
+        ("reg q;", "0 0 : 1;", "(y, a, a)", "`inputs : state : next state`"),
+        ("reg q;", "r f : ? : 1;", "(y, a, a)", "one edge"),
+        ("reg q;", "(0) 1 : ? : 1;", "(y, a, a)", "two values in brackets"),
+        ("", "0 0 : 1;", "(y, a)", "3 terminals"),
+        ("", "0 0 : 1;", "#(1, 2, 3) (y, a, a)", "at most two delays"),
+    ] {
+        let head = format!("primitive p (q, a, b); output q; input a, b; {declarations} table");
+        let text = format!("{head}\n{row} endtable endprimitive module t (input a); p {instance}; endmodule");
+        assert_refused(&text, 2, message);
+    }
 }
 
 #[test]

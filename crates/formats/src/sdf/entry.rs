@@ -59,6 +59,13 @@ pub enum Delay {
     Increment(f64),
 }
 
+impl Delay {
+    pub fn time(self) -> f64 {
+        let (Self::Absolute(time) | Self::Increment(time)) = self;
+        time
+    }
+}
+
 /// An output's change, as a position in [`Delays`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Transition {
@@ -75,6 +82,16 @@ pub enum Transition {
 pub struct Delays(pub [Option<Delay>; 6]);
 
 impl Delays {
+    /// From a list of one, two, three, or six and more values, as SDF and Verilog write it.
+    pub fn spread(values: &[Option<Delay>]) -> Self {
+        Self(match *values {
+            [all] => [all; 6],
+            [rise, fall] => [rise, fall, rise, rise, fall, fall],
+            [rise, fall, off] => [rise, fall, off, rise, off, fall],
+            _ => std::array::from_fn(|slot| values.get(slot).copied().flatten()),
+        })
+    }
+
     pub fn get(&self, transition: Transition) -> Option<Delay> {
         self.0[transition as usize]
     }

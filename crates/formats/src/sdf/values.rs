@@ -18,19 +18,14 @@ impl Reader<'_> {
                 count += 1;
             }
         }
-        let [first, second, third, ..] = values;
-        let spread = match count {
-            0 => return Err(self.scanner.expected("a delay in brackets")),
-            1 => [first; 6],
-            2 => [first, second, first, first, second, second],
-            3 => [first, second, third, first, third, second],
-            _ => std::array::from_fn(|slot| values[slot]),
-        };
+        if count == 0 {
+            return Err(self.scanner.expected("a delay in brackets"));
+        }
         if values[6..].iter().any(Option::is_some) {
             self.leave_out("delays to and from X");
         }
         self.scanner.expect(")")?;
-        Ok(Delays(spread.map(|value| value.map(make))))
+        Ok(Delays::spread(&values.map(|value| value.map(make))[..count]))
     }
 
     /// After the opening bracket: a value, or a value and the limits of pulse rejection.

@@ -159,7 +159,7 @@ fn slot(slots: &mut Vec<u32>, symbol: Symbol) -> &mut u32 {
     &mut slots[symbol.index()]
 }
 
-fn empty_module(name: Symbol, place: Place) -> Module {
+pub(super) fn empty_module(name: Symbol, place: Place) -> Module {
     Module {
         name,
         place,
@@ -174,6 +174,9 @@ fn empty_module(name: Symbol, place: Place) -> Module {
         aliases: Vec::new(),
         supplies: Vec::new(),
         initial_values: Vec::new(),
+        specify: Default::default(),
+        table: None,
+        is_celldefine: false,
         is_marked_top: false,
         is_variant: false,
         refusal: None,

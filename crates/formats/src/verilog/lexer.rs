@@ -39,6 +39,13 @@ pub(super) struct Timescale {
     pub(super) precision: f64,
 }
 
+impl Timescale {
+    /// A number of units, rounded to the precision.
+    pub(super) fn to_ps(self, value: f64) -> f64 {
+        (value * (self.unit / self.precision)).round() * self.precision
+    }
+}
+
 /// A tokeniser with one token of look-ahead. Clone it to return to a position later.
 #[derive(Clone)]
 pub(super) struct Lexer<'a> {
@@ -50,6 +57,7 @@ pub(super) struct Lexer<'a> {
     start: Scanner<'a>,
     pub(super) timescale: Option<Timescale>,
     pub(super) forbids_implicit_nets: bool,
+    pub(super) is_in_celldefine: bool,
     /// Whether Workcraft's short-delay comment stands before the token.
     pub(super) follows_short_delay_comment: bool,
     /// Whether the attribute `top` stands before the token.
@@ -69,6 +77,7 @@ impl<'a> Lexer<'a> {
             start: scanner,
             timescale: None,
             forbids_implicit_nets: false,
+            is_in_celldefine: false,
             follows_short_delay_comment: false,
             follows_top_attribute: false,
             initial_states: Vec::new(),
@@ -115,6 +124,29 @@ impl<'a> Lexer<'a> {
             }
         };
         Ok(())
+    }
+
+    /// The next row of a primitive's table, in lower case and without blanks. Errors are then at its line. None at
+    /// `endtable`. Symbols need no blanks between them, so they are no tokens.
+    pub(super) fn table_row(&mut self) -> Result<Option<String>> {
+        self.scanner.skip_blanks()?;
+        self.start = self.scanner;
+        let mut row = String::new();
+        while !self.scanner.eat(";") {
+            match self.scanner.rest().chars().next() {
+                Some('e') if row.is_empty() && self.scanner.eat("endtable") => return Ok(None),
+                None | Some('e') => return Err(self.scanner.expected("`;` or `endtable`")),
+                Some(symbol) => row.push_str(&self.scanner.take(symbol.len_utf8()).to_ascii_lowercase()),
+            }
+            self.scanner.skip_blanks()?;
+        }
+        Ok(Some(row))
+    }
+
+    /// The text from the token, a `[`, up to the `]`.
+    pub(super) fn bracketed(&mut self) -> Result<&'a str> {
+        let text = self.scanner.take_until("]", "list")?;
+        self.advance().map(|()| text)
     }
 
     fn skip_to_token(&mut self) -> Result<()> {
@@ -193,6 +225,7 @@ impl<'a> Lexer<'a> {
                     _ => return Err(self.scanner.error("the default net type must be `wire`, `tri` or `none`")),
                 };
             }
+            name @ ("celldefine" | "endcelldefine") => self.is_in_celldefine = name == "celldefine",
             "resetall" => (self.timescale, self.forbids_implicit_nets) = (None, false),
             _ => {}
         }

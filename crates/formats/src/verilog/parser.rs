@@ -3,6 +3,8 @@
 mod declarations;
 mod expressions;
 mod items;
+mod primitive;
+mod specify;
 
 use involute_base::diagnostic::{Diagnostic, Result};
 use rustc_hash::FxHashMap;
@@ -32,6 +34,14 @@ enum Stop {
 impl From<Diagnostic> for Stop {
     fn from(error: Diagnostic) -> Self {
         Self::Error(error)
+    }
+}
+
+impl Stop {
+    /// Vendors' cell models have slips, which must not matter where a library hides the model.
+    fn only_if_used(self) -> Self {
+        let (Self::Error(error) | Self::Refusal(error)) = self;
+        Self::Refusal(error)
     }
 }
 
@@ -65,7 +75,9 @@ pub(super) fn parse(pieces: &[Source], corner: Corner, mut modules: Modules) -> 
         }
         let start = parser.lexer.clone();
         parser.module(Overrides::new())?;
-        if let Some(module) = parser.assembler.modules.list.last().filter(|module| !module.is_black_box()) {
+        if let Some(module) =
+            parser.assembler.modules.list.last().filter(|module| !module.is_black_box() && module.table.is_none())
+        {
             starts.entry(module.name).or_insert(start);
         }
     }
@@ -113,16 +125,18 @@ impl<'a> Parser<'a> {
             _ => return Err(self.lexer.expected("`module`")),
         };
         let (place, is_marked_top) = (self.place(), self.lexer.follows_top_attribute);
+        let is_celldefine = self.lexer.is_in_celldefine;
         self.lexer.initial_states.clear();
         self.lexer.advance()?;
         let name = self.name("the name of the module")?;
         self.assembler.begin(name, place);
         self.assembler.module.is_marked_top = is_marked_top;
+        self.assembler.module.is_celldefine = is_celldefine;
         self.assembler.module.is_variant = !overrides.is_empty();
         self.pending = Pending::new(overrides);
         let body = match end {
             "endmodule" => self.body(),
-            _ => Err(self.refuse("a user-defined primitive", "give a Liberty file that defines this cell")),
+            _ => self.primitive().map_err(Stop::only_if_used),
         };
         match body {
             Ok(()) => {}

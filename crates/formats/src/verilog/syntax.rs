@@ -8,6 +8,8 @@ use involute_base::logic::Logic;
 use rustc_hash::FxHashMap;
 
 use super::expression::Expression;
+use super::primitive::Table;
+use super::specify::Specify;
 use super::symbols::{Symbol, Symbols};
 
 /// The widest vector, constant or expression.
@@ -53,6 +55,11 @@ pub struct Module {
     /// `supply0` and `supply1` signals.
     pub supplies: Vec<(u32, Logic, Place)>,
     pub initial_values: Vec<(Expression, bool, Place)>,
+    pub specify: Specify,
+    /// If it is a user-defined primitive. Its first port is then the output.
+    pub table: Option<Arc<Table>>,
+    /// Whether `celldefine marks it as the model of a cell.
+    pub is_celldefine: bool,
     /// Whether it has Yosys's attribute `top`.
     pub is_marked_top: bool,
     /// Whether it is a copy of another module with other parameter values.
@@ -75,7 +82,19 @@ impl Module {
     /// Whether it only declares its ports.
     pub fn is_black_box(&self) -> bool {
         let has_body = !self.instances.is_empty() || !self.assigns.is_empty() || !self.supplies.is_empty();
-        !has_body && self.aliases.is_empty() && self.refusal.is_none()
+        !has_body && self.aliases.is_empty() && self.table.is_none() && self.refusal.is_none()
+    }
+
+    /// The module with only its ports.
+    pub fn without_body(&self) -> Self {
+        let mut shell = super::assembler::empty_module(self.name, self.place);
+        for port in &self.ports {
+            let signal = Signal { first_bit: shell.bit_count as u32, ..self.signals[port.signal as usize] };
+            shell.ports.push(Port { signal: shell.signals.len() as u32, ..*port });
+            shell.bit_count += signal.width();
+            shell.signals.push(signal);
+        }
+        shell
     }
 }
 
@@ -127,6 +146,8 @@ pub struct Details {
     pub overrides: Vec<(Option<Symbol>, Expression)>,
     /// The index of the module that has those values.
     pub variant: Option<usize>,
+    /// Whether the values are also the instance's delays, as of a user-defined primitive, with no `timescale.
+    pub lacks_timescale: bool,
     /// Workcraft's mark on an inverter that must be faster than other gates.
     pub has_short_delay: bool,
 }
@@ -281,6 +302,8 @@ pub enum Gate {
     Trireg,
     /// A switch that always conducts. Its two nets become one, so no netlist has it.
     Tran,
+    /// An instance of the primitive that has this place among the modules.
+    UserDefined(u32),
 }
 
 impl Gate {

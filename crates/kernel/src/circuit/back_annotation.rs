@@ -4,35 +4,45 @@ use std::cell::Cell as Flag;
 use std::sync::Arc;
 
 use involute_base::diagnostic::{Diagnostic, list_some};
-use involute_base::logic::{Expr, Logic};
+use involute_base::logic::Expr;
 use involute_delay::cell::arcs::{Annotated, TimingArc, Transition};
-use involute_delay::cell::{Check, CheckEvent, CheckKind, Node, Pulls};
+use involute_delay::cell::paths::{Change, checks_by_edge};
+use involute_delay::cell::{Check, CheckEvent, Node, Pulls};
 use involute_design::annotation;
-use involute_design::{Delays, InstanceId, Netlist};
-use involute_formats::liberty::Table;
-use involute_formats::sdf::{self, Condition, Delay};
+use involute_design::{Delays, Direction, InstanceId, NetId, Netlist};
+use involute_formats::sdf::{self, Delay};
+use rustc_hash::FxHashMap;
 
-use super::NodeId;
-use super::builder::Builder;
+use super::builder::{Builder, Design};
 use super::instances::Template;
+use super::{DriverWire, NodeId};
 
-/// The instances whose SDF entries could not be taken as they stand.
+/// The instances whose delays or limits could not be taken as they stand.
 #[derive(Default)]
 pub(super) struct Fallbacks {
     empty: Vec<InstanceId>,
     staged: Vec<InstanceId>,
+    /// Those with a limit in the library that is more negative than their delay is long.
+    pub(super) wild_limit: Vec<InstanceId>,
 }
 
 impl Fallbacks {
     pub(super) fn warnings(&mut self, netlist: &Netlist) -> Vec<Diagnostic> {
         let lists = [
-            (&mut self.empty, "no delay for some transitions; the library's is used"),
-            (&mut self.staged, "delays, but the model has several stages, which keep theirs; add the cell's Liberty"),
+            (&mut self.empty, "the SDF has no delay for some transitions; the library's is used"),
+            (
+                &mut self.staged,
+                "the SDF has delays, but the model has several stages, which keep theirs; add the cell's Liberty",
+            ),
+            (
+                &mut self.wild_limit,
+                "the library has a negative limit beyond the clock's delay to the output, which cannot be; data is taken at the clock's edge",
+            ),
         ];
         let warning = |(instances, what): (&mut Vec<InstanceId>, &str)| {
             instances.dedup();
             let names = list_some(instances.iter().map(|&instance| netlist.instance_name(instance)));
-            (!instances.is_empty()).then(|| Diagnostic::new(format!("for {names} the SDF has {what}")))
+            (!instances.is_empty()).then(|| Diagnostic::new(format!("for {names} {what}")))
         };
         lists.into_iter().filter_map(warning).collect()
     }
@@ -49,6 +59,23 @@ impl<'a> Builder<'a> {
     pub(super) fn sdf_wire(&self, instance: InstanceId, pin: usize) -> Option<sdf::Delays> {
         let delays = self.design.annotation.as_ref()?.wire(annotation::Sink::Pin(instance, pin));
         (!changes_nothing(&delays)).then_some(delays)
+    }
+
+    /// The wire delays to a pin from each driver, by its instance or None for a port. Empty unless they differ.
+    pub(super) fn sdf_wires_by_driver(
+        &self,
+        instance: InstanceId,
+        pin: usize,
+        calculated: [f32; 2],
+    ) -> Vec<DriverWire> {
+        let all =
+            self.design.annotation.iter().flat_map(|sdf| sdf.wires_by_driver(annotation::Sink::Pin(instance, pin)));
+        let wire = |(source, delays): &(Option<annotation::Sink>, sdf::Delays)| {
+            let driver = if let annotation::Sink::Pin(driver, _) = (*source)? { Some(driver) } else { None };
+            Some(DriverWire { driver, delay: wire_delays(delays, calculated) })
+        };
+        let wires: Vec<_> = all.filter_map(wire).collect();
+        if wires.iter().all(|wire| wire.delay == wires[0].delay) { Vec::new() } else { wires }
     }
 
     /// For each net, whether the SDF replaces the delay of its driver or of its wire, or shortens the wire's. A
@@ -70,26 +97,30 @@ impl<'a> Builder<'a> {
         is_timed
     }
 
-    /// A node of its own for a primitive that has more than a fall and a rise delay: a turn-off delay, or an SDF's.
+    /// A node of its own for a primitive that has more than a fall and a rise delay: a turn-off delay, an SDF's, or a state.
     pub(super) fn primitive_with_own_arcs(
         &mut self,
         instance: InstanceId,
         node: NodeId,
         delays: Delays,
     ) -> Option<NodeId> {
-        let node = &self.circuit.nodes[node];
+        let key = (node, [delays.fall, delays.rise, delays.turn_off].map(f64::to_bits));
+        let node = self.circuit.nodes[node].clone();
         let annotated = !self.sdf_arcs(instance).is_empty();
         let has_delay = [delays.fall, delays.rise, delays.turn_off] != [0.0; 3];
         let floats = has_delay && !node.inputs.is_empty() && node.function.floats();
-        let has_turn_off = node.function.passes_z() && delays != Delays::new(delays.rise, delays.fall);
-        if !annotated && !floats && !has_turn_off {
+        let has_turn_off = !node.inputs.is_empty() && delays != Delays::new(delays.rise, delays.fall);
+        if !annotated && !floats && !has_turn_off && node.storage.is_none() {
             return None;
         }
-        let own = with_delays(node, false, |_, _, transition| {
-            Some(Annotated::Absolute([delays.fall, delays.rise, delays.turn_off, delays.turn_off][transition as usize]))
+        let own = self.delayed_nodes.get(&key).copied().unwrap_or_else(|| {
+            let by_transition = [delays.fall, delays.rise, delays.turn_off, delays.turn_off];
+            let delay = |_, _, transition| Some(Annotated::Absolute(by_transition[transition as usize]));
+            self.add_node(Arc::new(with_delays(&node, false, delay)))
         });
-        let pins: Vec<_> = (0..=own.inputs.len()).map(Some).collect();
-        Some(self.annotated_node(instance, &own, &pins).unwrap_or_else(|| self.add_node(Arc::new(own))))
+        self.delayed_nodes.insert(key, own);
+        let pins: Vec<_> = (0..=node.inputs.len()).map(Some).collect();
+        Some(self.annotated_node(instance, &self.circuit.nodes[own].clone(), &pins).unwrap_or(own))
     }
 
     /// `pins` has each terminal's position among the instance's connections.
@@ -110,23 +141,23 @@ impl<'a> Builder<'a> {
             return None;
         };
         let floats = node.function.floats();
-        let empty = Flag::new(false);
+        let (empty, triggers) = (Flag::new(false), node.triggers());
         let net = pins[node.terminal].and_then(|pin| self.design.netlist.connections(instance)[pin]);
         let knows_load = net.is_some_and(|net| self.design.parasitics.network(net).is_some());
         let annotated = with_delays(node, knows_load, |input, levels, transition| {
-            let fitting = || arcs.iter().filter(|arc| fits(arc, &input_pins, input, levels));
-            let has_condition = fitting().any(|arc| matches!(arc.condition, Condition::When(_)));
-            let from_z = floats && entry(node, levels ^ 1 << input) == Some(Logic::Z);
-            let found = fitting()
-                .filter(|arc| !(has_condition && arc.condition == Condition::Otherwise))
-                .find_map(|arc| delay_of(&arc.delays, transition, from_z));
+            let change = Change { function: &node.function, pins: &input_pins, input, levels, transition };
+            let found = change.annotated_delay(&arcs);
+            // Data that changes with the clock must not lend the output the library's delay.
+            if found.is_none() && triggers >> input & 1 == 0 {
+                return Some(Annotated::Absent);
+            }
             // A clear has no rising delay, and needs none.
             if found.is_none()
                 && node.storage.is_none()
                 && !floats
                 && matches!(transition, Transition::Fall | Transition::Rise)
             {
-                empty.set(empty.get() || can_happen(node, input, levels, transition == Transition::Rise));
+                empty.set(empty.get() || change.can_happen());
             }
             found.map(|delay| match delay {
                 Delay::Absolute(delay) => Annotated::Absolute(delay),
@@ -137,47 +168,63 @@ impl<'a> Builder<'a> {
         Some(self.add_node(Arc::new(annotated)))
     }
 
-    /// The SDF's checks, and those of the library that it leaves open.
-    pub(super) fn annotated_checks(&self, instance: InstanceId, pins: &[Option<usize>]) -> Option<Box<[Check]>> {
+    /// The SDF's checks, and after them those of the library that it leaves open. Returns the number of the first too.
+    pub(super) fn annotated_checks(
+        &self,
+        instance: InstanceId,
+        pins: &[Option<usize>],
+    ) -> Option<(Box<[Check]>, usize)> {
         let checks = Some(self.design.annotation.as_ref()?.checks(instance)).filter(|checks| !checks.is_empty())?;
+        let Template::Cell { cell, .. } = self.template(instance) else { return None };
         let terminal = |pin: usize| pins.iter().position(|&known| known == Some(pin));
-        let event = |event: &sdf::Event<usize>, rising| {
-            let when = event
-                .condition
-                .as_ref()
-                .map(|condition| condition.replaced(|&pin| terminal(pin).map_or(Expr::Const(Logic::X), Expr::Var)));
-            Some(CheckEvent { pin: terminal(event.pin)?, rising, when })
-        };
-        let convert = |check: &sdf::Check<usize>, rising: Option<bool>| {
-            let constrained = event(&check.constrained, rising)?;
-            let kind = check.kind;
-            let (clock, data) = match &check.reference {
-                Some(clock) => (event(clock, clock.edge)?, constrained),
-                None => {
-                    let end = CheckEvent {
-                        pin: constrained.pin,
-                        rising: rising.map(|edge| edge != (kind == CheckKind::Width)),
-                        when: None,
-                    };
-                    (constrained, end)
-                }
-            };
-            Some(Check { kind, clock, data, limit: Table::constant(check.limit) })
-        };
-        let each_edge = |check: &sdf::Check<usize>| {
-            [false, true].map(|rising| convert(check, Some(rising)).filter(|_| check.constrained.edge != Some(!rising)))
-        };
+        let is_unconditional = |check: &Check| check.clock.when.is_none() && check.data.when.is_none();
         let mut annotated: Vec<Check> = Vec::new();
-        for check in checks.iter().flat_map(each_edge).flatten() {
+        for mut check in checks.iter().flat_map(|check| checks_by_edge(check, terminal)).flatten() {
+            // In Verilog an SDF only gives the model's check its limit, so the model's condition stays.
+            if self.is_cell_model(instance) && is_unconditional(&check) {
+                let own: Vec<_> = cell.checks.iter().filter(|own| covers(&check, own)).collect();
+                let any = |side: fn(&Check) -> &CheckEvent| {
+                    let conditions: Option<Vec<_>> = own.iter().map(|own| side(own).when.clone()).collect();
+                    conditions.filter(|conditions| !conditions.is_empty()).map(Expr::Or)
+                };
+                (check.clock.when, check.data.when) = (any(|own| &own.clock), any(|own| &own.data));
+            }
             let has_same_conditions =
                 |old: &Check| old.clock.when == check.clock.when && old.data.when == check.data.when;
             annotated.retain(|old| !(covers(&check, old) && has_same_conditions(old)));
             annotated.push(check);
         }
-        let Template::Cell { cell, .. } = self.template(instance) else { return None };
         let open = cell.checks.iter().filter(|own| !annotated.iter().any(|check| covers(check, own)));
-        Some(annotated.iter().chain(open).cloned().collect())
+        Some((annotated.iter().chain(open).cloned().collect(), annotated.len()))
     }
+
+    pub(super) fn is_cell_model(&self, instance: InstanceId) -> bool {
+        self.design.netlist.cell_model(self.design.netlist.kind_id(instance)).is_some()
+    }
+}
+
+/// The outputs that the SDF puts later than their driver, each with its delay for fall and rise.
+pub(super) fn sdf_port_wires(design: &Design) -> FxHashMap<NetId, [f32; 2]> {
+    let Some(sdf) = &design.annotation else { return FxHashMap::default() };
+    let nets = |is_output: bool| {
+        let ports = design.netlist.ports().filter(move |port| (port.direction == Direction::Output) == is_output);
+        ports.flat_map(|port| port.signal.nets).copied()
+    };
+    let delays = nets(true).map(|net| (net, wire_delays(&sdf.wire(annotation::Sink::Port(net)), [0.0; 2])));
+    let mut wires: FxHashMap<_, _> = delays.filter(|&(_, delays)| delays != [0.0; 2]).collect();
+    for net in nets(false) {
+        wires.remove(&net);
+    }
+    wires
+}
+
+/// A wire's delays for fall and rise, with the SDF applied to the `calculated` ones.
+pub(super) fn wire_delays(annotated: &sdf::Delays, calculated: [f32; 2]) -> [f32; 2] {
+    [0, 1].map(|side| match annotated.get([sdf::Transition::Fall, sdf::Transition::Rise][side]) {
+        Some(Delay::Absolute(given)) => given.max(0.0) as f32,
+        Some(Delay::Increment(more)) => (calculated[side] + more as f32).max(0.0),
+        None => calculated[side],
+    })
 }
 
 fn changes_nothing(delays: &sdf::Delays) -> bool {
@@ -200,34 +247,4 @@ fn with_delays(node: &Node, knows_load: bool, delay: impl Fn(usize, u16, Transit
         false => Pulls::derive(&node.function, node.storage.is_some(), &arcs),
     };
     Node { pulls, arcs, stack: None, ..node.clone() }
-}
-
-fn fits(arc: &annotation::Arc, input_pins: &[usize], input: usize, levels: u16) -> bool {
-    let level = |pin: &usize| {
-        input_pins.iter().position(|known| known == pin).map_or(Logic::X, |bit| (levels >> bit & 1 == 1).into())
-    };
-    arc.input.is_none_or(|pin| input_pins.get(input) == Some(&pin))
-        && arc.edge.is_none_or(|rising| rising == (levels >> input & 1 == 1))
-        // As in Verilog, a condition that is unknown holds.
-        && !matches!(&arc.condition, Condition::When(condition) if condition.eval(&level) == Logic::Low)
-}
-
-/// Where a level is reached both from Z and from the other level, each delay stands in for the other.
-fn delay_of(delays: &sdf::Delays, transition: Transition, from_z: bool) -> Option<Delay> {
-    let mut choices = match transition {
-        Transition::Fall => [sdf::Transition::Fall, sdf::Transition::ZToLow],
-        Transition::Rise => [sdf::Transition::Rise, sdf::Transition::ZToHigh],
-        Transition::LowToZ => [sdf::Transition::LowToZ; 2],
-        Transition::HighToZ => [sdf::Transition::HighToZ; 2],
-    };
-    choices.rotate_left(usize::from(from_z));
-    choices.into_iter().find_map(|choice| delays.get(choice))
-}
-
-fn entry(node: &Node, levels: u16) -> Option<Logic> {
-    node.function.entries().get(usize::from(levels)).copied().flatten()
-}
-
-fn can_happen(node: &Node, input: usize, levels: u16, rising: bool) -> bool {
-    entry(node, levels) == Some(rising.into()) && entry(node, levels ^ 1 << input) != Some(rising.into())
 }

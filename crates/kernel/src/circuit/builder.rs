@@ -13,7 +13,7 @@ use involute_design::{InstanceId, NetId, Netlist};
 use involute_device::Layout;
 use rustc_hash::FxHashMap;
 
-use super::back_annotation::Fallbacks;
+use super::back_annotation::{Fallbacks, sdf_port_wires};
 use super::instances::Template;
 use super::loads::Wires;
 use super::shared_nets::SharedNet;
@@ -69,6 +69,8 @@ pub(super) struct Builder<'a> {
     /// For each net, how many gates drive it.
     pub(super) driver_count: Vec<u32>,
     pub(super) shared_nets: FxHashMap<NetId, SharedNet>,
+    /// The SDF's delays to output ports, for fall and rise.
+    pub(super) port_wires: FxHashMap<NetId, [f32; 2]>,
     /// For each net, whether the design can leave it at Z.
     pub(super) can_float: Vec<bool>,
     pub(super) expressions: FxHashMap<TruthTable, NodeId>,
@@ -77,6 +79,10 @@ pub(super) struct Builder<'a> {
     /// By the net that they keep.
     pub(super) keepers: FxHashMap<GateId, GateId>,
     pub(super) floating: Option<GateId>,
+    /// The nodes of primitives with arcs of their own, by the node with unit delays and the bits of the delays.
+    pub(super) delayed_nodes: FxHashMap<(NodeId, [u64; 3]), NodeId>,
+    /// How many of an instance's checks come from the SDF. They stand first.
+    pub(super) sdf_check_counts: FxHashMap<InstanceId, usize>,
     pub(super) fallbacks: Fallbacks,
     pub(super) warnings: Vec<Diagnostic>,
 }
@@ -99,11 +105,14 @@ pub fn build<'a>(design: &'a Design, settings: &'a Settings, devices: &'a Device
         wires: Wires::default(),
         driver_count: vec![0; net_count],
         shared_nets: FxHashMap::default(),
+        port_wires: sdf_port_wires(design),
         can_float: Vec::new(),
         expressions: FxHashMap::default(),
         unconnected: Vec::new(),
         keepers: FxHashMap::default(),
         floating: None,
+        delayed_nodes: FxHashMap::default(),
+        sdf_check_counts: FxHashMap::default(),
         fallbacks: Fallbacks::default(),
         warnings: Vec::new(),
     };

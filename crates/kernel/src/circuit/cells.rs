@@ -5,14 +5,17 @@ use std::collections::BTreeSet;
 use involute_base::diagnostic::{Diagnostic, Result, list_some};
 use involute_delay::Design;
 use involute_delay::cell::arcs::TimingArc;
-use involute_delay::cell::{Cell, Node, Origin};
+use involute_delay::cell::{Cell, Node, Origin, from_verilog};
 use involute_design::Strength;
+use involute_design::cell_model::CellModel;
 use involute_device::hybrid::derive_cells;
 
 /// A cell that some instances need, and whether those have path delays from an SDF.
 #[derive(Clone, Copy)]
 pub(super) struct Wanted<'a> {
     pub(super) name: &'a str,
+    /// If it is a Verilog module.
+    pub(super) model: Option<&'a CellModel>,
     pub(super) is_annotated: bool,
     /// Whether the SDF times these very instances, and not just most of the design.
     pub(super) has_sdf_paths: bool,
@@ -23,9 +26,15 @@ pub(super) fn load(design: &Design, wanted: &[Wanted<'_>], warnings: &mut Vec<Di
     let catalog = &design.catalog;
     // An SDF's paths belong to Liberty's arcs, so such a cell needs no stages.
     let uses_liberty = |it: &Wanted<'_>| it.is_annotated && !matches!(catalog.liberty(it.name), Ok(None));
-    let names: Vec<_> = wanted.iter().map(|it| (!uses_liberty(it)).then_some(it.name)).collect();
+    let names: Vec<_> = wanted.iter().map(|it| (it.model.is_none() && !uses_liberty(it)).then_some(it.name)).collect();
     let (mut cells, mut from_liberty) = (Vec::new(), Vec::new());
-    for (&Wanted { name, is_annotated, .. }, derived) in wanted.iter().zip(derive_cells(catalog, &names, warnings)?) {
+    for (&Wanted { name, model, is_annotated, .. }, derived) in
+        wanted.iter().zip(derive_cells(catalog, &names, warnings)?)
+    {
+        if let Some(model) = model {
+            cells.push(from_verilog(model)?);
+            continue;
+        }
         let failure = derived.as_ref().and_then(|it| it.as_ref().err()).map(|error| error.cause().to_owned());
         let (cell, origin) = catalog.derived_cell(name, derived, is_annotated, warnings)?;
         if origin == Origin::Liberty && !is_annotated && cell.nodes.iter().any(|node| !node.inputs.is_empty()) {

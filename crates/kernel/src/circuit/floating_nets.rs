@@ -30,7 +30,8 @@ impl Builder<'_> {
             Model::Resolver(rule) => rule.undriven == Logic::Z,
             _ => self.circuit.node_of(gate).is_some_and(|node| node.function.floats()),
         };
-        let mut can_float: Vec<_> = self.circuit.gates[..netlist.net_count()].iter().map(floats).collect();
+        let mut can_float: Vec<_> =
+            netlist.nets().map(|net| floats(&self.circuit.gates[self.circuit.before_port_wire(net.into())])).collect();
         let mut passed_on: FxHashMap<NetId, Vec<NetId>> = FxHashMap::default();
         let mut shows_z = vec![false; can_float.len()];
         let any_floats = can_float.contains(&true);
@@ -51,7 +52,8 @@ impl Builder<'_> {
         while let Some(net) = work.pop() {
             let targets = passed_on.remove(&net).unwrap_or_default().into_iter();
             work.extend(targets.filter(|target| !std::mem::replace(&mut can_float[target.index()], true)));
-            if let Model::Resolver(rule) = &mut self.circuit.gates[net.index()].model
+            let joined = self.circuit.before_port_wire(net.into());
+            if let Model::Resolver(rule) = &mut self.circuit.gates[joined].model
                 && !shows_z[net.index()]
                 && self.driver_count[net.index()] > 1
             {

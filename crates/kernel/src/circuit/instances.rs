@@ -5,9 +5,10 @@ use std::sync::Arc;
 use involute_base::diagnostic::{Diagnostic, Result};
 use involute_base::logic::{Expr, Logic};
 use involute_delay::cell::truth::TruthTable;
-use involute_delay::cell::{Cell, MAX_PRIMITIVE_INPUTS, Pull, gate_function};
+use involute_delay::cell::{Cell, MAX_PRIMITIVE_INPUTS, Pull, table_node};
 use involute_delay::channel::involution::{Shape, Waveform};
-use involute_design::{Delays, Direction, InstanceId, NetId, Strength};
+use involute_design::cell_model::gate_function;
+use involute_design::{Delays, Direction, InstanceId, KindId, NetId, Strength};
 use involute_device::Layout;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -60,9 +61,12 @@ impl Builder<'_> {
         let variants = design.netlist.kinds().iter().flat_map(|kind| [(kind, is_mostly_annotated), (kind, true)]);
         let variants: Vec<_> = variants.zip(has_gates).collect();
         let wanted = variants.iter().enumerate().filter_map(|(index, &((kind, is_annotated), has_gates))| match kind {
-            involute_design::Kind::Cell { name, .. } if has_gates => {
-                Some(Wanted { name, is_annotated, has_sdf_paths: index % 2 == 1 })
-            }
+            involute_design::Kind::Cell { name, .. } if has_gates => Some(Wanted {
+                name,
+                model: design.netlist.cell_model(KindId::new(index / 2)),
+                is_annotated,
+                has_sdf_paths: index % 2 == 1,
+            }),
             _ => None,
         });
         let mut cells = cells::load(design, &wanted.collect::<Vec<_>>(), &mut self.warnings)?.into_iter();
@@ -80,6 +84,9 @@ impl Builder<'_> {
                     involute_design::Gate::Pullup => Template::Weak(Pull::To(true)),
                     involute_design::Gate::Pulldown => Template::Weak(Pull::To(false)),
                     involute_design::Gate::Trireg => Template::Weak(Pull::Hold),
+                    _ if let Some(table) = design.netlist.primitive(gate) => {
+                        Template::Primitive(self.add_node(Arc::new(table_node(table))))
+                    }
                     _ => self.primitive(gate_function(gate, inputs), inputs),
                 },
                 involute_design::Kind::Expression { function, inputs } => self.primitive(function.clone(), *inputs),
@@ -205,7 +212,7 @@ impl Builder<'_> {
         self.choose_model(gate, self.settings.delay_of(netlist, instance));
         self.unconnected.push(gate);
         written.is_none()
-            && own_node.is_none()
+            && self.sdf_arcs(instance).is_empty()
             && self.settings.gate_delay == 0.0
             && matches!(netlist.kind(instance), involute_design::Kind::Gate { .. })
     }
@@ -242,7 +249,8 @@ impl Builder<'_> {
             }
             self.unconnected.push(gate);
         }
-        let annotated_checks = self.annotated_checks(instance, pins);
+        let (annotated_checks, own_checks) = self.annotated_checks(instance, pins).unzip();
+        self.sdf_check_counts.extend(own_checks.map(|count| (instance, count)));
         self.circuit.cells.push(PlacedCell { instance, cell, terminals: Box::default(), annotated_checks });
     }
 
@@ -323,7 +331,7 @@ impl Builder<'_> {
         for &(terminal, threshold) in &cell.thresholds {
             terminals[terminal].source = self.at_threshold(terminals[terminal].source, threshold);
         }
-        let inside = self.behind_negative_limits(index, &terminals);
+        let inside = self.behind_negative_limits(index, &terminals, gates);
         for (node, &gate) in cell.nodes.iter().zip(gates) {
             self.set_inputs(gate, node.inputs.iter().map(|&terminal| inside[terminal]));
         }

@@ -65,6 +65,8 @@ pub enum Model {
     Stack(StackId),
     /// The far end of a wire with a transport delay.
     WireDelay,
+    /// The same on a net with several drivers, each of which has its own delay.
+    BusWire,
     /// The far end of a wire that also filters short pulses.
     RcWire(InvolutionId),
     /// A net that can float, as its fanout sees it: the charge keeps the last value.
@@ -100,7 +102,7 @@ impl Model {
 
     /// Whether it only shows its one input's net at another place.
     pub fn is_wire_end(self) -> bool {
-        matches!(self, Self::WireDelay | Self::RcWire(_) | Self::WireProbe | Self::Keeper)
+        matches!(self, Self::WireDelay | Self::BusWire | Self::RcWire(_) | Self::WireProbe | Self::Keeper)
     }
 
     /// Whether its slews describe a waveform, so that two close edges tell the height of a pulse.

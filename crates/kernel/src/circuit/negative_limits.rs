@@ -1,14 +1,17 @@
 //! A negative setup or hold limit puts the instant of sampling away from the clock's edge. As in Verilog, the cell then
 //! sees its pins through delays that bring the instant into the checks' window, and its arcs are shorter by as much.
+//!
+//! A library's limit is looked up apart from the delays, so it may ask for more than an arc has. The arc then wins.
 
-use involute_delay::cell::CheckEvent;
+use involute_delay::cell::arcs::Transition;
+use involute_delay::cell::{CheckEvent, Node, Terminal};
 
 use super::builder::Builder;
-use super::{Gate, Input, Model};
+use super::{Gate, GateId, Input, Model};
 
 impl Builder<'_> {
-    /// The terminals of a cell as its function sees them.
-    pub(super) fn behind_negative_limits(&mut self, cell: usize, terminals: &[Input]) -> Vec<Input> {
+    /// The terminals of a cell as its function sees them. `gates` are those of its nodes.
+    pub(super) fn behind_negative_limits(&mut self, cell: usize, terminals: &[Input], gates: &[GateId]) -> Vec<Input> {
         if self.circuit.cells[cell].cell.nodes.iter().any(|node| node.function.holds()) {
             // Latches that are stages sample when their own delays say, whatever the limits are.
             return terminals.to_vec();
@@ -17,14 +20,30 @@ impl Builder<'_> {
         let edges = |event: &CheckEvent| {
             (0..2).filter(|&side| event.rising.is_none_or(|rising| usize::from(rising) == side)).collect::<Vec<_>>()
         };
+        let placed = &self.circuit.cells[cell];
+        let as_written = match self.is_cell_model(placed.instance) {
+            true => usize::MAX,
+            false => self.sdf_check_counts.get(&placed.instance).copied().unwrap_or(0),
+        };
         for before in [true, false] {
-            for check in self.circuit.cells[cell].checks().iter().filter(|check| check.kind.is_before() == Some(before))
-            {
+            let checks = placed.checks().iter().enumerate();
+            for (position, check) in checks.filter(|(_, check)| check.kind.is_before() == Some(before)) {
                 let slew = |event: &CheckEvent| self.slew_of(&self.circuit.gates[terminals[event.pin].source]);
                 let limit = check.limit.lookup(slew(&check.clock), slew(&check.data));
                 let clock =
                     edges(&check.clock).into_iter().map(|side| delays[check.clock.pin][side]).fold(0.0, f64::max);
-                let (late, needed) = if before { (&check.clock, -limit) } else { (&check.data, clock - limit) };
+                let (late, mut needed) = if before { (&check.clock, -limit) } else { (&check.data, clock - limit) };
+                if needed > 0.0 && position >= as_written {
+                    let gates = || gates.iter().map(|&gate| &self.circuit.gates[gate]);
+                    let least = |(gate, node)| least_delay(gate, node, late.pin, slew(late));
+                    let in_library = gates().zip(placed.cell.nodes.iter().map(|node| &**node)).map(least);
+                    if before && needed > in_library.fold(f64::INFINITY, f64::min) {
+                        self.fallbacks.wild_limit.push(placed.instance);
+                        continue;
+                    }
+                    let room = |gate| least((gate, self.circuit.node(gate))) - self.circuit.pure_delay(gate);
+                    needed = gates().map(room).fold(needed, f64::min);
+                }
                 edges(late).into_iter().for_each(|side| delays[late.pin][side] = delays[late.pin][side].max(needed));
             }
         }
@@ -41,4 +60,16 @@ impl Builder<'_> {
         };
         terminals.iter().zip(delays).map(delayed).collect()
     }
+}
+
+/// The least delay from a pin to a node's output. It is infinite if the pin alone cannot change that.
+fn least_delay(gate: &Gate, node: &Node, pin: Terminal, slew: f64) -> f64 {
+    let inputs = node.inputs.iter().enumerate().filter(|&(bit, &own)| own == pin && node.triggers() >> bit & 1 == 1);
+    let delays = inputs.flat_map(|(bit, _)| {
+        [Transition::Fall, Transition::Rise].into_iter().flat_map(move |transition| {
+            let arcs = node.arcs.of_input(bit, transition);
+            arcs.map(move |arc| arc.delay.lookup(slew, gate.ceff[transition.side()].into()).max(0.0))
+        })
+    });
+    delays.fold(f64::INFINITY, f64::min)
 }

@@ -57,7 +57,8 @@ impl Builder<'_> {
     pub(super) fn add_ranked_driver(&mut self, net: NetId, gate: Gate, ranks: [Rank; 2]) -> GateId {
         let own = &mut self.circuit.gates[net.index()];
         let (ceff, capacitance) = (own.ceff, own.capacitance);
-        if self.driver_count[net.index()] == 1 && !ranks.contains(&Rank::of(Strength::HighZ)) {
+        let is_alone = self.driver_count[net.index()] == 1 && !self.port_wires.contains_key(&net);
+        if is_alone && !ranks.contains(&Rank::of(Strength::HighZ)) {
             *own = Gate { ceff, capacitance, ..gate };
             return GateId::from(net);
         }
@@ -96,7 +97,23 @@ impl Builder<'_> {
     pub(super) fn resolve_shared_nets(&mut self) {
         let mut shared: Vec<_> = self.shared_nets.drain().collect();
         shared.sort_unstable_by_key(|&(net, _)| net);
-        shared.into_iter().for_each(|(net, shared)| self.resolve(net.into(), shared));
+        for (net, shared) in shared {
+            let Some(wire_delay) = self.port_wires.get(&net).copied() else {
+                self.resolve(net.into(), shared);
+                continue;
+            };
+            let start = match shared.drivers[..] {
+                [(driver, ranks)] if self.driver_count[net.index()] == 1 && ranks[0] == ranks[1] => driver,
+                _ => {
+                    let joined = self.add_hidden(Gate::new(Model::Constant(Logic::Z)));
+                    self.resolve(joined, shared);
+                    joined
+                }
+            };
+            self.circuit.gates[net.index()].model = Model::Resolver(Resolution::WIRE);
+            self.set_inputs(net.into(), [Input { wire_delay, ..Input::direct(start) }]);
+            self.circuit.port_wires.extend([(net.into(), start), (start, net.into())]);
+        }
     }
 
     /// Makes `net` the root of a tree of resolvers.

@@ -8,10 +8,10 @@ use involute_delay::channel::involution::{Shape, Waveform};
 use involute_delay::delay_calc::wire_slew;
 use involute_design::InstanceId;
 use involute_design::parasitics::Terminal;
-use involute_formats::sdf::{Delay, Transition};
 
+use super::back_annotation::wire_delays;
 use super::builder::Builder;
-use super::{Gate, GateId, Input, InvolutionChannel, Model};
+use super::{DriverWire, Gate, GateId, Input, InvolutionChannel, Model};
 
 /// A wire delay up to this, in ps, is added to the gate's delay and costs no event.
 const NEGLIGIBLE_DELAY: f32 = 0.5;
@@ -34,7 +34,8 @@ impl Builder<'_> {
     pub(super) fn sink(&mut self, instance: InstanceId, pin: usize, takes_wire_delays: bool) -> Input {
         let Some(net) = self.design.netlist.connections(instance)[pin] else { return self.floating() };
         let model = self.settings.delay_of(&self.design.netlist, instance);
-        let (mut input, mut time_constant, mut resistive) = (Input::direct(net.into()), None, None);
+        let (mut input, mut time_constant, mut resistive) =
+            (Input::direct(self.circuit.before_port_wire(net.into())), None, None);
         let sdf = self.sdf_wire(instance, pin);
         if let Some(&wire) = self.wires.index.get(&net) {
             let network = self.design.parasitics.network(net);
@@ -52,17 +53,15 @@ impl Builder<'_> {
                 }
             }
         }
+        let mut by_driver = Vec::new();
         if let Some(delays) = sdf {
-            for (delay, transition) in input.wire_delay.iter_mut().zip([Transition::Fall, Transition::Rise]) {
-                match delays.get(transition) {
-                    Some(Delay::Absolute(given)) => *delay = given.max(0.0) as f32,
-                    Some(Delay::Increment(more)) => *delay = (*delay + more as f32).max(0.0),
-                    None => {}
-                }
-            }
-            time_constant = None;
+            by_driver = self.sdf_wires_by_driver(instance, pin, input.wire_delay);
+            (input.wire_delay, time_constant) = (wire_delays(&delays, input.wire_delay), None);
         }
         input.source = self.behind_keeper(input.source, net, instance, pin);
+        if !by_driver.is_empty() {
+            return self.bus_wire(input, by_driver);
+        }
         let delay = input.wire_delay[0].max(input.wire_delay[1]);
         if (delay <= NEGLIGIBLE_DELAY && resistive.is_none()) || (takes_wire_delays && time_constant.is_none()) {
             return input;
@@ -79,6 +78,14 @@ impl Builder<'_> {
         let wire_end = self.add_hidden(Gate { is_on_resistive_net: resistive.is_some(), ..Gate::new(wire) });
         self.circuit.resistive_nets.wire_ends.extend(resistive.map(|end| (wire_end, end)));
         self.set_inputs(wire_end, [input]);
+        Input::direct(wire_end)
+    }
+
+    /// The end of a wire whose delay depends on the driver that makes the change. `input` has that of any other.
+    pub(super) fn bus_wire(&mut self, input: Input, by_driver: Vec<DriverWire>) -> Input {
+        let wire_end = self.add_hidden(Gate::new(Model::BusWire));
+        self.set_inputs(wire_end, [input]);
+        self.circuit.bus_wires.insert(wire_end, by_driver);
         Input::direct(wire_end)
     }
 

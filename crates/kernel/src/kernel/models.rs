@@ -17,7 +17,7 @@ use self::devices::{DeviceOutput, Devices, SolverTimer};
 use self::inertial::{Inertial, Transport};
 use self::involution::{Involutions, RcWire};
 use self::long_wires::{Driver, LongWires, Probe};
-use self::nets::{Keeper, Passive, Resolver, WireDelay};
+use self::nets::{BusWire, Keeper, Passive, Resolver, WireDelay};
 use self::ramp::Ramps;
 use self::slope::Slopes;
 use self::stack::Stacks;
@@ -84,6 +84,7 @@ macro_rules! dispatch {
             Model::Slope(index) => $models.slopes.$method(index, $($argument),*),
             Model::Stack(index) => $models.stacks.$method(index, $($argument),*),
             Model::WireDelay => WireDelay.$method((), $($argument),*),
+            Model::BusWire => BusWire.$method((), $($argument),*),
             Model::RcWire(index) => $models.involutions.$method(RcWire(index), $($argument),*),
             Model::Keeper => Keeper.$method((), $($argument),*),
             Model::Resolver(rule) => Resolver.$method(rule, $($argument),*),

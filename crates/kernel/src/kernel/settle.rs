@@ -15,14 +15,19 @@ use crate::circuit::{Gate, GateId, Model};
 /// More than any flip-flop has from its output back to its master. It ends the search in a cell with a loop.
 const MAX_STAGES_TO_LATCH: usize = 8;
 
+/// It ends the settling of a loop through primitives that detect X.
+const MAX_CHANGES_IN_SETTLING: u8 = 64;
+
 impl Kernel {
     /// Brings the circuit to rest at time 0, from the first values of the inputs and the nets whose state is given.
     pub fn settle(&mut self, given: &[(GateId, Logic)]) {
-        let with_given_state = self.set_given_states(given);
+        let given: &Vec<_> = &given.iter().map(|&(id, value)| (self.circuit.before_port_wire(id), value)).collect();
+        let mut with_given_state = self.set_given_states(given);
+        let given = &[self.set_initial_states(&mut with_given_state), given.to_vec()].concat();
         self.propagate_first_values(given, &with_given_state);
         let latches: Vec<_> = given.iter().flat_map(|&(id, value)| self.latches_behind(id, value)).collect();
         if !latches.is_empty() {
-            self.propagate_first_values(&latches, &with_given_state);
+            self.propagate_first_values(&[&given[..], &latches].concat(), &with_given_state);
         }
         for id in self.circuit.gate_ids() {
             let output = &mut self.scheduler.output(&self.circuit, id);
@@ -43,12 +48,14 @@ impl Kernel {
         excited
     }
 
-    /// A value only ever goes from X to a known one here, so this ends, and the order of gates does not matter.
+    /// A value goes from X to a known one here, so the order of gates does not matter. Only a primitive's table that
+    /// detects X can change it again.
     fn propagate_first_values(&mut self, given: &[(GateId, Logic)], with_given_state: &[GateId]) {
         let mut pinned = vec![None; self.circuit.gates.len()];
         given.iter().for_each(|&(id, value)| pinned[id] = Some(value));
         let mut work: VecDeque<_> = self.circuit.gate_ids().collect();
         let mut is_queued = vec![true; self.circuit.gates.len()];
+        let mut changes = vec![0; self.circuit.gates.len()];
         while let Some(id) = work.pop_front() {
             is_queued[id] = false;
             if with_given_state.binary_search(&id).is_err() {
@@ -56,7 +63,8 @@ impl Kernel {
             }
             let context = self.scheduler.context(&self.circuit, id);
             let value = pinned[id].unwrap_or_else(|| self.circuit.static_value(context.spec(), context.inputs()));
-            if context.value() == Logic::X && value != Logic::X {
+            if context.value() != value && changes[id] < MAX_CHANGES_IN_SETTLING {
+                changes[id] += 1;
                 self.scheduler.initialize(&self.circuit, id, value);
                 let fanout = self.circuit.fanout.of(id).iter().map(|sink| sink.gate);
                 work.extend(fanout.filter(|&gate| !std::mem::replace(&mut is_queued[gate], true)));
@@ -96,12 +104,31 @@ impl Kernel {
         }
     }
 
+    /// Applies the `initial` statements of primitives, except in the gates that are `set` already, and adds their gates
+    /// to those. Returns the outputs that the statements decide.
+    fn set_initial_states(&mut self, set: &mut Vec<GateId>) -> Vec<(GateId, Logic)> {
+        let (circuit, already, mut values) = (&*self.circuit, set.len(), Vec::new());
+        for id in circuit.gate_ids() {
+            let Some(node) = circuit.node_of(&circuit.gates[id]) else { continue };
+            let Some(network) = node.storage.as_ref().and_then(|storage| storage.network.as_ref()) else { continue };
+            if network.initial_states().next().is_some() && set[..already].binary_search(&id).is_err() {
+                let mut output = self.scheduler.output(circuit, id);
+                let mut word = output.context().inputs();
+                network.initial_states().for_each(|(bit, state)| word.set(1 << bit, state));
+                output.overwrite_inputs(word);
+                values.extend(node.function.eval(word, Logic::X).known().map(|level| (id, level.into())));
+                set.push(id);
+            }
+        }
+        set.sort_unstable();
+        values
+    }
+
     /// A given value at a register's output sets that register, in all outputs of its cell. Returns those, sorted.
     fn set_given_states(&mut self, given: &[(GateId, Logic)]) -> Vec<GateId> {
-        // A state variable and its inverse are neighbouring bits.
-        let with_state = |bit: usize, state: Logic, mut word: Word| {
+        let with_state = |(bit, has_complement): (usize, bool), state: Logic, mut word: Word| {
             word.set(1 << bit, state);
-            word.set(2 << bit, !state);
+            word.set(u16::from(has_complement) << (bit + 1), !state);
             word
         };
         let (circuit, mut gates) = (&*self.circuit, Vec::new());
@@ -109,28 +136,28 @@ impl Kernel {
             let spec = &circuit.gates[id];
             let Some(node) = circuit.node_of(spec) else { continue };
             let Some(storage) = &node.storage else { continue };
-            let Ok(cell) = circuit.cells.binary_search_by_key(&spec.instance, |cell| Some(cell.instance)) else {
-                continue;
-            };
             let inputs = self.scheduler.context(circuit, id).inputs();
-            let mut choices = storage
-                .registers
-                .iter()
-                .flat_map(|register| [Logic::Low, Logic::High].map(|state| (register.bit, state)));
+            let mut choices = storage.state_bits().flat_map(|bit| [Logic::Low, Logic::High].map(|state| (bit, state)));
             let gives_value = |&(bit, state): &_| node.function.eval(with_state(bit, state, inputs), Logic::X) == value;
-            let Some((bit, state)) = choices.find(gives_value) else { continue };
-            let (name, cell) = (&storage.variables[bit - node.inputs.len()], &circuit.cells[cell]);
-            for sibling in &cell.cell.nodes {
+            let Some(((bit, has_complement), state)) = choices.find(gives_value) else { continue };
+            let name = &storage.variables[bit - node.inputs.len()];
+            let siblings = match circuit.cells.binary_search_by_key(&spec.instance, |cell| Some(cell.instance)) {
+                Ok(cell) => {
+                    let cell = &circuit.cells[cell];
+                    cell.cell
+                        .nodes
+                        .iter()
+                        .map(|sibling| (&**sibling, cell.terminals[sibling.terminal].source))
+                        .collect()
+                }
+                Err(_) => vec![(node, id)],
+            };
+            for (sibling, gate) in siblings {
                 let variable =
                     sibling.storage.as_ref().and_then(|own| own.variables.iter().position(|each| each == name));
                 if let Some(variable) = variable {
-                    let gate = cell.terminals[sibling.terminal].source;
-                    let mut output = self.scheduler.output(circuit, gate);
-                    output.overwrite_inputs(with_state(
-                        sibling.inputs.len() + variable,
-                        state,
-                        output.context().inputs(),
-                    ));
+                    let (mut output, bit) = (self.scheduler.output(circuit, gate), sibling.inputs.len() + variable);
+                    output.overwrite_inputs(with_state((bit, has_complement), state, output.context().inputs()));
                     gates.push(gate);
                 }
             }

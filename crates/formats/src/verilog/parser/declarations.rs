@@ -22,6 +22,13 @@ pub(super) struct Pending<'a> {
     /// Uses of signals that were undeclared at the time and cannot be implicit scalars, each with its selected bits, if
     /// any.
     pub(super) early_uses: Vec<(u32, Option<Range>, Place)>,
+    pub(super) is_in_specify: bool,
+    /// The signals that are declared as `reg`, and the delayed copies of ports that timing checks drive.
+    pub(super) registers: Vec<u32>,
+    pub(super) delayed: Vec<Expression>,
+    pub(super) is_primitive: bool,
+    /// The first value of a primitive's output.
+    pub(super) initial: Option<Expression>,
 }
 
 impl Pending<'_> {
@@ -141,11 +148,14 @@ impl<'a> Parser<'a> {
             "supply1" => self.assembler.module.supplies.push((index, Logic::High, place)),
             "tri0" => self.pull(Gate::Pulldown, index, place),
             "tri1" => self.pull(Gate::Pullup, index, place),
+            "reg" => self.pending.registers.push(index),
             "trireg" => self.pull(Gate::Trireg, index, place),
             _ => {}
         }
         if self.is_at("[") {
             return Err(self.refuse("an array", SYNTHESISE));
+        } else if self.pending.is_primitive && self.eat("=")? {
+            self.pending.initial = Some(self.expression()?);
         } else if self.is_at("=") && matches!(declaration.net_type, "reg" | "logic") {
             return Err(self.behavioural(declaration.net_type));
         } else if self.eat("=")? {
@@ -179,6 +189,9 @@ impl<'a> Parser<'a> {
             }
             range = parser.optional_range()?.or(range);
             let name = parser.name("the name of a parameter")?;
+            if name.starts_with("PATHPULSE$") {
+                return parser.skip_pulse_limits();
+            }
             parser.expect("=")?;
             let default = parser.parameter_value()?;
             let value = if is_local { None } else { parser.take_override(name) }.unwrap_or(default);
@@ -209,6 +222,7 @@ impl<'a> Parser<'a> {
             return Err(self.refuse(&what, "correct the instance"));
         }
         self.resolve_early_uses()?;
+        self.complete_cell_model();
         for (position, (name, expression)) in std::mem::take(&mut self.pending.ports).into_iter().enumerate() {
             let port = self.resolve_port(position, name, expression)?;
             self.assembler.module.ports.push(port);

@@ -89,6 +89,12 @@ impl Parser<'_> {
         self.constant(&value)
     }
 
+    /// A net or a part of one.
+    pub(super) fn terminal(&mut self) -> Step<Expression> {
+        let terminal = self.reference(OUTERMOST)?;
+        if terminal.is_nets() { Ok(terminal) } else { Err(self.lexer.error("a port is needed here").into()) }
+    }
+
     /// A delay without brackets.
     pub(super) fn bare_delay(&mut self) -> Step<f64> {
         let value = self.primary(OUTERMOST)?;
@@ -182,7 +188,7 @@ impl Parser<'_> {
             }
             left => Expression::Logical(operator, vec![left, right]),
         };
-        if operator.len() == 3 && operator.ends_with("==") {
+        if operator.len() == 3 && operator.ends_with("==") && !self.pending.is_in_specify {
             self.warn("`===` and `!==` are taken as `==` and `!=`: they give X when an operand is X or Z");
         }
         Ok(match operator {
@@ -313,7 +319,7 @@ impl Parser<'_> {
             return Ok(Expression::Signal(scalar));
         }
         let signal = self.assembler.signal(name);
-        let needs_declaration = selected.is_some() || self.lexer.forbids_implicit_nets;
+        let needs_declaration = selected.is_some() || (self.lexer.forbids_implicit_nets && !self.pending.is_in_specify);
         if needs_declaration && !self.assembler.module.signals[signal as usize].is_declared {
             self.pending.early_uses.push((signal, selected.filter(|_| !self.lexer.forbids_implicit_nets), place));
         }

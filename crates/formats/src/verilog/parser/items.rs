@@ -28,7 +28,7 @@ impl<'a> Parser<'a> {
         match word {
             "assign" => self.assigns(),
             "parameter" | "localparam" | "specparam" => self.parameters(";"),
-            "specify" => self.specify(),
+            "specify" => self.specify().map_err(Stop::only_if_used),
             "initial" if self.skip_sdf_annotate()? => Ok(()),
             "module" | "primitive" => Err(self.lexer.expected("`endmodule`").into()),
             "always" | "always_comb" | "always_ff" | "always_latch" | "initial" | "final" | "function" | "task"
@@ -47,27 +47,13 @@ impl<'a> Parser<'a> {
         self.refuse(&format!("a switch-level construct (`{keyword}`)"), "use gates, or a library cell of this name")
     }
 
-    /// Skips a `specify` block that has only `specparam`s, and refuses any other.
-    fn specify(&mut self) -> Step {
-        self.lexer.advance()?;
-        while self.is_at("specparam") {
-            self.parameters(";")?;
-        }
-        if self.eat("endspecify")? {
-            return Ok(());
-        }
-        Err(self.refuse("a `specify` block", "give a Liberty file that defines this cell, or move the delays to gates"))
-    }
-
     /// Passes over an `initial` block that only calls `$sdf_annotate`. Returns whether it is one.
     fn skip_sdf_annotate(&mut self) -> Step<bool> {
         let start = self.lexer.clone();
         self.lexer.advance()?;
         let (is_block, mut calls) = (self.eat("begin")?, 0);
         while (is_block || calls == 0) && self.eat("$sdf_annotate")? {
-            while !self.eat(";")? && self.lexer.token != Token::End {
-                self.lexer.advance()?;
-            }
+            self.skip_past(";")?;
             calls += 1;
         }
         let is_all = calls > 0 && (!is_block || self.eat("end")?);
@@ -155,12 +141,17 @@ impl<'a> Parser<'a> {
         let has_short_delay = self.lexer.follows_short_delay_comment;
         let of = self.name("the name of a cell")?;
         let of = InstanceOf::Named(self.assembler.intern(of));
-        self.strengths(Strength::Strong)?;
+        let strengths = self.strengths(Strength::Strong)?;
         let overrides = self.overrides()?;
+        // Whether the name is that of a primitive, whose delays these are, may be known only later.
+        let delays = self.overrides_as_delays(&overrides);
+        let lacks_timescale = delays.is_some() && self.lexer.timescale.is_none();
+        let drive = self.assembler.drive(Drive { delays, strengths });
         self.list(";", |parser| {
-            parser.instance_start(of, DelaysIndex::NONE, has_short_delay)?;
+            parser.instance_start(of, drive, has_short_delay)?;
             if !overrides.is_empty() {
                 parser.assembler.details().overrides = overrides.clone();
+                parser.assembler.details().lacks_timescale = lacks_timescale;
             }
             if parser.eat(")")? {
                 return Ok(());
@@ -232,6 +223,28 @@ impl<'a> Parser<'a> {
         Ok(overrides)
     }
 
+    fn overrides_as_delays(&self, overrides: &Overrides) -> Option<Delays> {
+        let timescale = self.lexer.timescale.unwrap_or(DEFAULT_TIMESCALE);
+        let delay = |(name, value): &(Option<_>, Expression)| {
+            Some(timescale.to_ps(value.value()?)).filter(|&delay| name.is_none() && is_delay(delay))
+        };
+        gate_delays(&overrides.iter().map(delay).collect::<Option<SmallVec<[f64; 3]>>>()?)
+    }
+
+    /// A time in the present unit, in ps.
+    pub(super) fn time(&mut self, value: f64) -> f64 {
+        if self.lexer.timescale.is_none() && value != 0.0 {
+            self.warn("no `timescale comes before this delay, so a delay of 1 is taken as 1 ns");
+        }
+        self.lexer.timescale.unwrap_or(DEFAULT_TIMESCALE).to_ps(value)
+    }
+
+    /// As [`time`](Self::time), for a value that cannot be negative.
+    pub(super) fn delay(&mut self, value: f64) -> Step<f64> {
+        let delay = Some(self.time(value)).filter(|&delay| is_delay(delay));
+        Ok(delay.ok_or_else(|| self.lexer.error("this delay is negative or longer than any run"))?)
+    }
+
     /// `#d`, `#(d)`, `#(rise, fall)` or `#(rise, fall, turn_off)`, if it comes next.
     pub(super) fn delays(&mut self) -> Step<Option<Delays>> {
         if !self.eat("#")? {
@@ -243,23 +256,24 @@ impl<'a> Parser<'a> {
         } else {
             values.push(self.bare_delay()?);
         }
-        let Timescale { unit, precision } = self.lexer.timescale.unwrap_or_else(|| {
-            self.warn("no `timescale comes before this delay, so a delay of 1 is taken as 1 ns");
-            DEFAULT_TIMESCALE
-        });
         for value in &mut values {
-            *value = (*value * (unit / precision)).round() * precision;
-            if !(0.0..=to_ps(END_OF_TIME)).contains(value) {
-                return Err(self.lexer.error("this delay is negative or longer than any run").into());
-            }
+            *value = self.delay(*value)?;
         }
-        let delays = match values[..] {
-            [all] => Delays::new(all, all),
-            [rise, fall] => Delays::new(rise, fall),
-            [rise, fall, turn_off] => Delays { rise, fall, turn_off },
-            _ => return Err(self.lexer.error("there are at most three delays: rise, fall and turn-off").into()),
-        };
-        Ok(Some(delays))
+        let too_many = || self.lexer.error("there are at most three delays: rise, fall and turn-off");
+        Ok(Some(gate_delays(&values).ok_or_else(too_many)?))
+    }
+}
+
+fn is_delay(ps: f64) -> bool {
+    (0.0..=to_ps(END_OF_TIME)).contains(&ps)
+}
+
+fn gate_delays(values: &[f64]) -> Option<Delays> {
+    match *values {
+        [all] => Some(Delays::new(all, all)),
+        [rise, fall] => Some(Delays::new(rise, fall)),
+        [rise, fall, turn_off] => Some(Delays { rise, fall, turn_off }),
+        _ => None,
     }
 }
 

@@ -101,6 +101,7 @@ fn arc_with_unknowns(gate: Context<'_>, bit: usize, old: Word, from: Logic, to: 
     };
     let fastest = |all: &[Transition]| all.iter().map(|&each| delay(each)).fold(ArcDelay::none(gate), ArcDelay::faster);
     match (from, to, gate.spec().has_path_delays, function.floats()) {
+        (_, Logic::Z, ..) if gate.spec().has_fixed_delays => fastest(&[Fall, Rise]),
         (_, Logic::X, false, _) => fastest(&[Fall, Rise, LowToZ]),
         (Logic::Low, Logic::X, true, true) => fastest(&[Rise, LowToZ]),
         (Logic::High, Logic::X, true, true) => fastest(&[Fall, HighToZ]),

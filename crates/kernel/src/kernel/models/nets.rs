@@ -5,7 +5,8 @@ use involute_delay::cell::arcs::Transition;
 use involute_delay::channel::ramp::Cause;
 
 use super::GateModel;
-use crate::circuit::Resolution;
+use super::arc_delay::bits;
+use crate::circuit::{Model, Resolution};
 use crate::kernel::scheduler::{InputChange, Output, Pending};
 
 /// A gate that does not respond to inputs: its changes are scheduled from outside, or it has none.
@@ -50,6 +51,28 @@ impl GateModel<()> for WireDelay {
     }
 }
 
+/// As [`WireDelay`], with the delay from the driver that has made the change.
+pub(super) struct BusWire;
+
+impl GateModel<()> for BusWire {
+    fn on_inputs(&mut self, (): (), output: &mut Output<'_>, _: InputChange) {
+        let Arrival { old, mut change, .. } = Arrival::take(output);
+        let gate = output.context();
+        let mut driver = gate.of(gate.pins()[0].source);
+        while let (Model::Resolver(_) | Model::Keeper, Some(cause)) = (driver.model(), driver.cause()) {
+            driver = gate.of(cause);
+        }
+        if let Some(wire) =
+            gate.circuit().bus_wires[&gate.id()].iter().find(|wire| wire.driver == driver.spec().instance)
+        {
+            change.time = gate.at(wire.delay[Transition::between(old, change.value).side()].into());
+        }
+        // A nearer driver's change may overtake several of a farther one.
+        output.cancel_from(change.time);
+        output.transport(change);
+    }
+}
+
 /// The charge on a net, which keeps its last value while it floats.
 pub(super) struct Keeper;
 
@@ -62,7 +85,7 @@ impl GateModel<()> for Keeper {
     }
 }
 
-/// A net with several drivers.
+/// A net with several drivers, or an output port behind a wire delay.
 pub(super) struct Resolver;
 
 impl GateModel<Resolution> for Resolver {
@@ -71,10 +94,13 @@ impl GateModel<Resolution> for Resolver {
         let undriven = if rule.keeps { gate.projected() } else { rule.undriven };
         let value = rule.driven(gate.inputs(), gate.pins().len()).unwrap_or(undriven);
         if value != gate.projected() {
-            let driver = gate.pins().get(change.changed.trailing_zeros() as usize).map_or(gate.id(), |pin| pin.source);
-            let change = Pending { time: gate.now(), value, slew: gate.of(driver).slew() };
-            output.set_cause(driver);
-            output.log_switch(-output.spec().switch_to_crossing(), value, Cause::default());
+            // Where one driver hands over to another, the one that has the new value makes the change.
+            let bit = bits(change.changed).min_by_key(|&bit| gate.inputs().get(bit) != value).unwrap_or(0);
+            let pin = gate.pins()[bit.min(gate.pins().len() - 1)];
+            let delay = f64::from(pin.wire_delay[Transition::between(gate.projected(), value).side()]);
+            let change = Pending { time: gate.at(delay), value, slew: gate.of(pin.source).slew() };
+            output.set_cause(pin.source);
+            output.log_switch(delay - output.spec().switch_to_crossing(), value, Cause::default());
             output.transport(change);
         }
     }

@@ -149,6 +149,11 @@ impl<'a> Context<'a> {
         self.history().scale
     }
 
+    /// The gate whose change led to the latest one that this gate has scheduled.
+    pub(in crate::kernel) fn cause(self) -> Option<GateId> {
+        self.history().cause
+    }
+
     /// The slew of the latest change.
     #[inline(always)]
     pub(in crate::kernel) fn slew(self) -> f32 {
