@@ -62,6 +62,7 @@ impl Trial<'_> {
             "cells.v" => {
                 read(Format::Verilog).and_then(|()| self.simulate(routed()?.sdf(sample("top.sdf"))).and(self.time()))
             }
+            "cell_models.v" => read(Format::Verilog).and_then(|()| self.simulate(design(self.name)?)),
             "gates.bench" => read(Format::Bench).and_then(|()| self.simulate(design(self.name)?)),
             "rules.prs" => read(Format::Rules).and_then(|()| self.simulate(design(self.name)?)),
             "gates.genlib" => read(Format::Genlib).and_then(|()| self.simulate(cells("cells.v")?.library(&self.file))),

@@ -48,6 +48,8 @@ struct Details {
     file: Option<PathBuf>,
     line: Option<u32>,
     excerpt: Option<String>,
+    /// Names an invisible character that may be the real cause.
+    note: Option<String>,
     remedy: Option<String>,
     is_closed_pipe: bool,
 }
@@ -92,7 +94,7 @@ impl Diagnostic {
     /// Shows the start of the offending line.
     #[doc(hidden)]
     pub fn with_excerpt(mut self, line: &str) -> Self {
-        let start: String = line.trim().chars().take(EXCERPT_LENGTH).collect();
+        let start: String = spelt_out(line).trim().chars().take(EXCERPT_LENGTH).collect();
         self.0.excerpt = Some(printable(&start).replace('\t', " ")).filter(|text| !text.is_empty());
         self
     }
@@ -100,6 +102,18 @@ impl Diagnostic {
     #[doc(hidden)]
     pub fn with_remedy(mut self, remedy: impl Into<String>) -> Self {
         self.0.remedy = Some(shortened(&remedy.into()));
+        self
+    }
+
+    /// Names the invisible character of the file's `text` that is at the line at fault, or else the nearest before or
+    /// after it. A reader may stumble over one at another line.
+    #[doc(hidden)]
+    pub fn with_invisible_character_of(mut self, text: &str) -> Self {
+        let lines = text.lines().zip(1u32..).filter(|(line, _)| !line.is_ascii());
+        let found = lines.filter_map(|(line, number)| Some((number, line.chars().find_map(invisible)?)));
+        let at_fault = self.0.line.unwrap_or(0);
+        let nearest = found.min_by_key(|&(line, _)| (line > at_fault, line.abs_diff(at_fault)));
+        self.0.note = nearest.map(|(line, name)| format!("line {line} has a {name}"));
         self
     }
 
@@ -135,6 +149,9 @@ impl fmt::Display for Diagnostic {
         if let Some(excerpt) = &self.0.excerpt {
             write!(f, "\n  | {excerpt}")?;
         }
+        if let Some(note) = &self.0.note {
+            write!(f, "\n  note: {note}; type a plain space in its place, or nothing")?;
+        }
         if let Some(remedy) = self.remedy() {
             write!(f, "\n  help: {remedy}")?;
         }
@@ -149,9 +166,30 @@ pub fn printable(text: &str) -> String {
     text.replace(|c: char| c.is_control() && !matches!(c, '\n' | '\t'), " ")
 }
 
+/// What word processors and web pages put into copied text, where it looks like a space or like nothing.
+fn invisible(character: char) -> Option<&'static str> {
+    match character {
+        '\u{a0}' | '\u{2007}' | '\u{202f}' => Some("no-break space"),
+        '\u{200b}' | '\u{2060}' | '\u{feff}' => Some("zero-width space"),
+        '\u{2000}'..='\u{200a}' | '\u{205f}' | '\u{3000}' => Some("typographic space"),
+        _ => None,
+    }
+}
+
+fn spelt_out(text: &str) -> String {
+    let mut spelt = String::with_capacity(text.len());
+    for character in text.chars() {
+        match invisible(character) {
+            Some(name) => spelt.extend(["<", name, ">"]),
+            None => spelt.push(character),
+        }
+    }
+    spelt
+}
+
 /// Cuts the middle out of a text that is too long.
 fn shortened(text: &str) -> String {
-    let characters: Vec<char> = printable(text).chars().collect();
+    let characters: Vec<char> = spelt_out(&printable(text)).chars().collect();
     if characters.len() <= LONGEST_TEXT {
         return characters.into_iter().collect();
     }

@@ -99,7 +99,7 @@ pub fn gate_function(gate: Gate, inputs: u32) -> Expr<u32> {
         Gate::Notif1 => enabled(true, Expr::Var(0).negated()),
         Gate::Pullup => Expr::Const(Logic::High),
         Gate::Pulldown => Expr::Const(Logic::Low),
-        Gate::Trireg | Gate::Tran => Expr::Const(Logic::Z),
+        Gate::Trireg | Gate::Wand | Gate::Wor | Gate::Tran => Expr::Const(Logic::Z),
         Gate::UserDefined(_) => Expr::Const(Logic::X),
     }
 }

@@ -115,9 +115,10 @@ impl<'a> Hierarchy<'a> {
         narrow(&mut roots, &|root| !is_cell(root.name));
         narrow(&mut roots, &|root| !root.is_black_box());
         // A library of cell models leaves most of its modules unused.
-        narrow(&mut roots, &|root| !root.is_celldefine);
+        let is_library = roots.iter().filter(|root| root.is_celldefine).count() > 1;
+        narrow(&mut roots, &|root| !(is_library && root.is_celldefine));
         let behavioural = narrow(&mut roots, &|root| root.refusal.is_none());
-        narrow(&mut roots, &|root| root.specify.is_empty());
+        narrow(&mut roots, &|root| root.specify.is_empty() && !root.is_celldefine);
         narrow(&mut roots, &|root| !self.only_wraps_a_primitive(root));
         match roots[..] {
             [top] => {

@@ -15,6 +15,8 @@ use super::{gzip, output};
 const MAX_TEXT_BYTES: u64 = 1 << 32;
 /// A NUL within this many bytes marks a binary file, which is then rejected without reading the rest.
 const BINARY_CHECK_BYTES: u64 = 1 << 16;
+/// How much of a file is searched for invisible characters. Larger files are not written by hand.
+const SEARCHED_BYTES: u64 = 1 << 24;
 /// Large enough that system calls cost little beside the parsing.
 const BUFFER_BYTES: usize = 1 << 16;
 /// The first two bytes of a gzip file.
@@ -87,6 +89,19 @@ impl Source {
     }
 }
 
+/// Adds to an error where its file has a no-break space or the like, which no editor shows.
+pub fn with_invisible_characters(error: Diagnostic) -> Diagnostic {
+    let mut bytes = Vec::new();
+    // A pipe cannot be read again.
+    let stream = error.file().filter(|path| path.is_file()).and_then(|path| open(path).ok());
+    match stream.map(|stream| stream.take(SEARCHED_BYTES).read_to_end(&mut bytes)) {
+        Some(Ok(_)) if !bytes.contains(&0) => {
+            error.with_invisible_character_of(&Source::new("", decode_latin1_where_invalid(&bytes)).text)
+        }
+        _ => error,
+    }
+}
+
 /// A file as a stream, unzipped, and turned into UTF-8 if it starts with a byte-order mark.
 pub fn open(path: &Path) -> Result<Box<dyn BufRead + Send>> {
     let decoded = DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(open_binary(path)?);
@@ -138,6 +153,20 @@ mod tests {
         for bytes in [marked.as_bytes(), &little, &big, b"2\xb5s\rend\r", &zipped(&little)] {
             assert_eq!(read_back(bytes).unwrap(), "2µs\nend\n");
         }
+    }
+
+    #[test]
+    fn an_error_names_the_nearest_no_break_space_in_either_encoding() {
+        for bytes in [&b"a\nb\xa0c\nd\ne\xa0"[..], "a\nb\u{a0}c\nd\ne\u{202f}".as_bytes()] {
+            let mut file = tempfile::NamedTempFile::new().unwrap();
+            file.write_all(bytes).unwrap();
+            for (at_fault, named) in [(1, 2), (3, 2), (4, 4)] {
+                let error = with_invisible_characters(Diagnostic::new("wrong").at_line(file.path(), at_fault));
+                assert!(error.to_string().contains(&format!("line {named} has a no-break space")), "{error}");
+            }
+        }
+        let quoted = Source::new("t", "a\u{a0}b").error(1, "found `a\u{a0}b`").to_string();
+        assert_eq!(quoted, "t:1: found `a<no-break space>b`\n  | a<no-break space>b");
     }
 
     #[test]

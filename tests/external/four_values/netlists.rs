@@ -68,7 +68,8 @@ impl Maker<'_> {
 
     fn add_net(&mut self, net: &str) {
         let is_port = net.starts_with('p');
-        let kind = if is_port { "wire" } else { self.pick(&["wire", "wire", "wire", "tri", "tri0", "tri1"]) };
+        let kind =
+            if is_port { "wire" } else { self.pick(&["wire", "wire", "wire", "tri", "tri0", "tri1", "wand", "wor"]) };
         if !is_port {
             writeln!(self.body, "{kind} {net};").unwrap();
         }
@@ -115,7 +116,13 @@ impl Maker<'_> {
 
     /// `together` are the nets that its net follows without delay. Returns whether it has no delay either.
     fn add_driver(&mut self, net: &str, is_shared: bool, together: u32) -> bool {
-        let strength = self.pick(&["", "", "", "", "", "(weak0, weak1)", "(pull1, pull0)", "(supply0, supply1)"]);
+        // Icarus 11 ignores strengths on a wired AND or OR.
+        let is_wired = ["wand", "wor"].iter().any(|kind| self.body.contains(&format!("{kind} {net};")));
+        let strength = if is_wired {
+            ""
+        } else {
+            self.pick(&["", "", "", "", "", "(weak0, weak1)", "(pull1, pull0)", "(supply0, supply1)"])
+        };
         if self.has_cells && self.random.u8(..3) == 0 {
             self.read = 0;
             let statement = self.cell(net, is_shared);

@@ -19,7 +19,8 @@ fn an_assignment_passes_z_and_a_gate_does_not() {
 
 #[test]
 fn the_strongest_driver_decides() {
-    let verilog = "module top (input a, e); trireg charge;
+    let verilog = "module top (input a, e); trireg charge; wand all; wor any;
+        assign all = a, all = e, any = a, any = e;
         buf (weak0, weak1) #10 (ranked, a); bufif1 #10 (ranked, 1'b0, e);
         buf (weak0, weak1) #10 (pulled, a); pulldown (pulled);
         buf (pull0, pull1) #10 (equal, a); pulldown (equal);
@@ -29,8 +30,9 @@ fn the_strongest_driver_decides() {
         bufif1 #10 (kept, a, e); buf (weak0, weak1) (kept, kept); endmodule";
     let inputs = "inputs: {a: {0: 0, 1ns: 1, 4ns: 0}, e: {0: 0, 2ns: 1, 3ns: 0}}";
     let run = design(verilog, "", inputs).simulate("run.yaml --delay inertial");
-    let nets = ["ranked", "pulled", "equal", "open_drain", "uneven", "charge", "kept"];
-    assert_eq!(nets.map(|net| run.waves.values(net)), ["01010", "0", "0x0", "0z0", "010", "x1", "x1"]);
+    let nets = ["ranked", "pulled", "equal", "open_drain", "uneven", "charge", "kept", "all", "any"];
+    assert_eq!(nets.map(|net| run.waves.values(net)), ["01010", "0", "0x0", "0z0", "010", "x1", "x1", "010", "010"]);
+    assert_eq!(["all", "any"].map(|net| run.waves.times(net)), [[2000.0, 3000.0], [1000.0, 4000.0]]);
 }
 
 fn pad_cells() -> String {

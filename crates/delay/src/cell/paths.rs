@@ -4,6 +4,7 @@ use involute_base::logic::{Expr, Logic};
 use involute_design::annotation::Arc;
 use involute_formats::liberty::Table;
 use involute_formats::sdf::{self, Condition, Delay};
+use smallvec::SmallVec;
 
 use super::arcs::Transition;
 use super::truth::TruthTable;
@@ -33,7 +34,7 @@ impl Change<'_> {
 
     /// The SDF's delay: the least among the conditions that hold, as in Verilog, or else that of the most specific path.
     pub fn annotated_delay(self, paths: &[&Arc]) -> Option<Delay> {
-        let mut conditions: Vec<&Condition<usize>> = Vec::new();
+        let mut conditions = SmallVec::<[&Condition<usize>; 4]>::new();
         let mut least: Option<Delay> = None;
         for (path, delay) in self.active(paths) {
             if least.is_some() && !matches!(path.condition, Condition::When(_)) {

@@ -2,12 +2,15 @@
 
 use involute_base::logic::Logic;
 
-/// The standard asks for ten, and for nine in a sequential primitive.
-pub const MAX_INPUTS: usize = 10;
+/// The standard asks for ten. A multiplexer of eight has one more.
+pub const MAX_INPUTS: usize = 11;
 
 /// A set of the values 0, 1 and X, one bit each.
 type Set = u8;
 const ANY: Set = 0b111;
+
+/// A column, and what it may be before and after its change.
+type Edge = (usize, Set, Set);
 
 /// For each input, and above them for the state, a set of values in three bits.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -101,8 +104,8 @@ impl Table {
         })
     }
 
-    /// The values that a row's inputs admit, and each way to read its edge: the column, before and after.
-    fn columns(&self, text: &str) -> Result<(Values, Vec<(usize, Set, Set)>), String> {
+    /// The values that a row's inputs admit, and each way to read its edge.
+    fn columns(&self, text: &str) -> Result<(Values, Vec<Edge>), String> {
         let (mut values, mut changes, mut symbols, mut count) = (Values::default(), Vec::new(), text.chars(), 0);
         while let Some(symbol) = symbols.next() {
             let edges = match (symbol, levels(symbol)) {

@@ -300,6 +300,9 @@ pub enum Gate {
     Pulldown,
     /// The charge on a `trireg` net, which keeps its level while nothing drives it.
     Trireg,
+    /// Marks a `wand` net, on which a 0 wins over equally strong drivers, or a `wor` net, on which a 1 does.
+    Wand,
+    Wor,
     /// A switch that always conducts. Its two nets become one, so no netlist has it.
     Tran,
     /// An instance of the primitive that has this place among the modules.

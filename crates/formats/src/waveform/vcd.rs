@@ -107,14 +107,23 @@ impl Reader {
                 b"$end" => return Ok(fields),
                 b"$var" | b"$scope" | b"$upscope" | b"$enddefinitions" => break,
                 _ if fields.len() == MAX_FIELDS => break,
-                _ => fields.push(self.words.text()),
+                _ => fields.push(self.unbroken_word()?),
             }
         }
         Err(self.words.error(self.unexpected("`$end`")))
     }
 
+    /// The current word. With a no-break space it would be two words that pass for an unknown keyword or another name.
+    fn unbroken_word(&self) -> Result<String> {
+        let word = Some(self.words.text()).filter(|word| !word.contains('\u{a0}'));
+        word.ok_or_else(|| self.words.error(self.unexpected("words with plain spaces between them")))
+    }
+
     fn skip_section(&mut self) -> Result<()> {
         while self.words.word() != b"$end" {
+            if self.words.word().starts_with(b"$") {
+                self.unbroken_word()?;
+            }
             self.words.require("`$end`")?;
         }
         Ok(())

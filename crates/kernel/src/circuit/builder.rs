@@ -119,6 +119,10 @@ pub fn build<'a>(design: &'a Design, settings: &'a Settings, devices: &'a Device
     builder.load_models()?;
     builder.gather_loads();
     let layout = builder.lay_out_devices()?;
+    // An SDF does not apply to what transistors drive.
+    for net in layout.iter().flat_map(Layout::driven_nets) {
+        builder.port_wires.remove(net);
+    }
     builder.circuit.sources = builder.add_drivers(layout.as_ref());
     builder.find_floating_nets();
     builder.analyse_wires();

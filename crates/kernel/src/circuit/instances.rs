@@ -33,10 +33,18 @@ pub(super) enum Template {
     Primitive(NodeId),
     /// A primitive with more inputs than one node takes.
     Wide(Arc<Expr<u32>>),
-    /// A pull-up, a pull-down or the charge of a `trireg`.
-    Weak(Pull),
+    /// It is no gate, but says how its net is resolved.
+    NetType(NetType),
     /// Its transistors are simulated, so it has no gates.
     Device,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum NetType {
+    /// A pull-up, a pull-down or the charge of a `trireg`.
+    Pulled(Pull),
+    /// A wired AND or OR, with the level that wins.
+    Wired(bool),
 }
 
 impl Builder<'_> {
@@ -81,9 +89,11 @@ impl Builder<'_> {
                     Template::Cell { cell: Arc::new(cell), pins, first_node }
                 }
                 &involute_design::Kind::Gate { gate, inputs } => match gate {
-                    involute_design::Gate::Pullup => Template::Weak(Pull::To(true)),
-                    involute_design::Gate::Pulldown => Template::Weak(Pull::To(false)),
-                    involute_design::Gate::Trireg => Template::Weak(Pull::Hold),
+                    involute_design::Gate::Pullup => Template::NetType(NetType::Pulled(Pull::To(true))),
+                    involute_design::Gate::Pulldown => Template::NetType(NetType::Pulled(Pull::To(false))),
+                    involute_design::Gate::Wand => Template::NetType(NetType::Wired(false)),
+                    involute_design::Gate::Wor => Template::NetType(NetType::Wired(true)),
+                    involute_design::Gate::Trireg => Template::NetType(NetType::Pulled(Pull::Hold)),
                     _ if let Some(table) = design.netlist.primitive(gate) => {
                         Template::Primitive(self.add_node(Arc::new(table_node(table))))
                     }
@@ -111,7 +121,7 @@ impl Builder<'_> {
             Template::Cell { cell, pins, .. } => {
                 cell.nodes.iter().filter_map(|node| connections[pins[node.terminal]?]).collect()
             }
-            Template::Weak(_) | Template::Device => smallvec::SmallVec::new(),
+            Template::NetType(_) | Template::Device => smallvec::SmallVec::new(),
             _ => connections[0].into_iter().collect(),
         };
         nets.into_iter()
@@ -148,7 +158,7 @@ impl Builder<'_> {
         for instance in netlist.instances() {
             match self.template(instance).clone() {
                 Template::Cell { cell, pins, first_node } => self.add_cell(instance, cell, &pins, first_node),
-                Template::Weak(_) | Template::Device => {}
+                Template::NetType(_) | Template::Device => {}
                 Template::Primitive(node) => without_delay += usize::from(self.add_primitive(instance, node)),
                 Template::Wide(_) => {
                     // Until its inputs are known, a buffer stands for the last part.
@@ -170,9 +180,12 @@ impl Builder<'_> {
     fn add_pulls(&mut self, instance: InstanceId) {
         let netlist = &self.design.netlist;
         let pulls = match self.template(instance) {
-            &Template::Weak(pull) => vec![(0, pull)],
+            &Template::NetType(NetType::Pulled(pull)) => vec![(0, pull)],
             Template::Cell { cell, pins, .. } => {
                 cell.pulls.iter().filter_map(|&(terminal, pull)| Some((pins[terminal]?, pull))).collect()
+            }
+            &Template::NetType(NetType::Wired(level)) => {
+                return netlist.connections(instance)[0].into_iter().for_each(|net| self.set_dominant(net, level));
             }
             _ => return,
         };
@@ -293,7 +306,7 @@ impl Builder<'_> {
             if let Template::Cell { cell, pins, .. } = &template {
                 let outputs: Vec<_> = gates.by_ref().take(cell.nodes.len()).collect();
                 cells.next().into_iter().for_each(|index| self.connect_cell(index, pins, &outputs));
-            } else if !matches!(template, Template::Weak(_) | Template::Device)
+            } else if !matches!(template, Template::NetType(_) | Template::Device)
                 && let Some(gate) = gates.next()
             {
                 let exact = self.takes_wire_delays(gate);

@@ -126,6 +126,8 @@ impl Model {
 pub struct Resolution {
     /// Whether the drivers differ in strength, the strongest first. Otherwise those that disagree give X.
     pub is_by_strength: bool,
+    /// The level that wins among equals, on a wired AND or OR. X if there is none.
+    pub(crate) dominant: Logic,
     /// The value while all drivers float.
     pub(crate) undriven: Logic,
     /// Whether the net rather keeps the value that it has then.
@@ -133,12 +135,21 @@ pub struct Resolution {
 }
 
 impl Resolution {
-    pub(crate) const WIRE: Self = Self { is_by_strength: false, undriven: Logic::Z, keeps: false };
+    pub(crate) const WIRE: Self = Self { is_by_strength: false, dominant: Logic::X, undriven: Logic::Z, keeps: false };
 
     /// The value from those of `count` drivers. None if all of them float.
     pub(crate) fn driven(self, drivers: Word, count: usize) -> Option<Logic> {
         let mut values = (0..count).map(|bit| drivers.get(bit)).filter(|&value| value != Logic::Z);
-        if self.is_by_strength { values.next() } else { values.reduce(Logic::merge) }
+        if self.is_by_strength {
+            values.next()
+        } else {
+            values.reduce(|a, b| if a == self.dominant || b == self.dominant { self.dominant } else { a.merge(b) })
+        }
+    }
+
+    /// Whether drivers that disagree fight each other, and give X.
+    pub fn has_contention(self) -> bool {
+        !self.is_by_strength && self.dominant == Logic::X
     }
 }
 

@@ -34,6 +34,8 @@ pub(super) struct SharedNet {
     /// The strongest of the pulls that are always on.
     pull: Option<(Rank, Logic)>,
     has_keeper: bool,
+    /// See [`Resolution::dominant`].
+    dominant: Logic,
 }
 
 impl SharedNet {
@@ -77,6 +79,12 @@ impl Builder<'_> {
         self.shared_nets.entry(net).or_default().add_pull(pull, strength);
     }
 
+    /// As [`add_pull`](Self::add_pull), for the level that wins on a wired AND or OR.
+    pub(super) fn set_dominant(&mut self, net: NetId, level: bool) {
+        self.driver_count[net.index()] += 1;
+        self.shared_nets.entry(net).or_default().dominant = level.into();
+    }
+
     /// What a cell reads at a pin that is not connected: its own drivers and pulls there.
     pub(super) fn open_pin(
         &mut self,
@@ -117,21 +125,22 @@ impl Builder<'_> {
     }
 
     /// Makes `net` the root of a tree of resolvers.
-    fn resolve(&mut self, net: GateId, SharedNet { drivers, pull, has_keeper }: SharedNet) {
+    fn resolve(&mut self, net: GateId, SharedNet { drivers, pull, has_keeper, dominant }: SharedNet) {
         self.share_load(&drivers);
         let mut by_rank = self.drivers_by_rank(drivers);
+        let equals = Resolution { dominant, ..Resolution::WIRE };
         let mut rule = match pull {
-            Some((_, undriven)) => Resolution { undriven, ..Resolution::WIRE },
-            None if has_keeper => Resolution { undriven: Logic::X, keeps: true, ..Resolution::WIRE },
-            None => Resolution::WIRE,
+            Some((_, undriven)) => Resolution { undriven, ..equals },
+            None if has_keeper => Resolution { undriven: Logic::X, keeps: true, ..equals },
+            None => equals,
         };
         if let Some((rank, level)) = pull.filter(|(rank, _)| by_rank.keys().any(|other| other <= rank)) {
             by_rank.entry(rank).or_default().push(self.add_hidden(Gate::new(Model::Constant(level))));
         }
         rule.is_by_strength = by_rank.len() > 1;
         let inputs = match rule.is_by_strength {
-            true => by_rank.into_values().rev().map(|equals| self.joined(equals, 1)[0]).collect(),
-            false => self.joined(by_rank.into_values().next().unwrap_or_default(), MAX_RESOLVED),
+            true => by_rank.into_values().rev().map(|drivers| self.joined(drivers, equals, 1)[0]).collect(),
+            false => self.joined(by_rank.into_values().next().unwrap_or_default(), equals, MAX_RESOLVED),
         };
         self.circuit.gates[net].model =
             if inputs.is_empty() { Model::Constant(rule.undriven) } else { Model::Resolver(rule) };
@@ -170,9 +179,9 @@ impl Builder<'_> {
     }
 
     /// Joins drivers of equal strength until at most `most` are left.
-    fn joined(&mut self, mut drivers: Vec<GateId>, most: usize) -> Vec<GateId> {
+    fn joined(&mut self, mut drivers: Vec<GateId>, rule: Resolution, most: usize) -> Vec<GateId> {
         while drivers.len() > most {
-            let joined = self.add_hidden(Gate::new(Model::Resolver(Resolution::WIRE)));
+            let joined = self.add_hidden(Gate::new(Model::Resolver(rule)));
             self.set_inputs(joined, drivers.drain(..MAX_RESOLVED.min(drivers.len())).map(Input::direct));
             drivers.push(joined);
         }

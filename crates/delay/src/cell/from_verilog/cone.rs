@@ -93,7 +93,9 @@ impl<'a> Cone<'a> {
         }
         let body = &self.model.body;
         let (function, table) = match *body.kind(gate) {
-            Kind::Gate { gate: Gate::Trireg, .. } => return Err("has a `trireg` inside"),
+            Kind::Gate { gate: Gate::Trireg | Gate::Wand | Gate::Wor, .. } => {
+                return Err("has a `trireg`, `wand` or `wor` inside");
+            }
             Kind::Gate { gate, inputs } => (gate_function(gate, inputs), body.primitive(gate).cloned()),
             Kind::Expression { ref function, .. } => (function.clone(), None),
             Kind::Cell { .. } => return Err("has library cells inside"),

@@ -59,7 +59,7 @@ fn direction(word: &str) -> Option<Direction> {
 pub(super) fn starts_declaration(word: &str) -> bool {
     let is_net =
         matches!(word, "wire" | "tri" | "uwire" | "tri0" | "tri1" | "trireg" | "supply0" | "supply1" | "reg" | "logic");
-    is_net || direction(word).is_some()
+    is_net || matches!(word, "wand" | "wor" | "triand" | "trior") || direction(word).is_some()
 }
 
 impl<'a> Parser<'a> {
@@ -111,7 +111,6 @@ impl<'a> Parser<'a> {
                 "signed" => declaration.is_signed = true,
                 "unsigned" | "scalared" | "vectored" => {}
                 "integer" | "real" | "int" | "bit" | "var" => return Err(self.behavioural(word)),
-                "wand" | "wor" | "triand" | "trior" => return Err(self.unsupported(word)),
                 _ if direction(word).is_some() => declaration.direction = direction(word),
                 _ if starts_declaration(word) => declaration.net_type = word,
                 _ => break,
@@ -149,6 +148,8 @@ impl<'a> Parser<'a> {
             "tri0" => self.pull(Gate::Pulldown, index, place),
             "tri1" => self.pull(Gate::Pullup, index, place),
             "reg" => self.pending.registers.push(index),
+            "wand" | "triand" => self.pull(Gate::Wand, index, place),
+            "wor" | "trior" => self.pull(Gate::Wor, index, place),
             "trireg" => self.pull(Gate::Trireg, index, place),
             _ => {}
         }

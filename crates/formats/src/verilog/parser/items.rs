@@ -38,12 +38,12 @@ impl<'a> Parser<'a> {
             "defparam" => Err(self.refuse("a `defparam`", "set the parameter at the instance, with #(.NAME(value))")),
             "timeunit" | "timeprecision" => Err(self.refuse(&format!("a `{word}`"), "use `timescale")),
             "nmos" | "pmos" | "cmos" | "rnmos" | "rpmos" | "rcmos" | "tranif0" | "tranif1" | "rtran" | "rtranif0"
-            | "rtranif1" | "wand" | "wor" | "triand" | "trior" => Err(self.unsupported(word)),
+            | "rtranif1" => Err(self.unsupported(word)),
             _ => self.instances(),
         }
     }
 
-    pub(super) fn unsupported(&self, keyword: &str) -> Stop {
+    fn unsupported(&self, keyword: &str) -> Stop {
         self.refuse(&format!("a switch-level construct (`{keyword}`)"), "use gates, or a library cell of this name")
     }
 

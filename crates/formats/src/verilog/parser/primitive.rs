@@ -11,7 +11,7 @@ use crate::verilog::lexer::Token;
 use crate::verilog::primitive::{MAX_INPUTS, Table};
 use crate::verilog::syntax::Direction;
 
-/// Four times what a table of ten inputs needs to list all their levels. Each row is compared with those before it.
+/// Twice what the widest table needs to list all their levels. Each row is compared with those before it.
 const MAX_ROWS: usize = 1 << 12;
 
 impl Parser<'_> {
