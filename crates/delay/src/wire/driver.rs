@@ -18,8 +18,8 @@ const MOST_OVERSHOOT: f64 = 1.2;
 pub struct Knee(pub f64);
 
 impl Knee {
-    /// Of a pull-down and a pull-up that were not measured.
-    pub const TYPICAL: [Self; 2] = [Self(0.45); 2];
+    /// For a pull-down and a pull-up that were not measured: those of sky130's inverters.
+    pub const TYPICAL: [Self; 2] = [Self(0.34), Self(0.48)];
 
     pub const RANGE: [f64; 2] = [0.1, 1.0];
 
