@@ -17,7 +17,7 @@ use involute_delay::Design;
 use involute_delay::cell::{Catalog, is_built_in, open_models};
 use involute_design::Netlist;
 use involute_design::annotation::Annotation;
-use involute_design::parasitics::ParasiticsBuilder;
+use involute_design::parasitics::{ParasiticsBuilder, SpefFile};
 use involute_formats::detect::Format;
 use involute_formats::liberty::Library;
 use involute_formats::run::{self, RunFile};
@@ -185,7 +185,7 @@ impl Setup {
     /// Leaves the design without parasitics.
     #[cfg(feature = "cli")]
     pub(crate) fn remove_wires(&mut self) {
-        (self.run.spef, self.run.wires, self.run.coupling) = Default::default();
+        (self.run.spef, self.run.spef_by_instance, self.run.wires, self.run.coupling) = Default::default();
     }
 
     /// Every file that the run reads.
@@ -195,8 +195,9 @@ impl Setup {
 
     fn named_files(&self) -> impl Iterator<Item = &Path> {
         let run = &self.run;
-        let lists = [&run.netlist, &run.lib, &run.models, &run.spef, &run.sdf].into_iter().flat_map(|list| &list.0);
-        lists.chain(&run.stimulus).map(PathBuf::as_path)
+        let lists = [&run.netlist, &run.lib, &run.models].into_iter().flat_map(|list| &list.0);
+        let annotations = run.spef_files().chain(run.sdf_files()).map(|(_, path)| path);
+        lists.chain(&run.stimulus).map(PathBuf::as_path).chain(annotations)
     }
 
     /// An error at a line of the run file. Line 0 is an option.
@@ -236,11 +237,11 @@ impl Setup {
 
         let mut coverage = Coverage::default();
         let mut parasitics = ParasiticsBuilder::new(&netlist);
-        for path in &run.spef.0 {
-            let (covered, notes) = parasitics.add_spef(&spef::Spef::read(path, run.corner)?)?;
-            coverage.spef.push(covered);
-            warnings.extend(notes);
-        }
+        let named: Vec<_> = run.spef_by_instance.iter().map(|(instance, _)| instance).collect();
+        let read = |(instance, path)| Ok(SpefFile { spef: spef::Spef::read(path, run.corner)?, instance });
+        let notes;
+        (coverage.spef, notes) = parasitics.add_spefs(run.spef_files().map(read), &named)?;
+        warnings.extend(notes);
         let parasitics = wires::complete(self, &netlist, parasitics)?;
         let sdf = read_all(&run.sdf.0)?;
         let mut annotation = (!sdf.is_empty()).then(|| Annotation::link(&netlist, &sdf, run.corner)).transpose()?;

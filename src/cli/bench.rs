@@ -69,6 +69,7 @@ fn with_variant(original: &Setup, variant: &Variant<'_>) -> Setup {
         // The new parasitics include the run file's loads.
         setup.remove_wires();
         (setup.run.spef.0, setup.run.loads) = (vec![path.into()], Default::default());
+        setup.run.spef_by_instance = Default::default();
     }
     let loads = variant.port_loads.iter().map(|(port, load)| (port.clone().into(), yaml::Capacitance(*load)));
     setup.run.loads.0.extend(loads);

@@ -89,7 +89,7 @@ impl Job {
 
     pub(super) fn has_wires(&self) -> bool {
         let run = &self.setup.run;
-        !(run.spef.0.is_empty() && run.wires.is_empty() && run.coupling.is_empty())
+        !(run.spef_files().next().is_none() && run.wires.is_empty() && run.coupling.is_empty())
     }
 
     /// Refuses an option that means nothing without parasitics.
@@ -138,8 +138,8 @@ impl Job {
     fn gaps(&self, coverage: &Coverage) -> Vec<Diagnostic> {
         let (run, mut warnings) = (&self.setup.run, Vec::new());
         // Each file's coverage includes that of the files before it.
-        let last = run.spef.0.iter().zip(&coverage.spef).next_back();
-        if let Some((path, file)) = last.filter(|(_, file)| file.annotated_nets < file.nets) {
+        let last = run.spef_files().zip(&coverage.spef).last();
+        if let Some(((_, path), file)) = last.filter(|(_, file)| file.annotated_nets < file.nets) {
             let files = if coverage.spef.len() > 1 { "this and the earlier SPEFs have" } else { "this SPEF has" };
             warnings.push(Diagnostic::new(format!("{files} the wires of only {file}")).in_file(path));
         }

@@ -2,11 +2,11 @@
 
 use std::path::PathBuf;
 
-use involute_base::choices::{DelayModel, EnergyModel, Metric};
+use involute_base::choices::{DelayModel, EnergyModel, InitialStorage, Metric};
 use involute_base::diagnostic::{Diagnostic, Result, list_some};
 use involute_formats::corner::Corner;
 use involute_formats::run::{Hazard, RunFile};
-use involute_formats::yaml::{At, Number, OneOrMany, Setting, Time, Voltage};
+use involute_formats::yaml::{At, Entries, Number, OneOrMany, Setting, Time, Voltage};
 
 use crate::setup::{Setup, is_run_file};
 
@@ -25,6 +25,19 @@ pub(super) fn choose<T>(setting: &mut T, option: Option<T>) {
 
 pub(super) fn listed<T>(values: Vec<T>) -> Option<OneOrMany<T>> {
     (!values.is_empty()).then_some(OneOrMany(values))
+}
+
+/// Lets files that are given as `FILE` or as `INSTANCE=FILE` win over the run file's.
+fn place(given: Vec<PathBuf>, general: &mut OneOrMany<PathBuf>, by_instance: &mut Entries<PathBuf>) {
+    let (mut plain, mut named) = (Vec::new(), Vec::new());
+    for path in given {
+        match path.to_str().and_then(|text| text.split_once('=')).filter(|_| !path.exists()) {
+            Some((instance, file)) => named.push((instance.to_owned().into(), file.into())),
+            None => plain.push(path),
+        }
+    }
+    choose(general, listed(plain));
+    choose(by_instance, (!named.is_empty()).then_some(Entries(named)));
 }
 
 /// The netlists or the run file, and the rest of the design.
@@ -58,12 +71,15 @@ pub(super) struct DesignOptions {
     /// A model file, or built-in models by name; they override --lib for their cells
     #[arg(long, value_name = "NAME|FILE", help_heading = "Design")]
     models: Vec<PathBuf>,
-    /// Parasitics
-    #[arg(long, value_name = "FILE", help_heading = "Design")]
+    /// Parasitics: of the design, of each instance of a module, or of the named instance
+    #[arg(long, value_name = "[INSTANCE=]FILE", help_heading = "Design")]
     pub(super) spef: Vec<PathBuf>,
-    /// Back-annotated delays and timing checks
-    #[arg(long, value_name = "FILE", help_heading = "Design")]
+    /// Back-annotated delays and timing checks, placed likewise
+    #[arg(long, value_name = "[INSTANCE=]FILE", help_heading = "Design")]
     sdf: Vec<PathBuf>,
+    /// A cell or module whose outputs the stimulus gives; * is a wildcard [default: Liberty's memories]
+    #[arg(long, value_name = "CELL", help_heading = "Design")]
+    black_box: Vec<String>,
     /// Which value of each min:typ:max counts [default: typ]
     #[arg(long, help_heading = "Design")]
     corner: Option<Corner>,
@@ -85,8 +101,9 @@ impl DesignOptions {
         choose(&mut run.top, self.top.map(Some));
         choose(&mut run.lib, listed(self.lib));
         choose(&mut run.models, listed(self.models));
-        choose(&mut run.spef, listed(self.spef));
-        choose(&mut run.sdf, listed(self.sdf));
+        place(self.spef, &mut run.spef, &mut run.spef_by_instance);
+        place(self.sdf, &mut run.sdf, &mut run.sdf_by_instance);
+        choose(&mut run.black_box, listed(self.black_box).map(At::from));
         choose(&mut run.corner, self.corner);
         Ok(setup)
     }
@@ -106,6 +123,15 @@ pub(super) struct RunOptions {
     /// The inputs' transition time, from 20 % to 80 % [default: 50ps]
     #[arg(long, value_name = "TIME", help_heading = "Stimulus")]
     input_slew: Option<Time>,
+    /// Delay all inputs but the clocks, for a bench that changes them at the clock's edge
+    #[arg(long, value_name = "TIME", help_heading = "Stimulus")]
+    input_delay: Option<Time>,
+    /// An input that is a clock [default: those that reach flip-flops through buffers]
+    #[arg(long, value_name = "NET", help_heading = "Stimulus")]
+    clock_input: Vec<String>,
+    /// Start all storage that would be X at 0, at 1 or at random
+    #[arg(long, value_name = "STATE", help_heading = "Stimulus")]
+    initial_storage: Option<InitialStorage>,
     /// When to stop [default: the stimulus's last time stamp]
     #[arg(long, value_name = "TIME", help_heading = "Stimulus")]
     until: Option<Time>,
@@ -150,6 +176,9 @@ impl RunOptions {
         choose(&mut run.stimulus, self.stimulus.map(Some));
         choose(&mut run.scope, self.scope.map(Some));
         choose(&mut run.input_slew, self.input_slew.map(Some));
+        choose(&mut run.input_delay, self.input_delay.map(Some));
+        choose(&mut run.clock_inputs, listed(self.clock_input).map(At::from));
+        choose(&mut run.initial_storage, self.initial_storage.map(Some));
         choose(&mut run.until, self.until.map(Some));
         choose(&mut run.seed, self.seed);
         choose(&mut run.delay, self.delay);

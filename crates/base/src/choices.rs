@@ -104,3 +104,21 @@ impl std::fmt::Display for Metric {
 pub fn name_of(choice: &impl serde::Serialize) -> String {
     serde_json::to_value(choice).ok().and_then(|value| value.as_str().map(str::to_owned)).unwrap_or_default()
 }
+
+/// What flip-flops, latches and other state-holding cells start at, where nothing else decides that.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize)]
+#[cfg_attr(feature = "clap", derive(clap::ValueEnum))]
+#[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
+#[serde(rename_all = "lowercase")]
+pub enum InitialStorage {
+    /// All at 0.
+    #[serde(alias = "0")]
+    #[cfg_attr(feature = "clap", value(alias = "0"))]
+    Low,
+    /// All at 1.
+    #[serde(alias = "1")]
+    #[cfg_attr(feature = "clap", value(alias = "1"))]
+    High,
+    /// Each as the seed decides.
+    Random,
+}

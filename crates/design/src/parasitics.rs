@@ -1,11 +1,13 @@
 //! The wires of a netlist: an RC network for each net that has one, and the capacitors between nets.
 
+mod blocks;
 mod link;
 mod network;
 
 pub use involute_formats::spef::{Branch, Coupling};
 use rustc_hash::FxHashMap;
 
+pub use self::blocks::SpefFile;
 pub use self::link::Coverage;
 pub use self::network::Network;
 use super::{Direction, InstanceId, NetId, Netlist};
@@ -17,6 +19,23 @@ pub enum Terminal {
     Pin { instance: InstanceId, pin: u32 },
     /// `port` is a position in [`Netlist::ports`], and `bit` one in that port's nets.
     Port { port: u32, bit: u32 },
+}
+
+/// Where the pieces of one net meet.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+enum Joint {
+    Terminal(Terminal),
+    /// A pin of a module's instance, by its place in the netlist's bits. The wires inside and outside both list it.
+    Boundary(usize),
+}
+
+impl Joint {
+    /// All module pins at which only one side has a wire. The other side is lumped there.
+    const OPEN: Self = Self::Boundary(usize::MAX);
+
+    fn terminal(self) -> Option<Terminal> {
+        if let Self::Terminal(terminal) = self { Some(terminal) } else { None }
+    }
 }
 
 /// Cleaned networks, each with every terminal of its net and the driver at node 0.
@@ -58,9 +77,28 @@ pub struct ParasiticsBuilder<'a> {
 /// The networks given for one net, not yet joined. A net with aliases can have several.
 #[derive(Default)]
 struct Draft {
-    network: Network<Terminal>,
+    network: Network<Joint>,
     /// For each piece, the node where the signal enters it.
     entries: Vec<u32>,
+}
+
+impl Draft {
+    /// Also returns the new number of each node, and the node of the terminals that no piece lists.
+    fn joined(self, netlist: &Netlist) -> (Network<Terminal>, Vec<u32>, u32) {
+        let Self { mut network, mut entries } = self;
+        let driver = network.terminals.iter().find(|it| it.0.terminal().is_some_and(|it| drives(netlist, it))).copied();
+        network.terminals.sort_by_key(|entry| entry.0);
+        for alone in network.terminals.chunk_by_mut(|a, b| a.0 == b.0) {
+            if let [(joint @ Joint::Boundary(_), _)] = alone {
+                *joint = Joint::OPEN;
+            }
+        }
+        let open = network.terminals.iter().find(|entry| entry.0 == Joint::OPEN);
+        entries.splice(..0, driver.as_ref().or(open).map(|entry| entry.1));
+        let (network, renumbering) = network.cleaned(&entries);
+        let unlisted = network.node_of(Joint::OPEN).unwrap_or(0);
+        (network.renamed(Joint::terminal), renumbering, unlisted)
+    }
 }
 
 impl<'a> ParasiticsBuilder<'a> {
@@ -72,6 +110,10 @@ impl<'a> ParasiticsBuilder<'a> {
     /// driver is at node `entry`. Terminals that no network lists are at the driver.
     /// Returns the offset to add to its node numbers in calls of [`Self::add_coupling`].
     pub fn add_network(&mut self, net: NetId, network: Network<Terminal>, entry: u32) -> u32 {
+        self.add_piece(net, network.renamed(|terminal| Some(Joint::Terminal(terminal))), entry)
+    }
+
+    fn add_piece(&mut self, net: NetId, network: Network<Joint>, entry: u32) -> u32 {
         let draft = self.drafts.entry(net).or_default();
         let offset = draft.network.append(network);
         draft.entries.push(offset + entry);
@@ -107,21 +149,19 @@ impl<'a> ParasiticsBuilder<'a> {
         let Some(last) = drafts.keys().max() else { return Parasitics::default() };
         let mut networks: Vec<_> = std::iter::repeat_with(|| None).take(last.index() + 1).collect();
         let mut renumberings = FxHashMap::default();
-        for (net, Draft { network, mut entries }) in drafts.drain() {
-            let driver = network.terminals.iter().find(|(terminal, _)| drives(netlist, *terminal));
-            entries.splice(..0, driver.map(|(_, node)| *node));
-            let (network, renumbering) = network.cleaned(&entries);
+        for (net, draft) in drafts.drain() {
+            let (network, renumbering, unlisted) = draft.joined(netlist);
             networks[net.index()] = Some(Box::new(network));
-            renumberings.insert(net, renumbering);
+            renumberings.insert(net, (renumbering, unlisted));
         }
         for (net, terminal) in terminals(netlist) {
             if let Some(Some(network)) = networks.get_mut(net.index()) {
-                network.terminals.push((terminal, 0));
+                network.terminals.push((terminal, renumberings[&net].1));
             }
         }
         networks.iter_mut().flatten().for_each(|network| network.sort_terminals());
         for coupling in &mut couplings {
-            coupling.ends = coupling.ends.map(|(net, node)| (net, renumberings[&net][node as usize]));
+            coupling.ends = coupling.ends.map(|(net, node)| (net, renumberings[&net].0[node as usize]));
             coupling.ends.sort_unstable();
         }
         couplings.sort_by_key(|coupling| coupling.ends);

@@ -4,9 +4,9 @@
 mod asynchronous;
 mod stimulus;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use involute_base::choices::{DelayModel, EnergyModel, Metric};
+use involute_base::choices::{DelayModel, EnergyModel, InitialStorage, Metric};
 use involute_base::diagnostic::{Diagnostic, Result};
 use serde::Deserialize;
 
@@ -42,6 +42,12 @@ pub struct RunFile {
     pub spef: OneOrMany<PathBuf>,
     /// Back-annotated delays and checks.
     pub sdf: OneOrMany<PathBuf>,
+    /// Parasitics for one instance of a module.
+    pub spef_by_instance: Entries<PathBuf>,
+    /// Delays and checks for one instance of a module.
+    pub sdf_by_instance: Entries<PathBuf>,
+    /// Cells and modules whose outputs the stimulus gives.
+    pub black_box: Names,
     /// Which value of each min:typ:max counts.
     pub corner: Corner,
 
@@ -74,6 +80,12 @@ pub struct RunFile {
     pub random: Vec<At<RandomSpec>>,
     /// The state of loops and storage at time 0.
     pub initial: Entries<String>,
+    /// The state at time 0 of all storage that would be X.
+    pub initial_storage: Option<InitialStorage>,
+    /// How much later all inputs but the clocks change.
+    pub input_delay: Option<Time>,
+    /// The inputs that are clocks, where the netlist does not show that.
+    pub clock_inputs: Names,
     /// The slew of input edges, from 20 % to 80 %.
     pub input_slew: Option<Time>,
     /// When the run ends.
@@ -213,9 +225,18 @@ impl RunFile {
     }
 
     /// Every file that the run writes.
-    pub fn outputs(&self) -> Vec<&std::path::Path> {
+    pub fn outputs(&self) -> Vec<&Path> {
         let files = [&self.vcd, &self.fst, &self.saif, &self.gtkw, &self.report, &self.html, &self.energy_log];
         files.into_iter().flatten().map(PathBuf::as_path).collect()
+    }
+
+    /// Each with the instance that it is named for.
+    pub fn spef_files(&self) -> impl Iterator<Item = (Option<&str>, &Path)> {
+        by_instance(&self.spef, &self.spef_by_instance)
+    }
+
+    pub fn sdf_files(&self) -> impl Iterator<Item = (Option<&str>, &Path)> {
+        by_instance(&self.sdf, &self.sdf_by_instance)
     }
 
     pub fn wants_breakdown(&self) -> bool {
@@ -227,11 +248,7 @@ impl RunFile {
     }
 
     /// Reads a run file and applies `settings`. Relative paths in it are resolved against its folder.
-    pub fn parse(
-        source: &Source,
-        settings: &[yaml::Setting],
-        is_built_in: impl Fn(&std::path::Path) -> bool,
-    ) -> Result<Self> {
+    pub fn parse(source: &Source, settings: &[yaml::Setting], is_built_in: impl Fn(&Path) -> bool) -> Result<Self> {
         #[derive(Deserialize)]
         struct Versioned {
             version: Option<At<u32>>,
@@ -249,9 +266,18 @@ impl RunFile {
         let models = run.models.0.iter_mut().filter(|name| !is_built_in(name));
         let single = [&mut run.stimulus, &mut run.vcd, &mut run.fst, &mut run.saif, &mut run.gtkw].into_iter();
         let single = single.chain([&mut run.report, &mut run.html, &mut run.energy_log]).flatten();
-        for path in lists.chain(models).chain(single) {
-            *path = source.path.parent().unwrap_or(std::path::Path::new("")).join(&*path);
+        let named = run.spef_by_instance.0.iter_mut().chain(&mut run.sdf_by_instance.0).map(|(_, path)| path);
+        for path in lists.chain(models).chain(single).chain(named) {
+            *path = source.path.parent().unwrap_or(Path::new("")).join(&*path);
         }
         Ok(run)
     }
+}
+
+fn by_instance<'a>(
+    general: &'a OneOrMany<PathBuf>,
+    named: &'a Entries<PathBuf>,
+) -> impl Iterator<Item = (Option<&'a str>, &'a Path)> {
+    let general = general.0.iter().map(|path| (None, path.as_path()));
+    general.chain(named.iter().map(|(instance, path)| (Some(instance), path.as_path())))
 }

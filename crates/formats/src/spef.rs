@@ -32,7 +32,7 @@ pub struct Spef {
 
 #[derive(Debug)]
 pub struct Header {
-    design: String,
+    pub design: String,
     program: String,
     pub divider: char,
     pub delimiter: char,

@@ -5,6 +5,7 @@
 
 mod back_annotation;
 mod builder;
+mod bus_wires;
 mod cells;
 mod devices;
 pub mod driven_wires;
@@ -45,6 +46,7 @@ use self::model::StateCounts;
 pub use self::model::{InvolutionId, Model, RampId, Resolution, SlopeId, StackId, TableId, WireGroupId};
 pub use self::per_gate::PerGate;
 use self::resistive_nets::ResistiveNets;
+pub(crate) use self::resistive_nets::WireEnd;
 
 typed_index!(
     /// An entry of [`Circuit::gates`].

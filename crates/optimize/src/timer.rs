@@ -62,8 +62,8 @@ pub(super) struct Timer<'a> {
     /// For each instance, an index into its family's sizes.
     sizes: Vec<usize>,
     wires: Vec<Wire>,
-    /// None while a net's load has changed.
-    reduced_nets: Vec<Option<ReducedNet>>,
+    /// As seen from each node that has a driver. Empty while a net's load has changed.
+    reduced_nets: Vec<Vec<(usize, ReducedNet)>>,
     transitions: Vec<Transition>,
     arrivals: Vec<[Arrival; 2]>,
     delays: Vec<f64>,
@@ -87,7 +87,7 @@ impl<'a> Timer<'a> {
             mode,
             sizes: vec![0; subject.netlist.instance_count()],
             wires,
-            reduced_nets: (0..nets).map(|_| None).collect(),
+            reduced_nets: (0..nets).map(|_| Vec::new()).collect(),
             transitions: vec![Transition::default(); 2 * nets],
             arrivals: vec![Default::default(); subject.graph.pins.len()],
             delays: vec![0.0; subject.graph.arcs.len()],
@@ -147,7 +147,7 @@ impl<'a> Timer<'a> {
     }
 
     fn reload(&mut self, net: usize) {
-        self.reduced_nets[net] = None;
+        self.reduced_nets[net].clear();
         self.evaluate(net);
     }
 
@@ -171,15 +171,23 @@ impl<'a> Timer<'a> {
 
     fn evaluate(&mut self, net: usize) {
         let graph = &self.subject.graph;
-        let reduced = self.reduced_nets[net].take().unwrap_or_else(|| self.reduce(net));
+        let reduced = Some(std::mem::take(&mut self.reduced_nets[net])).filter(|it| !it.is_empty());
+        let reduced = reduced.unwrap_or_else(|| self.reduce(net));
         let mut changed = false;
         for rising in [false, true] {
             let load = self.load(net, rising);
             let slew = self.slew_at(net, rising, load, |instance| self.sizes[instance]);
             self.transitions[event(net, rising)].slew = slew;
             for (&pin, &node) in graph.pins_of_net[net].iter().zip(&self.wires[net].nodes) {
-                let wire_delay = self.annotated_wire_delay(pin, rising, reduced.wire_delay(node, slew));
-                let arrival = Arrival { wire_delay, slew: reduced.sink_slew(node, slew) };
+                let worst = |of: fn(&ReducedNet, usize, f64) -> f64| {
+                    reduced
+                        .iter()
+                        .map(|(_, wire)| of(wire, node, slew))
+                        .reduce(|a, b| self.mode.worse(a, b))
+                        .unwrap_or(0.0)
+                };
+                let wire_delay = self.annotated_wire_delay(pin, rising, worst(ReducedNet::wire_delay));
+                let arrival = Arrival { wire_delay, slew: worst(ReducedNet::sink_slew) };
                 let old = std::mem::replace(&mut self.arrivals[pin][usize::from(rising)], arrival);
                 changed |= (old.slew - arrival.slew).abs() > SETTLED;
             }
@@ -189,7 +197,7 @@ impl<'a> Timer<'a> {
             let delay = self.delay_at(arc, self.sizes[graph.arcs[arc].instance], self.input_slew(arc), load);
             self.delays[arc] = self.annotated_cell_delay(arc, delay);
         }
-        self.reduced_nets[net] = Some(reduced);
+        self.reduced_nets[net] = reduced;
         self.stale[net] = false;
         graph.fanout[net].iter().for_each(|&next| self.stale[next] |= changed);
     }
@@ -221,8 +229,18 @@ impl<'a> Timer<'a> {
         self.transitions[event(net, rising)].slew
     }
 
+    /// From the worst of its net's drivers.
     pub(super) fn wire_delay(&self, pin: usize, rising: bool) -> f64 {
         self.arrivals[pin][usize::from(rising)].wire_delay
+    }
+
+    pub(super) fn wire_delay_from(&self, driver: usize, sink: usize, rising: bool) -> f64 {
+        let net = self.subject.graph.pins[driver].net;
+        let wires @ [_, _, ..] = &self.reduced_nets[net][..] else { return self.wire_delay(sink, rising) };
+        let nodes = || self.subject.graph.pins_of_net[net].iter().zip(&self.wires[net].nodes);
+        let [from, to] = [driver, sink].map(|pin| nodes().find(|it| *it.0 == pin).map_or(0, |it| *it.1));
+        let delay = wires.iter().find(|it| it.0 == from).map_or(0.0, |it| it.1.wire_delay(to, self.slew(net, rising)));
+        self.annotated_wire_delay(sink, rising, delay)
     }
 
     /// From pin to pin of the cell.

@@ -24,6 +24,41 @@ pub struct Neighbour {
     pub charge_time: f64,
 }
 
+/// The charges that a unit step on one net puts on the nodes of the same net or of a neighbour.
+struct Charges {
+    /// The net that steps.
+    net: usize,
+    total: f64,
+    reduced: Vec<(u32, f64)>,
+}
+
+impl Charges {
+    /// Those on `net`, which has this `index`, in the order of the nets that step.
+    fn on(net: &RcNet, index: usize) -> Vec<Self> {
+        let factors = Resistances::matrix(net).factor_shallow();
+        let mut eliminator = factors.eliminator();
+        let own = net.grounded_capacitance().into_iter().enumerate().map(|(node, charge)| (index, node, charge));
+        let mut all: Vec<_> =
+            net.couplings.iter().map(|it| (it.other_net, it.node, -it.capacitance)).chain(own).collect();
+        all.sort_by_key(|entry| entry.0);
+        let of_net = |entries: &[(usize, usize, f64)]| {
+            let total: f64 = entries.iter().map(|entry| entry.2).sum();
+            let currents = entries.iter().map(|entry| (entry.1, entry.2)).chain([(net.root, -total)]);
+            Self { net: entries[0].0, total, reduced: eliminator.reduce(currents) }
+        };
+        all.chunk_by(|a, b| a.0 == b.0).map(of_net).collect()
+    }
+
+    /// qₘᵀ·G⁻¹·qₙ, with `driver` behind the root.
+    fn moment(&self, other: &Self, driver: f64) -> f64 {
+        let [short, long] = if self.reduced.len() < other.reduced.len() { [self, other] } else { [other, self] };
+        let term = |&(place, value): &(u32, f64)| {
+            long.reduced.binary_search_by_key(&place, |entry| entry.0).map_or(0.0, |at| value * long.reduced[at].1)
+        };
+        short.reduced.iter().map(term).sum::<f64>() + driver * self.total * other.total
+    }
+}
+
 /// `driver` gives the resistance behind each net's root.
 pub fn charge_times(nets: &[RcNet], driver: impl Fn(usize) -> f64) -> Vec<ChargeTimes> {
     let row = |net: &RcNet| {
@@ -34,25 +69,21 @@ pub fn charge_times(nets: &[RcNet], driver: impl Fn(usize) -> f64) -> Vec<Charge
     // The times hold the moments until all are summed.
     let mut rows: Vec<_> = nets.iter().map(row).collect();
     for (index, net) in nets.iter().enumerate() {
-        // The charges that a unit step on a net puts on this one's nodes: its own, and its neighbours'.
-        let mut charges = vec![(index, net.grounded_capacitance().into_iter().enumerate().collect::<Vec<_>>())];
-        let mut couplings = net.couplings.clone();
-        couplings.sort_by_key(|coupling| coupling.other_net);
-        for group in couplings.chunk_by(|a, b| a.other_net == b.other_net) {
-            charges.push((group[0].other_net, group.iter().map(|each| (each.node, -each.capacitance)).collect()));
-        }
-        let resistances = Resistances::of(net);
-        for (m, on_nodes) in &charges {
-            let mut currents = vec![0.0; net.capacitance.len()];
-            on_nodes.iter().for_each(|&(node, charge)| currents[node] += charge);
-            let voltages = resistances.voltages(currents, driver(index));
-            let moment =
-                |charges: &[(usize, f64)]| charges.iter().map(|&(node, charge)| charge * voltages[node]).sum::<f64>();
-            let row = &mut rows[*m];
-            row.own += moment(on_nodes);
-            for (n, on_nodes) in &charges {
-                if let Ok(found) = row.neighbours.binary_search_by_key(n, |neighbour| neighbour.net) {
-                    row.neighbours[found].charge_time += moment(on_nodes);
+        let (charges, driver) = (Charges::on(net, index), driver(index));
+        for of_m in &charges {
+            let row = &mut rows[of_m.net];
+            row.own += of_m.moment(of_m, driver);
+            // Either list may have thousands of entries, so the shorter one is walked.
+            if row.neighbours.len() < charges.len() {
+                for neighbour in &mut row.neighbours {
+                    let found = charges.binary_search_by_key(&neighbour.net, |of_n| of_n.net);
+                    neighbour.charge_time += found.map_or(0.0, |n| of_m.moment(&charges[n], driver));
+                }
+            } else {
+                for of_n in &charges {
+                    if let Ok(found) = row.neighbours.binary_search_by_key(&of_n.net, |neighbour| neighbour.net) {
+                        row.neighbours[found].charge_time += of_m.moment(of_n, driver);
+                    }
                 }
             }
         }

@@ -22,11 +22,16 @@ pub struct Resistances {
 
 impl Resistances {
     pub fn of(net: &RcNet) -> Self {
+        Self { factors: Self::matrix(net).factor(), root: net.root }
+    }
+
+    /// The root is tied to ground by 1 kΩ, which carries nothing if the currents add up to zero.
+    pub(super) fn matrix(net: &RcNet) -> BranchMatrix {
         let mut to_ground = vec![0.0; net.capacitance.len()];
         to_ground[net.root] = 1.0;
         let mut matrix = BranchMatrix::new(to_ground);
         net.resistors.iter().for_each(|each| matrix.connect(each.ends[0], each.ends[1], 1.0 / each.resistance));
-        Self { factors: matrix.factor(), root: net.root }
+        matrix
     }
 
     /// The voltages that these currents cause, with `driver` between the root and ground.

@@ -44,6 +44,13 @@ impl<T: Copy + Ord> Network<T> {
         }
     }
 
+    /// The same network without the terminals that have no new name.
+    pub(super) fn renamed<U>(self, name: impl Fn(T) -> Option<U>) -> Network<U> {
+        let Self { capacitance, branches, terminals, includes_pin_capacitance } = self;
+        let terminals = terminals.into_iter().filter_map(|(old, node)| Some((name(old)?, node))).collect();
+        Network { capacitance, branches, terminals, includes_pin_capacitance }
+    }
+
     /// The node of a terminal of a cleaned network.
     pub fn node_of(&self, terminal: T) -> Option<u32> {
         self.terminals.binary_search_by_key(&terminal, |entry| entry.0).ok().map(|found| self.terminals[found].1)

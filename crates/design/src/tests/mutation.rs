@@ -67,7 +67,7 @@ fn damaged_parasitics_that_load_are_still_clean() {
     let netlist = netlist(CHAIN);
     survives(&format!("{HEADER}{SPEF}"), |text| {
         let mut builder = ParasiticsBuilder::new(&netlist);
-        builder.add_spef(&Spef::parse(&Source::new("t.spef", text), Corner::Typ)?)?;
+        builder.add_spefs(super::parasitics::alone(Spef::parse(&Source::new("t.spef", text), Corner::Typ)), &[])?;
         let parasitics = builder.finish();
         for network in netlist.nets().filter_map(|net| parasitics.network(net)) {
             let mut parts = disjoint_sets::DisjointSets::with_len(network.capacitance.len());

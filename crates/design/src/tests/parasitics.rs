@@ -1,7 +1,7 @@
 use involute_formats::spef::{self, Spef};
 
 use super::*;
-use crate::parasitics::{Branch, Coupling, Coverage, Network, Parasitics, ParasiticsBuilder, Terminal};
+use crate::parasitics::{Branch, Coupling, Coverage, Network, Parasitics, ParasiticsBuilder, SpefFile, Terminal};
 
 pub(super) const CHAIN: &str = "module top (input a, output y); INV u (.A(a), .Y(m)); assign also = m;
     NAND2 v (.A(m), .B(also), .Y(y)); endmodule";
@@ -16,9 +16,13 @@ fn parse(body: &str) -> Result<Spef> {
 fn link(body: &str) -> (Netlist, Parasitics, Coverage, Vec<Diagnostic>) {
     let netlist = netlist(CHAIN);
     let mut builder = ParasiticsBuilder::new(&netlist);
-    let (coverage, warnings) = builder.add_spef(&parse(body).unwrap()).unwrap();
+    let (coverage, warnings) = builder.add_spefs(alone(parse(body)), &[]).unwrap();
     let parasitics = builder.finish();
-    (netlist, parasitics, coverage, warnings)
+    (netlist, parasitics, coverage[0], warnings)
+}
+
+pub(super) fn alone(spef: Result<Spef>) -> impl Iterator<Item = Result<SpefFile<'static>>> {
+    std::iter::once(spef.map(|spef| SpefFile { spef, instance: None }))
 }
 
 fn cleaned(body: &str) -> Network<usize> {
@@ -182,7 +186,7 @@ fn code_adds_wires_too() {
 fn an_empty_file_warns_and_a_foreign_one_is_an_error() {
     assert_warnings(&link("").3, &["no nets"]);
     assert!(spef::summary(&Source::new("t.spef", HEADER)).unwrap().contains(&("nets", "0".into())));
-    let error = ParasiticsBuilder::new(&netlist(CHAIN)).add_spef(&parse("*D_NET n1 1 *END").unwrap()).unwrap_err();
+    let error = ParasiticsBuilder::new(&netlist(CHAIN)).add_spefs(alone(parse("*D_NET n1 1 *END")), &[]).unwrap_err();
     assert!(error.cause().contains("no net of this SPEF is in `top`"));
 }
 

@@ -40,9 +40,9 @@ impl Preamble {
             "*DESIGN" => header.design = text(words)?,
             "*PROGRAM" => header.program = text(words)?,
             "*DESIGN_FLOW" => header.includes_pin_capacitance = includes_pin_capacitance(words)?,
-            "*DIVIDER" => header.divider = marks(words, 1)?[0],
-            "*DELIMITER" => header.delimiter = marks(words, 1)?[0],
-            "*BUS_DELIMITER" => header.bus = marks(words, 2)?,
+            word if word.starts_with("*DIVIDER") => header.divider = marks(words, 1)?[0],
+            word if word.starts_with("*DELIMITER") => header.delimiter = marks(words, 1)?[0],
+            word if word.starts_with("*BUS_DELIMITER") => header.bus = marks(words, 2)?,
             "*NAME_MAP" => name_map(words)?,
             "*POWER_NETS" | "*GROUND_NETS" => {
                 words.advance()?;
@@ -59,7 +59,7 @@ impl Preamble {
                 }
             }
             "*DEFINE" | "*PDEFINE" => {
-                words.note_unapplied("references to the SPEF of a block (*DEFINE)");
+                words.note_unapplied("references to blocks (*DEFINE), whose own SPEFs must be given too");
                 words.skip_statement()?;
             }
             "*VARIATION_PARAMETERS" => {
@@ -95,7 +95,11 @@ fn includes_pin_capacitance(words: &mut Words<'_>) -> Result<Option<bool>> {
 /// One punctuation mark or, if `most` allows, two. A missing second one is `]`.
 fn marks(words: &mut Words<'_>, most: usize) -> Result<[char; 2]> {
     let line = words.line();
-    let marks: Vec<char> = text(words)?.chars().filter(|mark| *mark != ' ').collect();
+    let joined = words.next[1..].trim_start_matches(|letter: char| letter.is_ascii_uppercase() || letter == '_');
+    if !joined.is_empty() {
+        words.note_lapse("a blank is missing after a keyword");
+    }
+    let marks: Vec<char> = joined.chars().chain(text(words)?.chars()).filter(|mark| *mark != ' ').collect();
     if !(1..=most).contains(&marks.len()) || !marks.iter().all(char::is_ascii_punctuation) {
         return Err(words.source.error(line, "this is no divider or delimiter"));
     }

@@ -45,11 +45,12 @@ pub(super) fn read(words: Words<'_>, preamble: Preamble) -> Result<Spef> {
         reader.net()?;
     }
     let couplings = reader.couplings();
-    let Reader { words: Words { source, symbols, unapplied, .. }, preamble, nets, .. } = reader;
+    let Reader { words: Words { source, symbols, unapplied, lapses, .. }, preamble, nets, .. } = reader;
     let warning = |(what, (count, line))| {
         Diagnostic::new(format!("not applied: {what}, {count} in all")).at(&source.location(line))
     };
     let mut warnings: Vec<_> = unapplied.into_iter().map(warning).collect();
+    warnings.extend(lapses.into_iter().map(|(what, line)| source.error(line, what)));
     if nets.is_empty() {
         warnings.push(Diagnostic::new("this SPEF has a header and no nets").in_file(&source.path));
     }

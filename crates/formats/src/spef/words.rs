@@ -37,6 +37,8 @@ pub(super) struct Words<'a> {
     pub(super) name_map: FxHashMap<u64, Symbol>,
     /// What was read and has no effect: how often, and its first line.
     pub(super) unapplied: BTreeMap<&'static str, (usize, u32)>,
+    /// Where the file departs from the standard and was read all the same, with the first line.
+    pub(super) lapses: BTreeMap<&'static str, u32>,
 }
 
 impl<'a> Words<'a> {
@@ -52,6 +54,7 @@ impl<'a> Words<'a> {
             symbols: Symbols::default(),
             name_map: FxHashMap::default(),
             unapplied: BTreeMap::new(),
+            lapses: BTreeMap::new(),
         };
         words.advance().map(|_| words)
     }
@@ -154,11 +157,21 @@ impl<'a> Words<'a> {
         Ok(triplet[self.corner as usize] * unit)
     }
 
+    pub(super) fn note_lapse(&mut self, what: &'static str) {
+        let line = self.line();
+        self.lapses.entry(what).or_insert(line);
+    }
+
+    /// A pin that states none may go both ways.
     pub(super) fn direction(&mut self) -> Result<Direction> {
         let direction = match self.next {
             "I" => Direction::Input,
             "O" => Direction::Output,
             "B" => Direction::Inout,
+            word if !word.is_empty() && !self.at_data() => {
+                self.note_lapse("pins have no direction, so only the netlist tells which one drives");
+                return Ok(Direction::Inout);
+            }
             _ => return Err(self.expected("a direction: I, O or B")),
         };
         self.advance().map(|_| direction)

@@ -148,6 +148,14 @@ impl<'de> Deserializer<'de> for &'de Node {
         self.locate(visitor.visit_map(MapDeserializer::new(std::iter::once((self.line, self)))))
     }
 
+    /// One item will do for a list.
+    fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
+        match self.value {
+            Value::List(_) | Value::Null => self.deserialize_any(visitor),
+            _ => self.locate(SeqDeserializer::new(std::iter::once(self)).deserialize_any(visitor)),
+        }
+    }
+
     /// Accepts only a map. Serde would otherwise also read a struct from a list.
     fn deserialize_struct<V: Visitor<'de>>(self, _: &str, _: &[&str], visitor: V) -> Result<V::Value, Error> {
         self.deserialize_map(visitor)
@@ -175,5 +183,5 @@ impl<'de> Deserializer<'de> for &'de Node {
         visitor.visit_unit()
     }
 
-    serde::forward_to_deserialize_any!(char str string bytes byte_buf unit unit_struct seq tuple identifier);
+    serde::forward_to_deserialize_any!(char str string bytes byte_buf unit unit_struct tuple identifier);
 }

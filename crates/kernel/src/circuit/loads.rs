@@ -15,6 +15,7 @@ use involute_design::parasitics::Terminal;
 use rustc_hash::FxHashMap;
 
 use super::builder::Builder;
+use super::bus_wires::BusPath;
 use super::instances::Template;
 use super::{Crosstalk, Gate, GateId, Model, PerGate};
 
@@ -36,6 +37,8 @@ pub(super) struct Wires {
     pub(super) resistances: Vec<f64>,
     /// From the driver to each node that has a pin, for a typical edge.
     pub(super) delays: Vec<Vec<f32>>,
+    /// By wire and by each node that has a pin, if its drivers are at several places.
+    pub(super) bus_paths: FxHashMap<(usize, usize), Vec<BusPath>>,
     /// The wires whose delays are calculated for each event.
     pub(super) resistive: FxHashMap<usize, Arc<ReducedNet>>,
 }
@@ -111,6 +114,7 @@ impl Builder<'_> {
         for id in self.circuit.gate_ids() {
             self.circuit.gates[id].charge_time = self.driver_time_constant(&self.circuit.gates[id]) as f32;
         }
+        self.analyse_buses();
         let Wires { nets, ids, .. } = &self.wires;
         self.wires.moments = nets.iter().zip(ids).map(|(wire, &net)| Moments::of(wire, self.drive(net))).collect();
         self.set_charge_times();
@@ -118,8 +122,13 @@ impl Builder<'_> {
         self.find_resistive_nets();
         self.set_typical_ceff();
         self.list_crosstalk();
-        self.wires.delays =
-            self.wires.nets.iter().zip(&self.wires.ids).map(|(wire, &net)| self.pin_delays(wire, net)).collect();
+        self.wires.delays = self
+            .wires
+            .nets
+            .iter()
+            .zip(&self.wires.ids)
+            .map(|(wire, &net)| self.pin_delays(wire, net, &self.circuit.gates[net.index()]))
+            .collect();
     }
 
     /// The nodes of a wire that have a pin, sorted.
@@ -131,9 +140,9 @@ impl Builder<'_> {
         nodes
     }
 
-    fn pin_delays(&self, wire: &RcNet, net: NetId) -> Vec<f32> {
+    pub(super) fn pin_delays(&self, wire: &RcNet, net: NetId, driver: &Gate) -> Vec<f32> {
         let nodes = self.pin_nodes(net);
-        let ramp = self.slew_of(&self.circuit.gates[net.index()]) / SLEW_PER_RAMP;
+        let ramp = self.slew_of(driver) / SLEW_PER_RAMP;
         let mut delays = vec![0.0; wire.capacitance.len()];
         for (node, delay) in nodes.iter().zip(self.settings.wire_metric.delays(wire, self.drive(net), ramp, &nodes)) {
             delays[*node] = delay.max(0.0) as f32;
@@ -190,14 +199,18 @@ impl Builder<'_> {
 
     /// Resistance hides part of a short wire's capacitance from its driver until the threshold is reached.
     fn set_typical_ceff(&mut self) {
-        for (net, moments) in self.wires.ids.iter().zip(&self.wires.moments) {
-            let gate = &self.circuit.gates[net.index()];
-            if gate.node.is_some() && gate.model != Model::WireDriver {
-                let load = DriverLoad { capacitance: gate.capacitance.into(), time_constant: moments.lag };
-                let ratio = self.circuit.nominal(gate).map(|(_, slew)| load.ceff_ratio(slew) as f32);
-                let ceff = &mut self.circuit.gates[net.index()].ceff;
-                *ceff = [0, 1].map(|side| ceff[side] * ratio[side]);
-            }
+        (0..self.wires.ids.len())
+            .for_each(|wire| self.shield(self.wires.ids[wire].into(), self.wires.moments[wire].lag));
+    }
+
+    /// `lag` is the mean Elmore delay of the driver's wire.
+    pub(super) fn shield(&mut self, driver: GateId, lag: f64) {
+        let gate = &self.circuit.gates[driver];
+        if gate.node.is_some() && gate.model != Model::WireDriver {
+            let load = DriverLoad { capacitance: gate.capacitance.into(), time_constant: lag };
+            let ratio = self.circuit.nominal(gate).map(|(_, slew)| load.ceff_ratio(slew) as f32);
+            let ceff = &mut self.circuit.gates[driver].ceff;
+            *ceff = [0, 1].map(|side| ceff[side] * ratio[side]);
         }
     }
 

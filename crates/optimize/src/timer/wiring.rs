@@ -1,5 +1,7 @@
 //! The RC network and the pin loads of each net.
 
+use std::collections::BTreeSet;
+
 use involute_delay::delay_calc::ReducedNet;
 use involute_delay::wire::{Coupling, RcNet};
 use involute_design::NetId;
@@ -90,8 +92,8 @@ impl Timer<'_> {
         self.max_load_at(net, |instance| self.sizes[instance])
     }
 
-    /// Sets a net's loads, and returns its wire with the pins' capacitance on it.
-    pub(super) fn reduce(&mut self, net: usize) -> ReducedNet {
+    /// Sets a net's loads, and returns its wire with the pins' capacitance on it, from each node that has a driver.
+    pub(super) fn reduce(&mut self, net: usize) -> Vec<(usize, ReducedNet)> {
         let (wire, graph) = (&self.wires[net], &self.subject.graph);
         let mut capacitance = wire.network.grounded_capacitance();
         // A load that an SDC puts on a net takes the place of its wire.
@@ -110,10 +112,19 @@ impl Timer<'_> {
         if given.is_some() {
             capacitance.fill(0.0);
         }
-        let loaded = RcNet { capacitance, resistors: wire.network.resistors.clone(), ..RcNet::default() };
-        let reduced = ReducedNet::new(loaded, 0.0, wire.nodes.clone());
+        let drivers = graph.pins_of_net[net].iter().zip(&wire.nodes).filter(|(pin, _)| graph.pins[**pin].drives);
+        let roots: BTreeSet<_> = drivers.map(|(_, &node)| node).chain([0]).collect();
+        let from = |root| {
+            let (capacitance, resistors) = (capacitance.clone(), wire.network.resistors.clone());
+            (root, ReducedNet::new(RcNet { capacitance, resistors, root, ..RcNet::default() }, 0.0, wire.nodes.clone()))
+        };
+        let reduced: Vec<_> = roots.into_iter().map(from).collect();
         for rising in [false, true] {
-            self.transitions[event(net, rising)].load = reduced.load(loads[usize::from(rising)]);
+            // The driver that is shielded least is the slowest.
+            let seen = reduced.iter().map(|(_, wire)| wire.load(loads[usize::from(rising)]));
+            let worst = seen
+                .min_by(|a, b| (self.mode.sign() * a.time_constant).total_cmp(&(self.mode.sign() * b.time_constant)));
+            self.transitions[event(net, rising)].load = worst.unwrap_or_default();
         }
         reduced
     }

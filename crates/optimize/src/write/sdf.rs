@@ -54,7 +54,7 @@ impl Writer<'_> {
             for sink in graph.sinks(pin.net) {
                 let [rise, fall] = [true, false].map(|rising| {
                     self.triplet(|timer| {
-                        [timer.input_delay(pin.net, rising) + timer.wire_delay(sink, rising)].into_iter()
+                        [timer.input_delay(pin.net, rising) + timer.wire_delay_from(driver, sink, rising)].into_iter()
                     })
                 });
                 let [from, to] = [driver, sink].map(|pin| self.names.pin(pin, '/'));
