@@ -49,6 +49,9 @@ pub struct Report {
     pub energy_model: EnergyModel,
     /// The supply voltage.
     pub supply_v: f64,
+    /// The rails of the nets that are not on that supply.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) other_supplies_v: Vec<f64>,
     /// The seed of all that was random.
     pub seed: u64,
     /// When the run ended.
@@ -242,6 +245,7 @@ impl Report {
             delay_model: DelayModel::default(),
             energy_model: EnergyModel::default(),
             supply_v: 0.0,
+            other_supplies_v: Vec::new(),
             seed: 0,
             end_s: 0.0,
             partial: false,

@@ -1,6 +1,7 @@
 //! What to simulate, and the loading of it.
 
 mod circuit;
+pub(crate) mod clocks;
 pub(crate) mod names;
 mod roles;
 mod rules;
@@ -234,6 +235,9 @@ impl Setup {
         };
         let (netlist, linking) = catalog.checked(linked)?;
         warnings.extend(linking);
+        for name in &run.black_box.value.0 {
+            self.names(&netlist).cells(&yaml::At { value: name.clone(), line: run.black_box.line })?;
+        }
 
         let mut coverage = Coverage::default();
         let mut parasitics = ParasiticsBuilder::new(&netlist);
@@ -276,17 +280,22 @@ impl Setup {
                     "this library does not measure delays at 50 %; its crossings are taken as the nets' changes";
                 warnings.push(Diagnostic::new(cause).in_file(path));
             }
-            if let Some((first, own)) = libraries.iter().find_map(|first| first.voltage).zip(library.voltage)
-                && first != own
-            {
-                let cause = format!("this library is for {own} V and an earlier one for {first} V, which all nets use");
-                warnings.push(Diagnostic::new(cause).in_file(path));
-            }
             libraries.push(library);
         }
         let models = self.run.models.0.iter().map(|name| open_models(name)).collect::<Result<_>>()?;
         let mut catalog = Catalog::new(models, libraries)?;
         catalog.genlib = gates;
+        catalog.black_boxes.clone_from(&self.run.black_box.value.0);
+        let of_models = catalog.models.iter().find_map(|file| file.header.supply).map(f64::from);
+        for library in catalog.libraries() {
+            if let Some((own, other)) = library.voltage.zip(of_models).filter(|(own, other)| own != other) {
+                let cause = format!("the library `{}` is for {own} V, and the models are for {other} V", library.name);
+                warnings.push(
+                    Diagnostic::new(cause)
+                        .with_remedy("give both for one corner, unless its cells are on another rail"),
+                );
+            }
+        }
         catalog.run_supply = self.run.supply.as_ref().map(|given| given.value.0).filter(|&volts| volts > 0.0);
         catalog.inline = self.run.cells.iter().map(|cell| (cell.value.clone(), self.location(cell.line))).collect();
         Ok(catalog)

@@ -1,6 +1,7 @@
 //! One run: the kernel, driven by the stimulus and the environment, and read by the observers. This file has the
 //! interface through which a test bench steps it.
 
+mod clock_race;
 mod inputs;
 mod nets;
 #[cfg(feature = "cli")]
@@ -12,6 +13,8 @@ mod snapshot;
 #[cfg(feature = "cli")]
 mod solved;
 mod start;
+mod storage;
+mod unknown;
 
 use std::sync::Arc;
 
@@ -22,6 +25,7 @@ use involute_kernel::circuit::{Circuit, GateId, Model};
 use involute_kernel::kernel::Kernel;
 use rustc_hash::FxHashSet;
 
+use self::clock_race::ClockRace;
 use self::inputs::Inputs;
 pub use self::nets::{Bus, Direction, Net, Port};
 #[cfg(feature = "cli")]
@@ -70,6 +74,7 @@ impl Plan {
 struct State {
     kernel: Kernel,
     inputs: Inputs,
+    clock_race: ClockRace,
     environment: Environment,
     watched: FxHashSet<GateId>,
     /// The changes of watched nets at the present time that the test bench has not been given.

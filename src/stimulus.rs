@@ -1,11 +1,13 @@
 //! What drives the inputs: a waveform file and the run file's generators, merged into one stream in time order.
 
 mod generators;
+pub(crate) mod inner_nets;
 mod random;
 mod recorded;
+mod supplies;
 
 use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::{BinaryHeap, VecDeque};
 
 use involute_base::diagnostic::{Diagnostic, Result};
 use involute_base::logic::Logic;
@@ -13,6 +15,7 @@ use involute_base::units::Fs;
 use involute_design::{NetId, Netlist};
 
 use self::recorded::Recorded;
+use self::supplies::Supplies;
 use crate::setup::Setup;
 
 #[derive(Clone, Copy, Debug)]
@@ -40,8 +43,19 @@ pub(crate) struct Stimulus {
     /// How many of those have an event left, and the time of the latest that they have given.
     unfinished: usize,
     latest: Fs,
+    supplies: Supplies,
+    delay: Option<Delay>,
     /// From the first mark on, a waveform file cannot be read again, so the events that were taken are kept.
     tape: Option<Tape>,
+}
+
+/// Makes all nets but the clocks change later.
+struct Delay {
+    time: Fs,
+    /// Sorted.
+    clocks: Vec<NetId>,
+    /// The changes that it has taken from their sources, at their new times.
+    held: VecDeque<Event>,
 }
 
 #[derive(Default)]
@@ -73,6 +87,8 @@ impl Stimulus {
         let unfinished = is_awaited.iter().filter(|&&is_awaited| is_awaited).count();
         let heads = vec![None; generators.len() + 1];
         let mut stimulus = Self {
+            supplies: Supplies::among(&nets, netlist),
+            delay: None,
             recorded,
             generators,
             heads,
@@ -100,7 +116,32 @@ impl Stimulus {
     }
 
     pub(crate) fn next_time(&self) -> Option<Fs> {
-        self.next_on_tape().map(|event| event.time).or_else(|| self.order.peek().map(|head| head.0.0))
+        let untaken = || self.next_held().into_iter().chain(self.order.peek().map(|head| head.0.0)).min();
+        self.next_on_tape().map(|event| event.time).or_else(untaken)
+    }
+
+    fn next_held(&self) -> Option<Fs> {
+        Some(self.delay.as_ref()?.held.front()?.time)
+    }
+
+    /// Delays each change after time 0, but for those of the `clocks`, which are sorted.
+    pub(crate) fn delay_all_but(&mut self, clocks: Vec<NetId>, time: Fs) -> Result<()> {
+        self.delay = Some(Delay { time, clocks, held: VecDeque::new() });
+        self.hold_back()
+    }
+
+    /// Takes events from their sources for as long as the earliest one is to be delayed.
+    fn hold_back(&mut self) -> Result<()> {
+        while let Some((Delay { time: delay, clocks, .. }, &Reverse((time, source)))) =
+            self.delay.as_ref().zip(self.order.peek())
+            && time > 0
+            && self.next_held().is_none_or(|held| held > time)
+            && self.heads[source].is_some_and(|event| clocks.binary_search(&event.net).is_err())
+        {
+            let event = self.take_from_source(*delay)?;
+            self.delay.iter_mut().for_each(|delay| delay.held.extend(event));
+        }
+        Ok(())
     }
 
     fn next_on_tape(&self) -> Option<Event> {
@@ -135,13 +176,32 @@ impl Stimulus {
     }
 
     fn read_next(&mut self) -> Result<Option<Event>> {
+        let is_due = |held: &mut Event| self.order.peek().is_none_or(|head| held.time <= head.0.0);
+        let held = self.delay.as_mut().and_then(|delay| delay.held.pop_front_if(is_due));
+        let event = held.map_or_else(|| self.take_from_source(0), |event| Ok(Some(event)))?;
+        self.hold_back()?;
+        Ok(event)
+    }
+
+    fn take_from_source(&mut self, delay: Fs) -> Result<Option<Event>> {
         let Some(Reverse((time, source))) = self.order.pop() else { return Ok(None) };
         if self.is_awaited[source] {
-            self.latest = time;
+            self.latest = self.latest.max(time + delay);
         }
-        let event = self.heads[source];
+        let mut event = self.heads[source].map(|event| Event { time: time + delay, ..event });
+        event.iter_mut().for_each(|event| self.supplies.apply(event));
         self.refill(source)?;
         Ok(event)
+    }
+
+    /// The supply ports that it drives, each with the level that it has until then.
+    pub(crate) fn supplies(&self) -> impl Iterator<Item = (NetId, Logic)> {
+        self.supplies.first_values()
+    }
+
+    /// What was doubtful in a run that ended at `end`.
+    pub(crate) fn warnings(&self, netlist: &Netlist, end: Fs) -> impl Iterator<Item = Diagnostic> {
+        self.supplies.warnings(netlist, end)
     }
 
     /// The last time stamp, once no event is left that the run waits for.

@@ -101,7 +101,7 @@ pub(crate) fn validate(
     comparison.unpaired[1].clear();
     let solved = Solved {
         start: netlist.nets().filter_map(|net| Some((net.into(), engine.level(net)?.into()))).collect(),
-        crossings: edges.into_iter().chain(crossings(layout.driven_nets(), &found, settings.input_slew)).collect(),
+        crossings: edges.into_iter().chain(crossings(layout.driven_nets(), &found)).collect(),
         metered: deck.meter(&layout, &found, |net| circuit.capacitance(net), from)?,
         end,
     };
@@ -112,11 +112,16 @@ pub(crate) fn validate(
     Ok(Validation { report, outcome: Some(Outcome { comparison, supply_energy, parts }) })
 }
 
-/// Net by net. The deck's results have no slews, so each gets `slew`.
-fn crossings(nets: &[NetId], found: &Reference, slew: f64) -> impl Iterator<Item = Crossing> {
+/// Net by net.
+fn crossings(nets: &[NetId], found: &Reference) -> impl Iterator<Item = Crossing> {
     nets.iter().zip(&found.probes).flat_map(move |(&net, (high, times))| {
         let directions = std::iter::successors(Some(!high), |rising| Some(!rising));
-        times.iter().zip(directions).map(move |(&time, rising)| Crossing { net, time: to_fs(time), rising, slew })
+        times.iter().zip(directions).map(move |(&(time, slew), rising)| Crossing {
+            net,
+            time: to_fs(time),
+            rising,
+            slew,
+        })
     })
 }
 
@@ -156,7 +161,7 @@ fn write_crossings(
         ids.insert(net, writer.add_wire(1, &escaped(&netlist.net_name(net)))?);
         changes.push((0, net, high));
     }
-    changes.extend(crossings(nets, found, 0.0).map(|it| (it.time, it.net, it.rising)));
+    changes.extend(crossings(nets, found).map(|it| (it.time, it.net, it.rising)));
     writer.upscope()?;
     writer.enddefinitions()?;
     changes.sort_by_key(|change| change.0);

@@ -2,7 +2,6 @@
 
 mod breakdown;
 mod cell_power;
-mod clocks;
 mod correlation;
 mod glitch_rule;
 mod levels;
@@ -162,6 +161,9 @@ impl Observer for EnergyAccounts {
         let parts = Parts::new(scene.circuit, scene.netlist(), &self.meter, &devices);
         (report.energy, report.nets) = totals(scene, &parts, end.time);
         report.glitches = Some(self.glitches(scene, &parts, report.energy.glitch_j));
+        report.other_supplies_v = scene.circuit.other_rails.values().copied().collect();
+        report.other_supplies_v.sort_by(f64::total_cmp);
+        report.other_supplies_v.dedup();
         report.model_choice = self.meter.choice();
         let Some(details) = &mut self.breakdown else { return Ok(()) };
         let total = report.energy.total_j / Dimension::Energy.to_si(1.0);

@@ -98,7 +98,13 @@ impl Report {
             self.energy;
         let power = if self.end_s > from_s { 1e3 * total_j / (self.end_s - from_s) } else { 0.0 };
         let (model, power) = (name_of(&self.energy_model).to_uppercase(), Dimension::Power.format(power));
-        writeln!(f, "\nenergy       {:>10}   {model} at {} V; {power} on average", joules(total_j), self.supply_v)?;
+        let others: String = self.other_supplies_v.iter().map(|volts| format!(" and {volts} V")).collect();
+        writeln!(
+            f,
+            "\nenergy       {:>10}   {model} at {} V{others}; {power} on average",
+            joules(total_j),
+            self.supply_v
+        )?;
         let parts = [
             ("  switching", switching_j),
             ("  internal", internal_j),

@@ -126,12 +126,17 @@ impl<'a> Names<'a> {
     }
 }
 
-/// The constants, and the nets at cells' outputs.
+/// The constants, and the nets at the outputs of cells other than black boxes.
 pub(crate) fn driven_nets(netlist: &Netlist) -> FxHashSet<NetId> {
     let outputs = |instance| {
         let pins = netlist.connections(instance).iter().enumerate();
         pins.filter(move |&(pin, _)| netlist.kind(instance).direction(pin) == Direction::Output)
             .filter_map(|(_, net)| *net)
     };
-    netlist.constants().iter().map(|&(net, _)| net).chain(netlist.instances().flat_map(outputs)).collect()
+    netlist
+        .constants()
+        .iter()
+        .map(|&(net, _)| net)
+        .chain(netlist.instances().filter(|&it| !netlist.is_black_box(it)).flat_map(outputs))
+        .collect()
 }

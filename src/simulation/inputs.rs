@@ -3,6 +3,7 @@
 //! The kernel gets the stimulus a little ahead of time, and each change that it gets cancels the input's later ones. So
 //! whichever of the two comes second, the other's later changes are given again.
 
+use involute_base::logic::Logic;
 use involute_design::NetId;
 use involute_kernel::circuit::Circuit;
 use involute_kernel::kernel::Kernel;
@@ -49,5 +50,11 @@ impl Inputs {
 }
 
 fn drive(circuit: &Circuit, kernel: &mut Kernel, event: &Event) {
-    kernel.drive(circuit.sources[&event.net], event.time, event.value, circuit.input_slew);
+    let source = circuit.sources[&event.net];
+    kernel.drive(
+        source,
+        event.time,
+        event.value,
+        circuit.source_slew(&circuit.gates[source], event.value == Logic::High),
+    );
 }

@@ -35,7 +35,8 @@ pub(crate) fn replay(
     // The waveform has the timing. These channels have all their loads and slews, and need no integration.
     setup.run.delay = DelayModel::Inertial;
     (setup.run.delay_by_cell, setup.run.delay_by_instance, setup.run.trace_voltage) = Default::default();
-    let loaded = setup.load()?;
+    let mut loaded = setup.load()?;
+    loaded.design.catalog.are_nets_recorded = true;
     let (netlist, mut warnings) = (&loaded.design.netlist, loaded.warnings.clone());
     let settings = setup.settings(&loaded)?;
     let devices = Devices::load(&loaded.design, &settings, &mut warnings)?;

@@ -6,6 +6,7 @@ use involute_base::units::{Fs, Time};
 use involute_design::{Direction, NetId};
 use involute_kernel::circuit::Model;
 
+use super::unknown::unset_registers;
 use super::{Simulation, State};
 use crate::observe::{End, Scene};
 use crate::report::{MAX_LISTED_NETS, Report};
@@ -22,6 +23,9 @@ impl Simulation {
         };
         let mut report =
             Report { partial, transitions: kernel.transitions(), ..empty_report(self.plan.scene(), end.time) };
+        let netlist = &self.plan.loaded.design.netlist;
+        self.warnings
+            .extend(self.stimulus.warnings(netlist, end.time).chain(self.state.clock_race.warning(netlist, end.time)));
         report.warnings.extend(self.warnings.iter().map(ToString::to_string));
         self.report_undriven_nets(&mut report);
         self.observers.finish(self.plan.scene(), &end, report)
@@ -47,7 +51,16 @@ impl Simulation {
         report.coverage.inputs = inputs().count();
         report.coverage.driven_inputs = inputs().filter(|&net| is_driven(net)).count();
         report.coverage.stimulus_scope = self.stimulus.scope().map(str::to_owned);
+        let unrecorded =
+            netlist.black_box_outputs().map(|output| output.0).filter(|&net| is_read(net) && !is_driven(net));
+        let registers =
+            if report.unknown_nets.is_empty() { Vec::new() } else { unset_registers(circuit, &self.state.kernel) };
         let notes = [
+            (
+                "the stimulus lacks these outputs of black boxes:",
+                list_some(unrecorded.map(name)),
+                "they were X; record their nets or the instances' ports too, as $dumpvars(0, bench) does",
+            ),
             (
                 "nothing drives the inputs",
                 list_some(&report.undriven_inputs),
@@ -61,6 +74,11 @@ impl Simulation {
                     true => "reset the circuit, or give its state under `initial` in a run file",
                     false => "drive all inputs; if that does not help, reset the circuit",
                 },
+            ),
+            (
+                "X comes from these registers, which nothing has set:",
+                list_some(registers.into_iter().map(|instance| netlist.instance_name(instance))),
+                "reset them, or start all storage with --initial-storage low, high or random",
             ),
         ];
         for (what, names, remedy) in notes.into_iter().filter(|(_, names, _)| !names.is_empty()) {

@@ -140,9 +140,11 @@ impl Simulation {
         if !self.has_snapshots() {
             self.stimulus.forget_marks();
         }
-        let (Plan { setup, circuit, lookahead, .. }, State { kernel, inputs, .. }) = (&self.plan, &mut self.state);
+        let (Plan { setup, circuit, lookahead, .. }, State { kernel, inputs, clock_race, .. }) =
+            (&self.plan, &mut self.state);
         let mut room = MAX_AHEAD + AHEAD_PER_INPUT * circuit.sources.len();
         while let Some(event) = self.stimulus.next_until(kernel.now() + lookahead)? {
+            clock_race.note(event, kernel);
             inputs.hand_over(circuit, kernel, event);
             room = room.checked_sub(1).ok_or_else(|| {
                 let span = Dimension::Time.format(to_ps(*lookahead));

@@ -5,11 +5,12 @@ use std::sync::Arc;
 use involute_base::diagnostic::Result;
 use involute_base::logic::Logic;
 use involute_base::random::normal;
-use involute_design::NetId;
+use involute_design::{NetId, Netlist};
 use involute_device::{Engine, Layout};
 use involute_kernel::circuit::{Circuit, GateId};
 use involute_kernel::kernel::Kernel;
 
+use super::storage::add_initial_storage;
 use crate::setup::{Loaded, Setup};
 use crate::stimulus::parse_value;
 
@@ -32,9 +33,9 @@ pub(super) fn initial_state(setup: &Setup, loaded: &Loaded) -> Result<Vec<(GateI
 /// A kernel at rest with the `given` values.
 pub(super) fn settled_kernel(
     setup: &Setup,
-    circuit: &Arc<Circuit>,
+    (netlist, circuit): (&Netlist, &Arc<Circuit>),
     layout: Option<&Layout<'_>>,
-    given: &[(GateId, Logic)],
+    mut given: Vec<(GateId, Logic)>,
 ) -> Result<Kernel> {
     let mut random = fastrand::Rng::with_seed(!setup.run.seed);
     let (seed, scale) = (random.u64(..), variation(setup, circuit, random.u64(..))?);
@@ -43,7 +44,10 @@ pub(super) fn settled_kernel(
         kernel.settle(values);
         kernel
     };
-    let mut kernel = settle(given);
+    if let Some(choice) = setup.run.initial_storage {
+        add_initial_storage((netlist, circuit), (choice, random), &mut given, settle);
+    }
+    let mut kernel = settle(&given);
     let Some(layout) = layout else { return Ok(kernel) };
     let gate = |net: &NetId| GateId::from(*net);
     let inputs = |kernel: &Kernel| {

@@ -2,17 +2,19 @@
 
 use std::sync::Arc;
 
-use involute_base::diagnostic::Result;
+use involute_base::diagnostic::{Diagnostic, Result};
 use involute_base::units::{Fs, to_fs};
 use involute_delay::channel::SLEW_PER_RAMP;
 use involute_formats::output::check_outputs;
 use involute_formats::yaml::{At, Voltage};
 use involute_kernel::circuit::{self, Built, Circuit, Devices};
 
+use super::clock_race::ClockRace;
 use super::inputs::Inputs;
 use super::{Plan, Simulation, State, settling};
 use crate::environment::Environment;
 use crate::observe::{Pipeline, Scene};
+use crate::setup::clocks::ClockFinder;
 use crate::setup::{Loaded, Setup};
 use crate::stimulus::Stimulus;
 
@@ -45,12 +47,21 @@ impl Simulation {
         warnings.extend(notes);
         let (supply, circuit) = (supply(setup, &loaded)?, Arc::new(circuit));
 
+        let finder = ClockFinder::new(&design.netlist, &circuit);
+        let clocks = finder.clock_inputs(setup)?;
+        if let Some(delay) = setup.run.input_delay {
+            let warning = Diagnostic::new("no input was found to be a clock, so all are delayed");
+            warnings.extend(clocks.is_empty().then(|| warning.with_remedy("name the clock with --clock-input")));
+            stimulus.delay_all_but(clocks.clone(), to_fs(delay.0))?;
+        }
         let mut given = settling::initial_state(setup, &loaded)?;
-        given.extend(environment.first_values().map(|(net, value)| (circuit.sources[&net], value)));
+        given.extend(
+            environment.first_values().chain(stimulus.supplies()).map(|(net, value)| (circuit.sources[&net], value)),
+        );
         while let Some(event) = stimulus.next_until(0)? {
             given.push((circuit.sources[&event.net], event.value));
         }
-        let mut kernel = settling::settled_kernel(setup, &circuit, layout.as_ref(), &given)?;
+        let mut kernel = settling::settled_kernel(setup, (&design.netlist, &circuit), layout.as_ref(), given)?;
         let values: Vec<_> = circuit.gate_ids().map(|gate| kernel.value(gate)).collect();
         let (observers, needs) =
             Pipeline::start(Scene { setup, loaded: &loaded, circuit: &circuit, supply }, &values, true)?;
@@ -60,10 +71,17 @@ impl Simulation {
         environment.reset_edges().for_each(|edge| inputs.hand_over(&circuit, &mut kernel, edge));
         environment.start(setup, &circuit, &mut kernel);
 
-        let lookahead = lookahead(&circuit);
+        let (lookahead, clock_race) = (lookahead(&circuit), ClockRace::new(&finder, &circuit, &clocks, &values));
         let mut simulation = Self {
             plan: Plan { setup: setup.clone(), loaded: loaded.clone(), circuit, supply, lookahead, excited_at_start },
-            state: State { kernel, inputs, environment, watched: Default::default(), unreported: Vec::new() },
+            state: State {
+                kernel,
+                inputs,
+                clock_race,
+                environment,
+                watched: Default::default(),
+                unreported: Vec::new(),
+            },
             stimulus,
             observers,
             answers: Vec::new(),

@@ -14,14 +14,12 @@ use involute_formats::waveform::{Changes, Header, SignalId, Variable, VariableKi
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Event;
+use super::inner_nets::{Link, nets_below};
 use crate::setup::names::driven_nets;
-
-/// A net, and the bit of a signal that drives it.
-type Link = (NetId, SignalId, usize);
 
 pub(super) struct Recorded {
     pub(super) scope: String,
-    /// The bidirectional ports among its nets.
+    /// The bidirectional ports and pins of black boxes among its nets.
     pub(super) inouts: Vec<NetId>,
     changes: Changes,
     links: FxHashMap<SignalId, Vec<(usize, NetId)>>,
@@ -63,11 +61,25 @@ impl Recorded {
         let chosen = choose_scope(&waveform.header, &by_scope, scope, netlist, needs_no_input)
             .map_err(|error| error.in_file(path))?;
         let mut links: FxHashMap<_, Vec<_>> = FxHashMap::default();
-        for &(net, signal, bit) in by_scope[chosen].iter().filter(|link| !taken.contains(&link.0)) {
+        let scope = waveform.header.scopes[chosen].clone();
+        let in_scope =
+            waveform.header.variables.iter().filter(|it| it.scope == chosen && it.kind == VariableKind::Bits);
+        let supplies = nets_of(Direction::Power);
+        let mut found = std::mem::take(&mut by_scope[chosen]);
+        found.extend(in_scope.flat_map(|variable| ports.links(variable)).filter(|link| supplies.contains(&link.0)));
+        let outputs: FxHashMap<_, _> =
+            netlist.black_box_outputs().map(|(net, _, direction)| (net, direction)).collect();
+        if !outputs.is_empty() {
+            found.extend(
+                nets_below(&waveform.header, &scope, netlist).into_iter().filter(|link| outputs.contains_key(&link.0)),
+            );
+        }
+        let mut linked = taken.clone();
+        for (net, signal, bit) in found.into_iter().filter(|link| linked.insert(link.0)) {
             links.entry(signal).or_default().push((bit, net));
         }
-        let scope = waveform.header.scopes[chosen].clone();
-        let inouts = links.values().flatten().map(|&(_, net)| net).filter(|net| !inputs.contains(net)).collect();
+        let is_inout = |net: &NetId| inouts.contains(net) || outputs.get(net) == Some(&Direction::Inout);
+        let inouts = links.values().flatten().map(|&(_, net)| net).filter(is_inout).collect();
         Ok(Self { scope, inouts, changes: waveform.changes(links.keys().copied()), links, ready: VecDeque::new() })
     }
 

@@ -1,6 +1,7 @@
 //! What cells do and how fast: Liberty cells, model files and Verilog's own gates in one form.
 
 pub mod arcs;
+mod black_box;
 mod catalog;
 mod families;
 mod from_genlib;
@@ -56,6 +57,8 @@ pub struct Cell {
     pub load: Vec<[f64; 2]>,
     /// The capacitance of each terminal that counts for energy.
     pub capacitance: Vec<f64>,
+    /// The voltage of the rail of each terminal whose library states one.
+    pub supplies: Vec<(Terminal, f64)>,
     /// The pins that switch at another voltage than their net's driver does.
     pub thresholds: Vec<(Terminal, f64)>,
     pub nodes: Vec<Arc<Node>>,
@@ -68,6 +71,8 @@ pub struct Cell {
     pub checks: Vec<Check>,
     /// The nodes of an arbiter only give its delays and its state at time 0.
     pub arbiter: Option<Arbiter>,
+    /// If it is a black box: the pins that it may drive, each with its slews for a fall and a rise, by input slew and load.
+    pub recorded: Option<Vec<(Terminal, [Option<Table>; 2])>>,
 }
 
 impl Cell {
@@ -148,7 +153,7 @@ impl Default for InvolutionOptions {
 pub struct PinEnergy {
     pub pin: Terminal,
     pub when: Option<Expr<Terminal>>,
-    /// By the input's slew, for a falling and a rising edge.
+    /// By the pin's slew and its net's load, for a falling and a rising edge.
     pub energy: [Option<Table>; 2],
 }
 

@@ -9,7 +9,7 @@ use involute_formats::verilog::syntax::{InstanceOf, MAX_OBJECTS, Module, Modules
 use rustc_hash::FxHashMap;
 
 use self::precedence::Contests;
-use super::{CellCatalog, Range};
+use super::{CellCatalog, Definition, Range};
 
 /// A scope takes about as much memory as this many nets.
 const SCOPE_WEIGHT: usize = 4;
@@ -23,6 +23,8 @@ pub(super) struct Hierarchy<'a> {
     definitions: FxHashMap<Symbol, usize>,
     /// A second definition of a module. It is an error only if the module is used.
     duplicates: FxHashMap<Symbol, usize>,
+    /// The modules that only give the pins of a black box.
+    black_boxes: FxHashMap<Symbol, usize>,
     pub(super) top: usize,
 }
 
@@ -34,21 +36,29 @@ impl<'a> Hierarchy<'a> {
         cells: &dyn CellCatalog,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Self> {
-        let mut hierarchy =
-            Self { modules, definitions: FxHashMap::default(), duplicates: FxHashMap::default(), top: 0 };
+        let (definitions, duplicates, black_boxes) = Default::default();
+        let mut hierarchy = Self { modules, definitions, duplicates, black_boxes, top: 0 };
         modules
             .list
             .iter()
             .enumerate()
             .filter(|entry| !entry.1.is_variant)
             .for_each(|(index, _)| hierarchy.define(index));
+        let is_black_box = |&name: &Symbol, _: &mut usize| cells.is_named_black_box(&modules.symbols[name]);
+        let has_no_library = |&(name, _): &(Symbol, usize)| {
+            let name = &modules.symbols[name];
+            cells.pins(name).is_none() || cells.definition(name) == Definition::BuiltIn
+        };
+        hierarchy.black_boxes = hierarchy.definitions.extract_if(is_black_box).filter(has_no_library).collect();
         let contests = Contests::decide(modules, &hierarchy.definitions, cells);
         let is_cell = |name: Symbol| contests.cell_wins(name);
         let name = match top {
             Some(top) => hierarchy.named_top(top)?,
             None => hierarchy.only_top(is_cell, warnings)?,
         };
-        hierarchy.top = hierarchy.definitions[&name];
+        hierarchy.top = *hierarchy.definitions.get(&name).ok_or_else(|| {
+            Diagnostic::new(format!("the top module `{}` cannot be a black box", &modules.symbols[name]))
+        })?;
         if modules.list[hierarchy.top].table.is_some() {
             let error = modules.files.error(modules.list[hierarchy.top].place, "a primitive cannot be the top module");
             return Err(error.with_remedy("instantiate it in a module"));
@@ -63,9 +73,12 @@ impl<'a> Hierarchy<'a> {
 
     /// The module that an instance of `parent` stands for, if it is no gate and no library cell.
     pub(super) fn module_of(&self, parent: &Module, instance: usize) -> Option<usize> {
-        let InstanceOf::Named(name) = parent.instances[instance].of else { return None };
-        let original = *self.definitions.get(&name)?;
-        Some(parent.details.get(&(instance as u32)).and_then(|details| details.variant).unwrap_or(original))
+        variant(parent, instance, &self.definitions)
+    }
+
+    /// The module whose ports are the pins of an instance of `parent`, if that is a black box with no library.
+    pub(super) fn black_box_of(&self, parent: &Module, instance: usize) -> Option<usize> {
+        variant(parent, instance, &self.black_boxes)
     }
 
     pub(super) fn defines(&self, name: Symbol) -> bool {
@@ -104,7 +117,9 @@ impl<'a> Hierarchy<'a> {
 
     fn only_top(&self, is_cell: impl Fn(Symbol) -> bool, warnings: &mut Vec<Diagnostic>) -> Result<Symbol> {
         let mut roots = self.modules.roots();
-        roots.retain(|root| std::ptr::eq(*root, &self.modules.list[self.definitions[&root.name]]));
+        roots.retain(|root| {
+            self.definitions.get(&root.name).is_some_and(|&it| std::ptr::eq(*root, &self.modules.list[it]))
+        });
         let names = |roots: &[&Module]| list_some(roots.iter().map(|root| &self.modules.symbols[root.name]));
         let narrow = |roots: &mut Vec<&'a Module>, is_likely: &dyn Fn(&Module) -> bool| -> Vec<&'a Module> {
             let any = roots.iter().any(|root| is_likely(root));
@@ -194,4 +209,11 @@ impl<'a> Hierarchy<'a> {
         known[index] = Some((objects, levels));
         Ok((objects, levels))
     }
+}
+
+/// The module among `definitions` that an instance stands for, with that instance's parameter values.
+fn variant(parent: &Module, instance: usize, definitions: &FxHashMap<Symbol, usize>) -> Option<usize> {
+    let InstanceOf::Named(name) = parent.instances[instance].of else { return None };
+    let original = *definitions.get(&name)?;
+    Some(parent.details.get(&(instance as u32)).and_then(|details| details.variant).unwrap_or(original))
 }

@@ -33,6 +33,16 @@ pub trait CellCatalog {
         Definition::Library
     }
 
+    /// Whether the user has said that a recording gives the outputs of this cell or module.
+    fn is_named_black_box(&self, _name: &str) -> bool {
+        false
+    }
+
+    /// A memory is a black box, unless a module gives its gates.
+    fn is_memory(&self, _cell: &str) -> bool {
+        false
+    }
+
     /// The conditions that an SDF may write for a cell, each with its meaning over the cell's pins.
     fn sdf_conditions(&self, _cell: &str) -> Vec<(String, Expr<String>)> {
         Vec::new()

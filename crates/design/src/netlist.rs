@@ -155,6 +155,7 @@ pub struct Netlist {
     pub(super) constants: Vec<(NetId, Logic)>,
     pub(super) initial_values: Vec<(NetId, bool)>,
     pub(super) short_delays: Vec<InstanceId>,
+    pub(super) black_boxes: Vec<KindId>,
     pub(super) index: NameIndex,
 }
 
@@ -207,6 +208,25 @@ impl Netlist {
     /// The inverters that Workcraft assumes to be faster than any other gate, in order.
     pub fn short_delays(&self) -> &[InstanceId] {
         &self.short_delays
+    }
+
+    /// The kinds of cell whose outputs a recording gives.
+    pub fn black_boxes(&self) -> &[KindId] {
+        &self.black_boxes
+    }
+
+    pub fn is_black_box(&self, instance: InstanceId) -> bool {
+        self.black_boxes.contains(&self.kind_id(instance))
+    }
+
+    /// Each net that a black box may drive, with that instance and its pin's direction.
+    pub fn black_box_outputs(&self) -> impl Iterator<Item = (NetId, InstanceId, Direction)> {
+        let instances = self.instances().take_while(|_| !self.black_boxes.is_empty());
+        instances.filter(|&instance| self.is_black_box(instance)).flat_map(move |instance| {
+            let pins = self.connections(instance).iter().enumerate();
+            let pins = pins.filter_map(move |(pin, net)| Some(((*net)?, instance, self.kind(instance).direction(pin))));
+            pins.filter(|&(net, _, direction)| direction != Direction::Input && self.constant(net).is_none())
+        })
     }
 
     pub fn kinds(&self) -> &[Kind] {

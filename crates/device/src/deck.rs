@@ -8,6 +8,7 @@ use std::str::FromStr;
 
 use involute_base::diagnostic::Result;
 use involute_base::units::Dimension::{Capacitance, Resistance, Time};
+use involute_delay::channel::SLEW_PER_RAMP;
 use involute_formats::spice::{Device, FlatCell, FlatTransistor, Library, is_plain_name};
 use involute_formats::transistors::{Circuit, GROUND, Passive, SUPPLY};
 
@@ -82,8 +83,9 @@ impl Kit {
 /// What ngspice found.
 #[derive(Debug)]
 pub struct Reference {
-    /// For each probe whether it starts high, and the times at which it passes half the supply.
-    pub probes: Vec<(bool, Vec<f64>)>,
+    /// For each probe whether it starts high, and each time at which it passes half the supply, with the slew of a ramp
+    /// of its slope there.
+    pub probes: Vec<(bool, Vec<(f64, f64)>)>,
     pub energy: f64,
     vectors: Vectors,
 }
@@ -175,8 +177,9 @@ impl Deck {
         let half = self.supply / 2.0;
         let probe = |node: &usize| {
             let curve = vectors.get(&format!("v(n{node})"))?;
-            let times = curve.crossings(half).map(|crossing| crossing.0 / Time.to_si(1.0));
-            Ok((curve.at(0.0) > half, times.filter(|&time| time <= self.until).collect()))
+            let slew = |time: f64| SLEW_PER_RAMP * self.supply / (curve.at(time + Time.to_si(1.0)) - half).abs();
+            let crossings = curve.crossings(half).map(|(time, _)| (time / Time.to_si(1.0), slew(time).min(self.until)));
+            Ok((curve.at(0.0) > half, crossings.filter(|&(time, _)| time <= self.until).collect()))
         };
         let probes = self.probes.iter().map(probe).collect::<Result<_>>()?;
         let energy = -self.energy_of(vectors.get(&format!("i(vn{SUPPLY})"))?, energy_from);

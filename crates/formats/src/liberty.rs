@@ -3,6 +3,7 @@
 mod cell;
 mod context;
 mod leakage;
+mod rails;
 mod reader;
 mod state;
 mod syntax;
@@ -24,7 +25,6 @@ pub use cell::*;
 use context::{Context, thresholds};
 use syntax::{Group, UnparsedCell};
 pub use table::Table;
-use values::Sign;
 
 /// A library whose cells are parsed when they are asked for.
 pub struct Library {
@@ -67,7 +67,7 @@ impl Library {
         let context = Context::new(library)?;
         let mut library = Self {
             name: context.library.name().to_owned(),
-            voltage: nominal_voltage(&context)?,
+            voltage: context.rails.nominal,
             input_threshold: thresholds(&context.library, "input", 0.5)?,
             output_threshold: thresholds(&context.library, "output", 0.5)?,
             warnings: missing_units(&context.library, &cells),
@@ -106,22 +106,6 @@ impl Library {
     pub fn cell(&self, name: &str) -> Option<Result<Cell>> {
         self.cell_by_name.get(name).map(|&index| reader::cell(&self.cells[index].parse()?, &self.context))
     }
-}
-
-fn nominal_voltage(context: &Context) -> Result<Option<f64>> {
-    let library = &context.library;
-    let default = library.text("default_operating_conditions");
-    let conditions =
-        library.groups("operating_conditions").find(|group| default.is_none_or(|name| name == group.name()));
-    let stated = library.attribute("nom_voltage").or_else(|| conditions?.attribute("voltage"));
-    let rails = library.attributes.iter().filter(|attribute| attribute.name == "voltage_map");
-    let rail =
-        || rails.filter_map(|rail| Some((rail, rail.values.get(1)?.trim().parse().ok()?))).find(|rail| rail.1 > 0.0);
-    let stated =
-        stated.map(|attribute| attribute.quantity(1.0, Sign::Any).map(|number| (attribute, number))).transpose()?;
-    let Some((attribute, number)) = stated.or_else(rail) else { return Ok(None) };
-    let voltage = number * context.voltage;
-    if (1e-3..=1e3).contains(&voltage) { Ok(Some(voltage)) } else { Err(attribute.invalid("from 1 mV to 1 kV")) }
 }
 
 /// Warns of each missing unit that a cell needs and for which the standard has no default.

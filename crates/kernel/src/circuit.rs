@@ -18,9 +18,11 @@ pub mod long_wires;
 mod model;
 mod negative_limits;
 mod per_gate;
+mod rails;
 mod resistive_nets;
 mod shared_nets;
 mod sinks;
+mod sources;
 mod wide_gates;
 
 use std::sync::Arc;
@@ -103,7 +105,7 @@ pub struct Gate {
     pub instance: Option<InstanceId>,
     /// Effective capacitance in fF, for fall and rise.
     pub ceff: [f32; 2],
-    /// A factor on the delays and slews of the tables, for fall and rise.
+    /// A factor on the delays and slews of the tables, for fall and rise. At a black box's output, its slews in ps.
     pub scale: [f32; 2],
     /// The total capacitance that it charges, couplings included, in fF.
     pub capacitance: f32,
@@ -232,12 +234,14 @@ pub struct Circuit {
     pub(crate) crosstalk: PerGate<Crosstalk>,
     /// Every coupled pair, in both directions, for energy.
     pub couplings: PerGate<Neighbour>,
+    /// In V, for each net that is not on the run's supply.
+    pub other_rails: FxHashMap<GateId, f64>,
     pub(crate) resistive_nets: ResistiveNets,
     /// Empty unless [`Settings::keep_wires`].
     pub wires: DrivenWires,
     /// The nets that cells at transistor level read, sorted.
     pub device_inputs: Vec<GateId>,
-    /// For each net that transistors drive, the nets whose changes can change it.
+    /// For each net that transistors or a cell of several stages drive, the nets whose changes can change it.
     pub device_causes: PerGate<GateId>,
     pub(crate) device_timer: Option<GateId>,
     /// The supply of the cells at transistor level, in V.
@@ -273,6 +277,11 @@ impl Circuit {
     #[inline(always)]
     pub(crate) fn look_up(&self, table: TableId, levels: u16) -> Logic {
         self.truth_tables[table.index() + usize::from(levels)]
+    }
+
+    /// Whether a gate has a state of its own, as a register and a C-element do.
+    pub fn stores(&self, gate: &Gate) -> bool {
+        self.node_of(gate).is_some_and(|node| node.storage.is_some() || node.function.holds())
     }
 
     /// The number of the gate's inputs and state variables.
@@ -318,9 +327,17 @@ impl Circuit {
         std::iter::once(id).chain((driver != id).then_some(driver)).chain(copies.map(|&(_, copy)| copy))
     }
 
+    /// The slew of an edge that the stimulus gives a gate.
+    pub fn source_slew(&self, gate: &Gate, rising: bool) -> f64 {
+        let is_of_black_box = gate.model == Model::Input && gate.instance.is_some();
+        if is_of_black_box { gate.scale[usize::from(rising)].into() } else { self.input_slew }
+    }
+
     /// The delay and the slew of a typical fall and rise, at the stimulus's slew.
     pub fn nominal(&self, gate: &Gate) -> [(f64, f64); 2] {
-        let Some(node) = self.node_of(gate) else { return [(0.0, self.input_slew); 2] };
+        let Some(node) = self.node_of(gate) else {
+            return [false, true].map(|rising| (0.0, self.source_slew(gate, rising)));
+        };
         if gate.has_fixed_delays {
             return gate.scale.map(|delay| (delay.into(), SLEW_PER_DELAY * f64::from(delay)));
         }

@@ -14,7 +14,7 @@ use self::glitches::Glitches;
 use self::windows::Windows;
 use super::correlation::MutualMemory;
 use super::levels::{Levels, coupling_index};
-use super::meter::{EnergyMeter, estimated_pairs};
+use super::meter::EnergyMeter;
 use crate::observe::energy_log::EventCost;
 
 /// Hands each entry of the log to the meter, and notes what that cost. Entries must come in time order.
@@ -45,7 +45,7 @@ impl BreakdownMeter {
             windows: Windows::new(meter.from, window),
             glitches: Glitches::new(circuit),
             levels: Levels::new(circuit, values),
-            mutual: MutualMemory::new(estimated_pairs(circuit).filter(|_| meter.model.has_mutual_terms())),
+            mutual: meter.one_pole_terms(circuit),
             pair_energies: vec![0.0; circuit.couplings.items().len()],
             group_switched_at: vec![0; circuit.wire_groups.len()],
             lists_events,
@@ -105,7 +105,7 @@ impl BreakdownMeter {
                 self.glitches.charge_latest(event.gate, surplus);
                 self.mutual.switch(event.gate, event.time, switch.rising, |other, energy| {
                     if let Some(index) = coupling_index(circuit, event.gate, other).filter(|_| counts) {
-                        self.pair_energies[index] += energy * meter.supply_squared;
+                        self.pair_energies[index] += energy * meter.supply_squared();
                     }
                 });
                 if switch.rising { "rise" } else { "fall" }

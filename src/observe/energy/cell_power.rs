@@ -6,7 +6,7 @@ use involute_base::logic::{Expr, Logic};
 use involute_base::units::{Fs, to_ps};
 use involute_delay::cell::Cell;
 use involute_delay::cell::truth::{MAX_BITS, Word, value_at};
-use involute_kernel::circuit::{Circuit, GateId, PerGate};
+use involute_kernel::circuit::{Circuit, GateId, PerGate, PlacedCell};
 use involute_kernel::kernel::log::Change;
 use rustc_hash::FxHashMap;
 
@@ -17,6 +17,7 @@ use crate::observe::cell_pins::{CellPin, condition, pins_by_gate};
 struct LeakageTable {
     /// For each terminal its bit, or 0.
     masks: Vec<u16>,
+    /// Empty if those are too many, and the conditions are evaluated at each change.
     powers: Vec<f64>,
     /// The power while one of those terminals is unknown.
     average: f64,
@@ -28,7 +29,10 @@ impl LeakageTable {
             cell.conditional_leakage.iter().flat_map(|(when, _)| when.variables()).copied().collect();
         terminals.sort_unstable();
         terminals.dedup();
-        terminals.truncate(MAX_BITS);
+        if terminals.len() > MAX_BITS {
+            let masks = (0..cell.terminals.len()).map(|terminal| terminals.contains(&terminal).into()).collect();
+            return Self { masks, powers: Vec::new(), average: cell.leakage };
+        }
         let bit = |terminal: &usize| terminals.binary_search(terminal).ok();
         let over_bits =
             |when: &Expr<usize>| when.replaced(|terminal| bit(terminal).map_or(Expr::Const(Logic::X), Expr::Var));
@@ -44,7 +48,13 @@ impl LeakageTable {
     }
 
     #[inline]
-    fn power(&self, pins: Word) -> f64 {
+    fn power(&self, pins: Word, cell: &PlacedCell, values: &[Logic]) -> f64 {
+        if self.powers.is_empty() {
+            let mut cases = cell.cell.conditional_leakage.iter();
+            return cases
+                .find(|case| condition(Some(&case.0), cell, values) == Logic::High)
+                .map_or(self.average, |case| case.1);
+        }
         if pins.unknown == 0 { self.powers[usize::from(pins.high)] } else { self.average }
     }
 }
@@ -87,7 +97,7 @@ impl CellPower {
             placed.push(Placed {
                 table: index as u32,
                 pins,
-                power: table.power(pins),
+                power: table.power(pins, cell, values),
                 since: from,
                 leakage: 0.0,
                 pin_energy: 0.0,
@@ -103,9 +113,8 @@ impl CellPower {
 
     /// The gates whose changes must be logged. Conditions read all pins of a cell.
     pub(super) fn needed_gates<'a>(&self, circuit: &'a Circuit) -> impl Iterator<Item = GateId> + use<'a> {
-        let needs = |cell: &&involute_kernel::circuit::PlacedCell| {
-            !cell.cell.pin_energies.is_empty() || !cell.cell.conditional_leakage.is_empty()
-        };
+        let needs =
+            |cell: &&PlacedCell| !cell.cell.pin_energies.is_empty() || !cell.cell.conditional_leakage.is_empty();
         circuit.cells.iter().filter(needs).flat_map(|cell| cell.terminals.iter().map(|input| input.source))
     }
 
@@ -118,7 +127,7 @@ impl CellPower {
             placed.leakage += placed.power * to_ps(change.time.saturating_sub(placed.since));
             placed.since = placed.since.max(change.time);
             placed.pins.set(table.masks[pin.terminal as usize], change.value);
-            placed.power = table.power(placed.pins);
+            placed.power = table.power(placed.pins, &circuit.cells[pin.cell as usize], &self.values);
         }
         let (Some(_), Some(rising), true) = (old.known(), change.value.known(), change.time >= self.from) else {
             return;
@@ -131,10 +140,13 @@ impl CellPower {
                 let cell = &circuit.cells[pin.cell as usize];
                 let cases = || cell.cell.pin_energies.iter().filter(|case| case.pin == pin.terminal as usize);
                 let slew = cell.terminals[pin.terminal as usize].slew(change.slew);
+                let is_driver = cell.cell.recorded.iter().flatten().any(|output| output.0 == pin.terminal as usize);
+                let load =
+                    circuit.net_of(change.gate).filter(|_| is_driver).map_or(0.0, |net| circuit.capacitance(net));
                 let energies = cases().filter_map(|case| {
                     let holds =
                         Some(condition(case.when.as_ref(), cell, &self.values)).filter(|&is| is != Logic::Low)?;
-                    Some((holds, case.energy[usize::from(rising)].as_ref()?.lookup(slew.into(), 0.0)))
+                    Some((holds, case.energy[usize::from(rising)].as_ref()?.lookup(slew.into(), load)))
                 });
                 let key = if cases().all(|case| case.when.is_none()) { change.slew } else { f32::NAN };
                 *latest = (key, expected_energy(energies));

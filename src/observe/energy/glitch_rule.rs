@@ -8,9 +8,9 @@ use involute_formats::yaml::{self, At};
 use involute_kernel::circuit::{Circuit, GateId};
 use involute_kernel::kernel::log::{EnergyEvent, EnergySource};
 
-use super::clocks::ClockFinder;
 use crate::observe::Scene;
 use crate::report::{GlitchRuleName, Glitches};
+use crate::setup::clocks::ClockFinder;
 
 /// In fs. An input that crosses at the very start of a period belongs to it, however its time was rounded.
 const ROUNDING: Fs = 2;
@@ -40,7 +40,7 @@ impl GlitchRule {
     pub(super) fn new(scene: Scene<'_>) -> Result<Self> {
         let (Scene { setup, circuit, .. }, netlist) = (scene, scene.netlist());
         let finder = ClockFinder::new(netlist, circuit);
-        let mut clocks = finder.clock_inputs();
+        let mut clocks = finder.main_clocks(setup)?;
         let periods = match &setup.run.glitch_period {
             Some(given) => given_periods(scene, given)?,
             None if clocks.is_empty() => return Ok(Self { periods: None, carries_clock: Vec::new() }),
@@ -52,13 +52,7 @@ impl GlitchRule {
         for (name, _) in &setup.run.clocks.0 {
             clocks.extend(setup.names(netlist).nets(&name.value, name.line)?);
         }
-        let mut carries_clock = finder.trees(&clocks);
-        // A cell that reads a clock has nodes inside that follow it.
-        let reads_clock =
-            |instance| netlist.connections(instance).iter().flatten().any(|net| carries_clock[net.index()]);
-        let hidden: Vec<_> =
-            circuit.gates[circuit.net_count..].iter().map(|gate| gate.instance.is_some_and(reads_clock)).collect();
-        carries_clock.extend(hidden);
+        let carries_clock = finder.with_hidden_gates(circuit, finder.trees(&clocks));
         Ok(Self { periods: Some(periods), carries_clock })
     }
 

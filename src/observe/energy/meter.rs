@@ -21,6 +21,8 @@ use crate::report::ModelChoice;
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Account {
     memory: OwnMemory,
+    /// ½CV², at the voltage of its own rail.
+    pub(super) per_swing: f64,
     /// The energy of its own capacitance, as if the neighbours were quiet.
     pub(super) own: f64,
     /// Its half of what the coupled nets' switching adds or saves.
@@ -54,7 +56,7 @@ impl Account {
 pub(super) struct EnergyMeter {
     pub(super) model: EnergyModel,
     pub(super) from: Fs,
-    pub(super) supply_squared: f64,
+    supply: f64,
     pub(super) accounts: Vec<Account>,
     mutual: MutualMemory,
     refinement: Option<Refinement>,
@@ -76,13 +78,17 @@ impl EnergyMeter {
         let is_modelled =
             |&(gate, other): &(_, Neighbour)| model.has_mutual_terms() && !share_losses(gate, GateId::new(other.net));
         let mut pairs = estimated_pairs(circuit).filter(is_modelled).collect();
+        let account = |gate: GateId| {
+            let per_swing = 0.5 * f64::from(circuit.gates[gate].capacitance) * rail(circuit, supply, gate).powi(2);
+            Account { level: values[gate].known(), per_swing, ..Account::default() }
+        };
         let mut meter = Self {
             refinement: Refinement::new(circuit, model, values, &mut pairs),
             model,
             from,
-            supply_squared: supply * supply,
-            accounts: values.iter().map(|value| Account { level: value.known(), ..Account::default() }).collect(),
-            mutual: MutualMemory::new(pairs.into_iter()),
+            supply,
+            accounts: circuit.gate_ids().map(account).collect(),
+            mutual: MutualMemory::new(pairs.into_iter().map(|pair| at_rails(circuit, supply, pair))),
             cells: CellPower::new(circuit, from, values),
             replaced: Default::default(),
             pulses: Pulses::default(),
@@ -92,6 +98,18 @@ impl EnergyMeter {
             meter.show_level_to_drivers(circuit, net, level);
         }
         meter
+    }
+
+    /// The unit of mutual terms.
+    #[inline]
+    pub(super) fn supply_squared(&self) -> f64 {
+        self.supply * self.supply
+    }
+
+    /// The terms of the pairs that are not solved for, each with one pole.
+    pub(super) fn one_pole_terms(&self, circuit: &Circuit) -> MutualMemory {
+        let pairs = estimated_pairs(circuit).filter(|_| self.model.has_mutual_terms());
+        MutualMemory::new(pairs.map(|pair| at_rails(circuit, self.supply, pair)))
     }
 
     /// Whether the switches of different gates must come in time order.
@@ -119,7 +137,7 @@ impl EnergyMeter {
         match event.source {
             EnergySource::Switch(switch) => self.switch(circuit, event, switch),
             EnergySource::WireLoss(loss) if self.model.has_mutual_terms() && event.time >= self.from => {
-                self.add_wire_loss(event.gate, loss.into())
+                self.add_wire_loss(event.gate, f64::from(loss) * rail(circuit, self.supply, event.gate).powi(2))
             }
             EnergySource::WireLoss(_) | EnergySource::Bump(_) => {}
         }
@@ -140,8 +158,8 @@ impl EnergyMeter {
     fn add_wire_loss(&mut self, gate: GateId, loss: f64) {
         let account = &mut self.accounts[gate];
         let estimated = account.own - self.replaced.insert(gate, account.own).unwrap_or(0.0);
-        account.mutual += loss * self.supply_squared - estimated;
-        self.total += loss * self.supply_squared - estimated;
+        account.mutual += loss - estimated;
+        self.total += loss - estimated;
     }
 
     #[inline(always)]
@@ -177,7 +195,7 @@ impl EnergyMeter {
         });
         let edge = Edge { gate: event.gate, time: event.time, switch, reached, swing, counts, follows_counted };
         if counts {
-            let own = 0.5 * (swing - edge.undone()) * f64::from(gate.capacitance) * self.supply_squared;
+            let own = (swing - edge.undone()) * account.per_swing;
             let internal = swing * full - edge.undone() * f64::from(account.last_internal);
             account.own += own;
             account.internal += internal;
@@ -188,13 +206,23 @@ impl EnergyMeter {
         if self.mutual.is_empty() {
             return;
         }
-        let half = if counts { 0.5 * self.supply_squared } else { 0.0 };
+        let half = if counts { 0.5 * self.supply_squared() } else { 0.0 };
         self.mutual.switch(event.gate, event.time, switch.rising, |other, energy| {
             self.accounts[event.gate].mutual += half * energy;
             self.accounts[other].mutual += half * energy;
             self.total += 2.0 * half * energy;
         });
     }
+}
+
+fn rail(circuit: &Circuit, supply: f64, gate: GateId) -> f64 {
+    circuit.other_rails.get(&gate).copied().unwrap_or(supply)
+}
+
+/// The pair that has the same mutual energy when both its nets are on the run's `supply`.
+fn at_rails(circuit: &Circuit, supply: f64, (gate, other): (GateId, Neighbour)) -> (GateId, Neighbour) {
+    let [own, its] = [gate, GateId::new(other.net)].map(|net| rail(circuit, supply, net) / supply);
+    (gate, Neighbour { capacitance: other.capacitance * own * its, ..other })
 }
 
 /// Each coupled pair once, from the net with the lower number.
@@ -204,7 +232,7 @@ pub(super) fn coupled_pairs(circuit: &Circuit) -> impl Iterator<Item = (GateId, 
 }
 
 /// The pairs whose mutual term is left to the energy model: no voltage of theirs is solved for.
-pub(super) fn estimated_pairs(circuit: &Circuit) -> impl Iterator<Item = (GateId, Neighbour)> {
+fn estimated_pairs(circuit: &Circuit) -> impl Iterator<Item = (GateId, Neighbour)> {
     let is_estimated = |gate: usize| circuit.gates[gate].model != Model::DeviceOutput;
     coupled_pairs(circuit).filter(move |(gate, other)| is_estimated(gate.index()) && is_estimated(other.net))
 }

@@ -5,8 +5,8 @@ use involute_device::Reading;
 use involute_kernel::circuit::{Circuit, GateId, Model};
 use rustc_hash::FxHashMap;
 
-use super::clocks::ClockFinder;
 use super::meter::EnergyMeter;
+use crate::setup::clocks::ClockFinder;
 
 /// In fJ.
 #[derive(Clone, Copy, Debug)]
@@ -123,7 +123,7 @@ impl<'a> Parts<'a> {
 
     /// What a full swing of a gate costs as a glitch. A node inside a cell is paid for through the cell's outputs.
     pub(super) fn per_swing(&self, gate: GateId) -> f64 {
-        let of_net = 0.5 * f64::from(self.circuit.gates[gate].capacitance) * self.meter.supply_squared;
+        let of_net = self.meter.accounts[gate].per_swing;
         self.internal_per_swing.get(gate.index()).map_or(0.0, |&internal| of_net + f64::from(internal))
     }
 
@@ -139,7 +139,7 @@ impl<'a> Parts<'a> {
             let coupled: f64 = self.circuit.couplings.of(net).iter().map(|other| other.capacitance).sum();
             let grounded = 1.0 - coupled / f64::from(gate.capacitance);
             NetAccount {
-                is_input: gate.model == Model::Input,
+                is_input: gate.model == Model::Input && gate.instance.is_none(),
                 transitions: account.swings.transitions.into(),
                 switching,
                 coupling: if coupled > 0.0 { switching - grounded * account.own } else { 0.0 },

@@ -5,12 +5,13 @@ use std::cmp::Reverse;
 use involute_base::diagnostic::{Diagnostic, Result};
 use involute_base::logic::Logic;
 use involute_base::units::Fs;
-use involute_design::names::Spelling;
 use involute_design::{NetId, Netlist};
-use involute_formats::waveform::{Changes, Header, SignalId, Variable, VariableKind, Waveform};
+use involute_formats::waveform::{Changes, Header, SignalId, Waveform};
 use involute_kernel::circuit::GateId;
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
+
+use crate::stimulus::inner_nets::{nets_below, nets_of};
 
 pub(super) struct Links {
     pub(super) scope: String,
@@ -18,19 +19,11 @@ pub(super) struct Links {
     sources: Vec<Option<(SignalId, usize)>>,
 }
 
-/// The bits of a variable that are nets, if its scope is `prefix` in the design.
-fn nets<'a>(variable: &'a Variable, prefix: &'a str, netlist: &'a Netlist) -> impl Iterator<Item = (usize, NetId)> {
-    let names = variable.bit_names().take_while(|_| variable.kind == VariableKind::Bits).enumerate();
-    names.filter_map(move |(bit, name)| {
-        Some((bit, netlist.find_net(&format!("{prefix}{name}"), Spelling::Verilog).found()?))
-    })
-}
-
 /// Chooses the scope with most of the top module's nets. The innermost wins a tie.
 fn choose_scope(header: &Header, netlist: &Netlist, wanted: Option<&str>) -> Result<usize> {
     let mut found = vec![FxHashSet::default(); header.scopes.len()];
     for variable in &header.variables {
-        found[variable.scope].extend(nets(variable, "", netlist).map(|(_, net)| net));
+        found[variable.scope].extend(nets_of(variable, "", netlist).map(|link| link.0));
     }
     let rank = |&scope: &usize| (found[scope].len(), header.scopes[scope].matches('.').count());
     let mut scopes: Vec<_> = (0..found.len()).filter(|&scope| !found[scope].is_empty()).collect();
@@ -65,17 +58,9 @@ fn choose_scope(header: &Header, netlist: &Netlist, wanted: Option<&str>) -> Res
 impl Links {
     pub(super) fn new(header: &Header, netlist: &Netlist, wanted: Option<&str>) -> Result<Self> {
         let scope = header.scopes[choose_scope(header, netlist, wanted)?].clone();
-        let prefix = |path: &String| match path.strip_prefix(&scope)? {
-            "" => Some(String::new()),
-            rest if scope.is_empty() => Some(format!("{rest}.")),
-            rest => Some(format!("{}.", rest.strip_prefix('.')?)),
-        };
-        let prefixes: Vec<_> = header.scopes.iter().map(prefix).collect();
         let mut sources = vec![None; netlist.net_count()];
-        for variable in &header.variables {
-            for (bit, net) in prefixes[variable.scope].iter().flat_map(|prefix| nets(variable, prefix, netlist)) {
-                sources[net.index()].get_or_insert((variable.signal, bit));
-            }
+        for (net, signal, bit) in nets_below(header, &scope, netlist) {
+            sources[net.index()].get_or_insert((signal, bit));
         }
         Ok(Self { scope, sources })
     }

@@ -12,9 +12,10 @@ use involute_formats::source::Source;
 use involute_formats::{genlib, sdf};
 use involute_models::{BUILT_IN, GENERIC};
 use rustc_hash::{FxHashMap, FxHashSet};
+use wildmatch::WildMatch;
 
 use super::from_liberty::{Conversion, redistribute_energy};
-use super::{Arbiter, Cell, RuleCell, families, from_genlib, from_spec, yosys};
+use super::{Arbiter, Cell, RuleCell, black_box, families, from_genlib, from_spec, yosys};
 
 /// Opens the built-in models of this name, or else the file.
 pub fn open_models(name: &Path) -> Result<ModelFile> {
@@ -48,6 +49,10 @@ pub struct Catalog {
     pub genlib: Vec<(genlib::Gate, f64)>,
     /// The cells that production rules have made.
     pub rules: FxHashMap<String, RuleCell>,
+    /// The names of the cells and modules whose outputs are recorded, with wildcards.
+    pub black_boxes: Vec<String>,
+    /// Whether all nets are recorded, so that a cell which cannot be simulated is a black box too.
+    pub are_nets_recorded: bool,
     /// The supply that the run asks for.
     pub run_supply: Option<f64>,
     /// The run's SDF files, and the cell types that they time. They are read only if a module might be one of those.
@@ -74,6 +79,8 @@ impl Catalog {
             libraries,
             genlib: Vec::new(),
             rules: FxHashMap::default(),
+            black_boxes: Vec::new(),
+            are_nets_recorded: false,
             run_supply: None,
             sdf_files: Vec::new(),
             timed_by_sdf: OnceLock::new(),
@@ -86,15 +93,20 @@ impl Catalog {
         &self.libraries
     }
 
-    /// The run's supply, or that of the first source that states one.
+    /// The run's supply, or else the nominal one.
     pub fn supply(&self) -> f64 {
+        self.run_supply.unwrap_or_else(|| self.nominal_supply())
+    }
+
+    /// That of the first source that states one.
+    pub fn nominal_supply(&self) -> f64 {
         let of_models = |file: &ModelFile| file.header.supply.map(f64::from);
         let given = self
             .models
             .iter()
             .find_map(of_models)
             .or_else(|| self.libraries.iter().find_map(|library| library.voltage));
-        self.run_supply.or(given).or_else(|| of_models(&self.generic)).unwrap_or(1.0)
+        given.or_else(|| of_models(&self.generic)).unwrap_or(1.0)
     }
 
     /// Reports a cell that failed to parse while a netlist was linked, which is then the real cause.
@@ -139,7 +151,10 @@ impl Catalog {
         match (library, modelled, self.generic(name)?) {
             (Some(mut data), ..) => {
                 redistribute_energy(&mut data);
-                Ok((Conversion { data: &data, structural: false }.cell()?, Origin::Liberty))
+                let cell = Conversion { data: &data, structural: false }.cell();
+                let fallback =
+                    |error| if self.are_nets_recorded { Ok(black_box::from_liberty(&data)) } else { Err(error) };
+                Ok((cell.or_else(fallback)?, Origin::Liberty))
             }
             (None, Some((_, location)), _) => {
                 Err(Diagnostic::new(format!("cell `{name}` has only a device model{because}"))
@@ -155,6 +170,11 @@ impl Catalog {
             }
             (None, None, None) => Err(Diagnostic::new(format!("no library has the cell `{name}`"))),
         }
+    }
+
+    /// The black box with these pins.
+    pub fn black_box(&self, name: &str, pins: &[involute_design::Pin]) -> Result<Cell> {
+        Ok(self.liberty(name)?.map_or_else(|| black_box::from_pins(pins), |data| black_box::from_liberty(&data)))
     }
 
     /// The entry of the first model file that has the cell.
@@ -264,6 +284,16 @@ impl CellCatalog for Catalog {
         let sources = self.sdf_files.iter().filter_map(|path| Source::read(path).ok());
         let timed = self.timed_by_sdf.get_or_init(|| sources.flat_map(|it| sdf::timed_cell_types(&it)).collect());
         timed.contains(&module.to_lowercase())
+    }
+
+    fn is_named_black_box(&self, name: &str) -> bool {
+        self.black_boxes.iter().any(|pattern| WildMatch::new(pattern).matches(name))
+    }
+
+    fn is_memory(&self, cell: &str) -> bool {
+        let is_memory =
+            self.libraries.iter().find_map(|library| library.cell(cell)?.ok()).is_some_and(|it| it.is_memory());
+        is_memory && matches!(self.model(cell), Ok(None))
     }
 
     fn sdf_conditions(&self, cell: &str) -> Vec<(String, Expr<String>)> {

@@ -33,7 +33,8 @@ pub(super) struct Conversion<'a> {
 impl Conversion<'_> {
     pub(super) fn cell(&self) -> Result<Cell> {
         if let Some(reason) = &self.data.unsupported {
-            return Err(self.error(&format!("cannot be simulated: {reason}")));
+            let error = self.error(&format!("cannot be simulated: {reason}"));
+            return Err(error.with_remedy("take its outputs from the stimulus, with --black-box"));
         }
         let pins = &self.data.pins;
         // A keeper's function, if it has one, is its own pin.
@@ -48,21 +49,9 @@ impl Conversion<'_> {
             Direction::Input => false,
         };
         let nodes = (0..pins.len()).filter(|&terminal| is_node(&pins[terminal]));
-        let leakage = self.data.conditional_leakage.iter();
-        let mut cell = Cell {
-            terminals: pins.iter().map(|pin| pin.name.clone()).collect(),
-            load: pins.iter().map(|pin| [pin.capacitance.fall, pin.capacitance.rise]).collect(),
-            capacitance: pins.iter().map(|pin| 0.5 * (pin.capacitance.fall + pin.capacitance.rise)).collect(),
-            nodes: nodes.map(|terminal| self.node(terminal).map(Arc::new)).collect::<Result<_>>()?,
-            leakage: self.data.leakage,
-            conditional_leakage: leakage.map(|(when, power)| (self.condition(when), *power)).collect(),
-            pin_energies: (0..pins.len())
-                .filter(|&pin| pins[pin].direction != Direction::Internal && !is_node(&pins[pin]))
-                .flat_map(|pin| self.pin_energies(pin))
-                .collect(),
-            checks: (0..pins.len()).flat_map(|pin| self.checks(pin)).collect(),
-            ..Cell::default()
-        };
+        let nodes = nodes.map(|terminal| self.node(terminal).map(Arc::new)).collect::<Result<_>>()?;
+        let mut cell = Cell { nodes, ..self.shell() };
+        cell.pin_energies.retain(|energy| !is_node(&pins[energy.pin]));
         for index in 0..cell.nodes.len() {
             let pin = cell.nodes[index].terminal;
             if pins[pin].direction == Direction::Inout {
@@ -82,6 +71,23 @@ impl Conversion<'_> {
             }
         }
         Ok(cell)
+    }
+
+    /// All that can be known of the cell without its function. Each pin's energy is that of its own edges.
+    pub(super) fn shell(&self) -> Cell {
+        let (pins, leakage) = (&self.data.pins, self.data.conditional_leakage.iter());
+        let outer = || (0..pins.len()).filter(|&pin| pins[pin].direction != Direction::Internal);
+        Cell {
+            terminals: pins.iter().map(|pin| pin.name.clone()).collect(),
+            load: pins.iter().map(|pin| [pin.capacitance.fall, pin.capacitance.rise]).collect(),
+            capacitance: pins.iter().map(|pin| 0.5 * (pin.capacitance.fall + pin.capacitance.rise)).collect(),
+            supplies: outer().filter_map(|pin| Some((pin, pins[pin].supply?))).collect(),
+            leakage: self.data.leakage,
+            conditional_leakage: leakage.map(|(when, power)| (self.condition(when), *power)).collect(),
+            pin_energies: outer().flat_map(|pin| self.pin_energies(pin)).collect(),
+            checks: (0..pins.len()).flat_map(|pin| self.checks(pin)).collect(),
+            ..Cell::default()
+        }
     }
 
     /// A pull resistor that is on while `when` holds. Liberty gives it no delay.
@@ -136,7 +142,7 @@ impl Conversion<'_> {
         let expand = |function: &Function| self.expanded(function, &pin.name, &mut { MAX_EXPANSIONS });
         let driven = pin.driven().ok_or_else(|| {
             self.error(&format!("has no function for its output `{}`", pin.name))
-                .with_remedy("add a library that gives this cell's function, with a second --lib")
+                .with_remedy("add a library that gives its function with a second --lib, or take its outputs from the stimulus with --black-box")
         })?;
         let mut function = expand(&driven)?;
         if let Some(floats) = &pin.three_state {

@@ -106,6 +106,7 @@ pub(super) fn bare_pin(name: &str, direction: Direction, capacitance: yaml::Rise
         three_state: None,
         pulls: Vec::new(),
         is_clock: false,
+        supply: None,
         timings: Vec::new(),
         internal_powers: Vec::new(),
     }

@@ -82,8 +82,9 @@ impl<'a> Elaborator<'a> {
             InstanceOf::Named(_) if let Some(table) = primitive => self.user_primitive(statement, table, details)?,
             InstanceOf::Named(name) if self.is_yosys_buffer(name) => self.yosys_buffer(statement)?,
             InstanceOf::Named(name) => {
-                let name = &self.modules.symbols[name];
-                match self.interface(instance.of, name, child)? {
+let name = &self.modules.symbols[name];
+                let black_box = self.hierarchy.black_box_of(module, index);
+                match self.interface(instance.of, name, child, black_box)? {
                     Some(interface) if child.is_none_or(|child| !self.modules.list[child].is_black_box()) => {
                         self.cells_or_scopes(statement, name, &interface)?;
                     }
@@ -96,7 +97,7 @@ impl<'a> Elaborator<'a> {
                     }
                     None => return Err(self.undefined(name, instance)),
                 }
-                if child.is_none() && details.is_some_and(|details| !details.overrides.is_empty()) {
+                if child.or(black_box).is_none() && details.is_some_and(|details| !details.overrides.is_empty()) {
                     self.note(Note::IgnoredParameter, name, instance.place);
                 }
             }
@@ -121,10 +122,18 @@ impl<'a> Elaborator<'a> {
     }
 
     /// The ports of a cell or module. None for an undefined name.
-    fn interface(&mut self, of: InstanceOf, name: &str, module: Option<usize>) -> Result<Option<Rc<Interface>>> {
-        if let Some(known) = self.interfaces.get(&(of, module)) {
+    fn interface(
+        &mut self,
+        of: InstanceOf,
+        name: &str,
+        module: Option<usize>,
+        black_box: Option<usize>,
+    ) -> Result<Option<Rc<Interface>>> {
+        let key = (of, module.or(black_box));
+        if let Some(known) = self.interfaces.get(&key) {
             return Ok(known.clone());
         }
+        let declared = black_box.map(|index| self.declared_pins(&self.modules.list[index])).transpose()?;
         let found = match module {
             Some(index) if self.is_cell_model(index) => {
                 let (mut ports, mut pin_count) = (self.module_ports(&self.modules.list[index]), 0);
@@ -134,10 +143,13 @@ impl<'a> Elaborator<'a> {
                 Some((Target::CellModel { kind: self.cell_model(index)?, pin_count }, ports))
             }
             Some(index) => Some((Target::Module(index), self.module_ports(&self.modules.list[index]))),
-            None => self.cells.pins(name).map(|pins| {
+            None => declared.or_else(|| self.cells.pins(name)).map(|pins| {
                 let (ports, pin_count) = (cell_ports(&pins), pins.len());
                 let kind = self.kind(Kind::Cell { name: name.into(), pins });
                 self.add_sdf_conditions(kind, name);
+                self.netlist
+                    .black_boxes
+                    .extend((self.cells.is_named_black_box(name) || self.cells.is_memory(name)).then_some(kind));
                 (Target::Cell { kind, pin_count }, ports)
             }),
         };
@@ -145,7 +157,26 @@ impl<'a> Elaborator<'a> {
             let by_name = ports.iter().enumerate().map(|(index, port)| (port.name.clone(), index)).collect();
             Rc::new(Interface { target, ports, by_name })
         });
-        Ok(self.interfaces.entry((of, module)).or_insert(interface).clone())
+        Ok(self.interfaces.entry(key).or_insert(interface).clone())
+    }
+
+    /// A module's ports as the pins of a cell.
+    fn declared_pins(&self, module: &Module) -> Result<Vec<Pin>> {
+        let mut pins = Vec::new();
+        for port in &module.ports {
+            let signal = &module.signals[port.signal as usize];
+            let name = &self.modules.symbols[signal.name];
+            let direction = supply_level(name).map(|_| Direction::Power).or(port.direction).ok_or_else(|| {
+                let error = self
+                    .modules
+                    .files
+                    .error(module.place, format!("the port `{name}` of this black box has no direction"));
+                error.with_remedy("declare all its ports before its behavioural code")
+            })?;
+            let bit = |at| signal.range.map_or(name.to_owned(), |range| format!("{name}[{}]", range.index_at(at)));
+            pins.extend((0..signal.width()).map(|at| Pin { name: bit(at), direction }));
+        }
+        Ok(pins)
     }
 
     fn add_sdf_conditions(&mut self, kind: KindId, cell: &str) {

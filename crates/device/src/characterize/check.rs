@@ -117,7 +117,7 @@ impl<'a> Fixture<'a> {
         for (&node, (starts_high, times)) in self.bench.probes().iter().zip(&reference.probes) {
             if is_output(node) {
                 let mut ours: Vec<_> = trace.crossings.iter().filter(|it| it.0 == node).collect();
-                for (index, time) in times.iter().enumerate() {
+                for (index, (time, _)) in times.iter().enumerate() {
                     let rising = (index % 2 == 0) != *starts_high;
                     match ours
                         .iter()
@@ -148,12 +148,12 @@ impl<'a> Fixture<'a> {
     }
 
     /// Whether, before some input's edge or at the end, a node is clearly on the other side than in ngspice.
-    fn settles_otherwise(&self, trace: &Trace, node: usize, (starts_high, crossings): (bool, &[f64])) -> bool {
+    fn settles_otherwise(&self, trace: &Trace, node: usize, (starts_high, crossings): (bool, &[(f64, f64)])) -> bool {
         let end = trace.times.last().copied().unwrap_or_default();
         let moments = (0..).map(|pauses| (RAMP + PAUSE * f64::from(pauses)) * self.time_unit);
         moments.take_while(|&time| time <= end + self.time_unit).any(|time| {
             let own = trace.voltages[node][trace.times.partition_point(|&it| it <= time) - 1] / self.supply - 0.5;
-            let is_high = starts_high != (crossings.partition_point(|&it| it <= time) % 2 == 1);
+            let is_high = starts_high != (crossings.partition_point(|it| it.0 <= time) % 2 == 1);
             own.abs() > CLEAR_LEVEL && (own > 0.0) != is_high
         })
     }

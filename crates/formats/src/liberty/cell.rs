@@ -60,6 +60,14 @@ pub struct Cell {
     pub unsupported: Option<String>,
 }
 
+impl Cell {
+    pub(super) const IS_A_MEMORY: &str = "it is a memory";
+
+    pub fn is_memory(&self) -> bool {
+        self.unsupported.as_deref() == Some(Self::IS_A_MEMORY)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Direction {
     Input,
@@ -84,6 +92,8 @@ pub struct Pin {
     /// What acts on the pin's net while nothing drives it, each with its condition, if it has one.
     pub pulls: Vec<(Pull, Option<Function>)>,
     pub is_clock: bool,
+    /// The voltage of its own rail, or else the library's.
+    pub supply: Option<f64>,
     /// The arcs that end here and the checks that constrain this pin, one for each related pin. Widths and
     /// periods that are not in a `timing` group are here too.
     pub timings: Vec<Timing>,

@@ -3,6 +3,7 @@
 use involute_base::diagnostic::{Diagnostic, Result};
 use involute_base::units::Dimension;
 
+use super::rails::Rails;
 use super::syntax::{Attribute, Group};
 use super::values::Sign;
 use super::{RiseFall, Table};
@@ -20,8 +21,9 @@ pub(super) struct Context {
     pub(super) library: Group,
     pub(super) time: f64,
     pub(super) capacitance: f64,
-    pub(super) voltage: f64,
+    voltage: f64,
     pub(super) leakage: f64,
+    pub(super) rails: Rails,
     slew: RiseFall<f64>,
 }
 
@@ -59,10 +61,12 @@ impl Context {
                 .error("this library's slew thresholds span no part of an edge")
                 .with_remedy("put each upper threshold above the lower"));
         }
+        let voltage = unit("voltage_unit", Dimension::Voltage)?.unwrap_or(1.0);
         Ok(Self {
             time,
             capacitance: unit("capacitive_load_unit", Dimension::Capacitance)?.unwrap_or(1e3),
-            voltage: unit("voltage_unit", Dimension::Voltage)?.unwrap_or(1.0),
+            voltage,
+            rails: Rails::of(&library, voltage)?,
             leakage: unit("leakage_power_unit", Dimension::Power)?.unwrap_or(0.0),
             slew: RiseFall::from_fn(|level| time * derate * SLEW_SPAN / (upper.to(level) - lower.to(level))),
             library,

@@ -46,7 +46,7 @@ fn pins(cell: &Group, vectors: &Vectors, context: &Context) -> Result<Vec<Pin>> 
             for (position, name) in bits.iter().enumerate() {
                 let own = members.iter().rev().filter(|(_, names)| names.contains(name)).map(|&(member, _)| member);
                 let groups = own.chain([group]).collect();
-                let pin = PinReader { name, groups, bit: vectors.bit(position, bits.len()), context }.read()?;
+                let pin = PinReader { name, cell, groups, bit: vectors.bit(position, bits.len()), context }.read()?;
                 entries += 1 + pin.timings.len() + pin.internal_powers.len();
                 if entries > MAX_ENTRIES {
                     return Err(group.error(format!("this cell has more than {MAX_ENTRIES} pins and arcs")));
@@ -64,6 +64,7 @@ fn pins(cell: &Group, vectors: &Vectors, context: &Context) -> Result<Vec<Pin>> 
 
 struct PinReader<'a> {
     name: &'a str,
+    cell: &'a Group,
     /// The pin's own groups, then the bus or bundle whose attributes they override.
     groups: Vec<&'a Group>,
     bit: Bit<'a>,
@@ -87,6 +88,7 @@ impl PinReader<'_> {
             three_state: self.bit.function(self.attribute("three_state"))?,
             pulls: self.pulls()?,
             is_clock: self.attribute("clock").map_or(Ok(false), Attribute::is_true)?,
+            supply: self.context.rails.of_pin(self.cell, |name| self.attribute(name)),
             timings: self.timings()?,
             internal_powers,
         };
@@ -241,7 +243,7 @@ fn unsupported(cell: &Group) -> Option<&'static str> {
         })
     };
     if holds(cell, &|group| group.kind.starts_with("memory")) {
-        Some("it is a memory")
+        Some(Cell::IS_A_MEMORY)
     } else if cell.groups("statetable").count() > 1 {
         Some("it has more than one state table")
     } else if holds(cell, &remaps) {

@@ -118,6 +118,7 @@ pub fn build<'a>(design: &'a Design, settings: &'a Settings, devices: &'a Device
     };
     builder.load_models()?;
     builder.gather_loads();
+    builder.find_rails();
     let layout = builder.lay_out_devices()?;
     // An SDF does not apply to what transistors drive.
     for net in layout.iter().flat_map(Layout::driven_nets) {

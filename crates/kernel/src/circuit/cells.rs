@@ -6,7 +6,7 @@ use involute_base::diagnostic::{Diagnostic, Result, list_some};
 use involute_delay::Design;
 use involute_delay::cell::arcs::TimingArc;
 use involute_delay::cell::{Cell, Node, Origin, from_verilog};
-use involute_design::Strength;
+use involute_design::{Pin, Strength};
 use involute_design::cell_model::CellModel;
 use involute_device::hybrid::derive_cells;
 
@@ -16,6 +16,8 @@ pub(super) struct Wanted<'a> {
     pub(super) name: &'a str,
     /// If it is a Verilog module.
     pub(super) model: Option<&'a CellModel>,
+    /// Its pins, if it is a black box.
+    pub(super) black_box: Option<&'a [Pin]>,
     pub(super) is_annotated: bool,
     /// Whether the SDF times these very instances, and not just most of the design.
     pub(super) has_sdf_paths: bool,
@@ -26,13 +28,14 @@ pub(super) fn load(design: &Design, wanted: &[Wanted<'_>], warnings: &mut Vec<Di
     let catalog = &design.catalog;
     // An SDF's paths belong to Liberty's arcs, so such a cell needs no stages.
     let uses_liberty = |it: &Wanted<'_>| it.is_annotated && !matches!(catalog.liberty(it.name), Ok(None));
-    let names: Vec<_> = wanted.iter().map(|it| (it.model.is_none() && !uses_liberty(it)).then_some(it.name)).collect();
+    let is_derived = |it: &Wanted<'_>| it.model.is_none() && it.black_box.is_none() && !uses_liberty(it);
+    let names: Vec<_> = wanted.iter().map(|it| is_derived(it).then_some(it.name)).collect();
     let (mut cells, mut from_liberty) = (Vec::new(), Vec::new());
-    for (&Wanted { name, model, is_annotated, .. }, derived) in
+    for (&Wanted { name, model, black_box, is_annotated, .. }, derived) in
         wanted.iter().zip(derive_cells(catalog, &names, warnings)?)
     {
-        if let Some(model) = model {
-            cells.push(from_verilog(model)?);
+        if let Some(cell) = model.map(from_verilog).or_else(|| Some(catalog.black_box(name, black_box?))) {
+            cells.push(cell?);
             continue;
         }
         let failure = derived.as_ref().and_then(|it| it.as_ref().err()).map(|error| error.cause().to_owned());

@@ -41,7 +41,9 @@ impl Devices {
         if settings.delay != DelayModel::Device && !models.any(|&model| model == DelayModel::Device) {
             return Ok(Self::default());
         }
-        let wants = |&instance: &InstanceId| settings.delay_of(netlist, instance) == DelayModel::Device;
+        let wants = |&instance: &InstanceId| {
+            settings.delay_of(netlist, instance) == DelayModel::Device && !netlist.is_black_box(instance)
+        };
         let mut wanted = vec![false; netlist.kinds().len()];
         netlist.instances().filter(wants).for_each(|instance| wanted[netlist.kind_id(instance).index()] = true);
         let (mut devices, mut lacking) = (Self::default(), Vec::new());
@@ -161,12 +163,20 @@ impl<'a> Builder<'a> {
         for &net in layout.driven_nets() {
             self.add_driver(net, Gate { is_cell_output: true, ..Gate::new(Model::DeviceOutput) });
         }
+    }
+
+    pub(super) fn list_causes(&mut self) {
         let netlist = &self.design.netlist;
         let mut causes = Vec::new();
-        for instance in netlist.instances().filter(|&instance| self.devices.has(instance)) {
+        let has_stages = |instance| matches!(self.template(instance), Template::Cell { cell, pins, .. } if cell.nodes.iter().any(|node| pins[node.terminal].is_none()));
+        let instances: Vec<_> =
+            netlist.instances().filter(|&instance| self.devices.has(instance) || has_stages(instance)).collect();
+        for instance in instances {
             for (pin, net) in netlist.connections(instance).iter().enumerate() {
                 if let Some(net) = net.filter(|_| netlist.kind(instance).direction(pin) != Direction::Input) {
-                    self.circuit.gates[net.index()].instance.get_or_insert(instance);
+                    if self.devices.has(instance) {
+                        self.circuit.gates[net.index()].instance.get_or_insert(instance);
+                    }
                     causes.extend(triggers(netlist, instance).map(|cause| (GateId::from(net), cause)));
                 }
             }

@@ -8,9 +8,9 @@ use involute_delay::cell::truth::TruthTable;
 use involute_delay::cell::{Cell, MAX_PRIMITIVE_INPUTS, Pull, table_node};
 use involute_delay::channel::involution::{Shape, Waveform};
 use involute_design::cell_model::gate_function;
-use involute_design::{Delays, Direction, InstanceId, KindId, NetId, Strength};
+use involute_design::{Delays, InstanceId, KindId, NetId, Strength};
 use involute_device::Layout;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::builder::Builder;
 use super::cells::{self, Wanted};
@@ -69,9 +69,10 @@ impl Builder<'_> {
         let variants = design.netlist.kinds().iter().flat_map(|kind| [(kind, is_mostly_annotated), (kind, true)]);
         let variants: Vec<_> = variants.zip(has_gates).collect();
         let wanted = variants.iter().enumerate().filter_map(|(index, &((kind, is_annotated), has_gates))| match kind {
-            involute_design::Kind::Cell { name, .. } if has_gates => Some(Wanted {
+            involute_design::Kind::Cell { name, pins } if has_gates => Some(Wanted {
                 name,
                 model: design.netlist.cell_model(KindId::new(index / 2)),
+                black_box: design.netlist.black_boxes().contains(&KindId::new(index / 2)).then_some(pins),
                 is_annotated,
                 has_sdf_paths: index % 2 == 1,
             }),
@@ -130,30 +131,13 @@ impl Builder<'_> {
     /// Creates every gate that drives something, without its inputs. Returns the sources of the stimulus.
     pub(super) fn add_drivers(&mut self, layout: Option<&Layout<'_>>) -> FxHashMap<NetId, GateId> {
         let netlist = &self.design.netlist;
-        let inputs =
-            netlist.ports().filter(|port| port.direction == Direction::Input).flat_map(|port| port.signal.nets);
-        let mut stimulated: Vec<_> = inputs.chain(&self.settings.stimulated).copied().collect();
-        stimulated.sort_unstable();
-        stimulated.dedup();
         for instance in netlist.instances() {
             self.outputs(instance).for_each(|net| self.driver_count[net.index()] += 1);
             self.add_pulls(instance);
         }
-        let constants = netlist.constants().iter().filter(|(_, value)| *value != Logic::Z);
-        stimulated
-            .iter()
-            .chain(constants.clone().map(|(net, _)| net))
-            .for_each(|net| self.driver_count[net.index()] += 1);
-        for &(net, value) in constants {
-            self.add_driver(net, Gate::new(Model::Constant(value)));
-        }
-        let recorded: FxHashSet<_> = self.settings.recorded_inouts.iter().collect();
-        let add_source = |net| {
-            let rank = if recorded.contains(&net) { Rank::RECORDED } else { Rank::of(Strength::Strong) };
-            (net, self.add_ranked_driver(net, Gate::new(Model::Input), [rank; 2]))
-        };
-        let sources = stimulated.into_iter().map(add_source).collect();
+        let sources = self.add_sources();
         layout.into_iter().for_each(|layout| self.add_device_outputs(layout));
+        self.list_causes();
         let mut without_delay = 0;
         for instance in netlist.instances() {
             match self.template(instance).clone() {
