@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use involute_base::diagnostic::{Diagnostic, Result};
-use involute_base::logic::{Expr, Logic};
+use involute_base::logic::Expr;
 use involute_delay::cell::truth::TruthTable;
 use involute_delay::cell::{Cell, MAX_PRIMITIVE_INPUTS, Pull, table_node};
 use involute_delay::channel::involution::{Shape, Waveform};
