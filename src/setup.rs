@@ -213,10 +213,9 @@ impl Setup {
     /// Reads and links the design. Every command gets its design here.
     pub(crate) fn load(&self) -> Result<Loaded> {
         let run = &self.run;
-        let read_all = |paths: &[PathBuf]| paths.iter().map(|path| Source::read(path)).collect::<Result<Vec<_>>>();
         let mut warnings = Vec::new();
         let mut catalog = self.catalog(&mut warnings)?;
-        let netlists = read_all(&run.netlist.0)?;
+        let netlists = run.netlist.0.iter().map(|path| Source::read(path)).collect::<Result<Vec<_>>>()?;
         let has_delays = !netlists.is_empty() && !netlists.iter().any(bench::is_bench);
         let mut directives = None;
         let linked = match (&run.circuit, netlists.is_empty()) {
@@ -247,8 +246,11 @@ impl Setup {
         (coverage.spef, notes) = parasitics.add_spefs(run.spef_files().map(read), &named)?;
         warnings.extend(notes);
         let parasitics = wires::complete(self, &netlist, parasitics)?;
-        let sdf = read_all(&run.sdf.0)?;
-        let mut annotation = (!sdf.is_empty()).then(|| Annotation::link(&netlist, &sdf, run.corner)).transpose()?;
+        let sdf =
+            run.sdf_files().map(|(instance, path)| Ok((instance, Source::read(path)?))).collect::<Result<Vec<_>>>()?;
+        let link =
+            || Annotation::link_at(&netlist, sdf.iter().map(|(instance, source)| (*instance, source)), run.corner);
+        let mut annotation = (!sdf.is_empty()).then(link).transpose()?;
         if let Some(annotation) = &mut annotation {
             coverage.sdf = Some(annotation.coverage);
             warnings.append(&mut annotation.warnings);
@@ -285,6 +287,7 @@ impl Setup {
         let models = self.run.models.0.iter().map(|name| open_models(name)).collect::<Result<_>>()?;
         let mut catalog = Catalog::new(models, libraries)?;
         catalog.genlib = gates;
+        catalog.sdf_files = self.run.sdf_files().map(|(_, path)| path.to_owned()).collect();
         catalog.black_boxes.clone_from(&self.run.black_box.value.0);
         let of_models = catalog.models.iter().find_map(|file| file.header.supply).map(f64::from);
         for library in catalog.libraries() {

@@ -46,7 +46,7 @@ pub(super) fn run(arguments: Arguments) -> Result<ExitCode> {
     arguments.energy.apply(run);
     run.breakdown = run.energy_model != EnergyModel::Off;
     arguments.analysis.apply(&mut setup);
-    if !setup.run.sdf.0.is_empty() {
+    if setup.run.sdf_files().next().is_some() {
         super::warn(&["the SDF's delays move no edge: all times are those of the waveform"]);
     }
     let report = replay(setup, progress::watcher())?;

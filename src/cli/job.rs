@@ -110,7 +110,7 @@ impl Job {
         self.check_outputs(outputs)?;
         let run = &mut self.setup.run;
         let reason = "its delays hold only for the present cells and wires, so the library's are used";
-        super::warn(not_applied(&std::mem::take(&mut run.sdf.0), reason).as_slice());
+        super::warn(not_applied(&run.take_sdf_files(), reason).as_slice());
         if places && self.has_wires() {
             super::warn(&["the given wires are not applied: those of the new placement take their place"]);
             self.setup.remove_wires();

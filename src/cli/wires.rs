@@ -169,7 +169,7 @@ fn is_design(path: &Path) -> bool {
 /// The analysis takes its nets from the SPEF as they stand, so the loader is left with the netlist and the libraries.
 fn keep_only_cells(setup: &mut Setup) {
     let run = &mut setup.run;
-    super::warn(not_applied(&std::mem::take(&mut run.sdf.0), "`wires` calculates all delays itself").as_slice());
+    super::warn(not_applied(&run.take_sdf_files(), "`wires` calculates all delays itself").as_slice());
     super::warn(not_applied(&std::mem::take(&mut run.models.0), "`wires` takes its drivers from Liberty").as_slice());
     if !(run.wires.is_empty() && run.coupling.is_empty() && run.loads.is_empty() && run.drive.is_empty()) {
         super::warn(&["`wires`, `coupling`, `loads` and `drive` of a run file are not applied: only the SPEF is"]);

@@ -3,7 +3,7 @@
 use involute_base::diagnostic::Result;
 use involute_base::logic::Logic;
 use involute_delay::cell::truth::Word;
-use involute_delay::cell::{Cell, CheckKind};
+use involute_delay::cell::{Cell, CheckKind, Node};
 use involute_design::{Direction, InstanceId, Kind, NetId, Netlist, Pin};
 use involute_formats::liberty::RegisterKind;
 use involute_kernel::circuit::{Circuit, GateId, PerGate};
@@ -181,6 +181,11 @@ fn named_pins(kind: &Kind, names: &[&str]) -> Vec<ControlPin> {
     pins.iter().enumerate().filter(|(_, pin)| is_named(pin)).map(|(at, pin)| (at, !is_inverted(&pin.name))).collect()
 }
 
+/// The inputs of a Verilog model's node that reach the clock of an edge-sensitive primitive.
+fn clocks_of_primitives(node: &Node) -> u16 {
+    node.storage.iter().flat_map(|storage| &storage.network).fold(0, |mask, network| mask | network.clocks())
+}
+
 /// Empty unless the kind has such registers. `cell` is its model, if that is made of gates.
 fn control_pins(kind: &Kind, cell: Option<&Cell>, wanted: RegisterKind) -> Vec<ControlPin> {
     let (Kind::Cell { pins, .. }, mut found) = (kind, Vec::new()) else { return Vec::new() };
@@ -204,6 +209,14 @@ fn control_pins(kind: &Kind, cell: Option<&Cell>, wanted: RegisterKind) -> Vec<C
                         terminals.filter_map(|(&terminal, _)| Some((kind.pin(&cell.terminals[terminal])?, level))),
                     );
                 }
+            }
+        }
+        Some(cell) if is_flip_flop && cell.nodes.iter().any(|node| clocks_of_primitives(node) != 0) => {
+            for node in &cell.nodes {
+                let terminals =
+                    node.inputs.iter().zip(0..).filter(|(_, bit)| clocks_of_primitives(node) >> bit & 1 == 1);
+                let names = terminals.map(|(&terminal, _)| &cell.terminals[terminal]);
+                found.extend(names.filter_map(|name| Some((kind.pin(name)?, !is_inverted(name)))));
             }
         }
         _ if pins.iter().any(|pin| pin.direction == Direction::Input && pin.name.starts_with(['D', 'd'])) => {

@@ -178,7 +178,9 @@ impl Engine {
         self.solver.step_to(end);
         if self.is_metering {
             for &net in self.solver.moved_parts().iter().flat_map(|&part| &self.metered[part as usize]) {
-                self.turns.extend(self.meter.sample(net as usize, |node| self.solver.voltage(node, end)));
+                let supplied =
+                    self.meter.nodes(net as usize).next().map_or(0.0, |node| self.solver.supplied_charge(node));
+                self.turns.extend(self.meter.sample(net as usize, |node| self.solver.voltage(node, end), supplied));
             }
         }
     }

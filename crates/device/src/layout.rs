@@ -109,6 +109,15 @@ impl<'a> Layout<'a> {
         &self.driven_nets
     }
 
+    /// The cells that can drive a net.
+    pub(super) fn drivers_of(&self, net: NetId) -> Vec<usize> {
+        let drives = |&cell: &usize| {
+            let mut outputs = self.cells[cell].1.ports.iter().filter(|port| port.direction != Direction::Input);
+            outputs.any(|port| self.net_at(self.network.cells[cell][port.node]) == Some(net))
+        };
+        (0..self.cells.len()).filter(drives).collect()
+    }
+
     pub(super) fn net_at(&self, node: usize) -> Option<NetId> {
         *self.node_nets.get(node)?
     }

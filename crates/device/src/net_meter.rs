@@ -72,7 +72,7 @@ struct Wire {
 }
 
 /// Where a net's driver pulls.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 struct Pull {
     up: bool,
     /// In V, how near the net has come to that rail, and came to the other one before.
@@ -82,6 +82,12 @@ struct Pull {
     swings: f64,
     /// In V, the highest point of the present crosstalk bump.
     bump: f64,
+    /// The charge that the supply had given the net's drivers at the latest sample.
+    supplied: f64,
+    /// The neighbours' charge on the net when it was last within its rails.
+    pushed_within: f64,
+    /// Whether the driver seems to have switched while the net was beyond its rail.
+    leaves_from_beyond: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -111,8 +117,13 @@ impl Wire {
     }
 
     fn charge(&self, sample: &[f64]) -> f64 {
-        self.capacitance * sample[MEAN] - sample[NEIGHBOURS..].iter().sum::<f64>()
+        self.capacitance * sample[MEAN] - pushed(sample)
     }
+}
+
+/// The charge that the neighbours' voltages put on a net.
+fn pushed(sample: &[f64]) -> f64 {
+    sample[NEIGHBOURS..].iter().sum()
 }
 
 impl Pull {
@@ -136,7 +147,7 @@ impl NetMeter {
         let pull = |wire: &Wire| {
             let mean = latest[wire.entries.start + MEAN];
             let closest = mean.min(supply - mean).max(0.0);
-            Pull { up: mean > 0.5 * supply, closest, closest_before: supply - closest, swings: 0.0, bump: 0.0 }
+            Pull { up: mean > 0.5 * supply, closest, closest_before: supply - closest, ..Pull::default() }
         };
         Self {
             supply,
@@ -160,8 +171,13 @@ impl NetMeter {
         self.wires[index].nodes()
     }
 
-    /// Takes the present voltages of a net and its neighbours. A net that rests needs no samples.
-    pub(super) fn sample(&mut self, index: usize, voltage: impl Fn(usize) -> f64) -> Option<Turn> {
+    pub(super) fn net(&self, index: usize) -> NetId {
+        self.wires[index].net
+    }
+
+    /// Takes the present voltages of a net and its neighbours, and the charge that its drivers have drawn so far. A net
+    /// that rests needs no samples.
+    pub(super) fn sample(&mut self, index: usize, voltage: impl Fn(usize) -> f64, supplied: f64) -> Option<Turn> {
         let (wire, pull, supply) = (&self.wires[index], &mut self.pulls[index], self.supply);
         let (latest, candidate) = (&mut self.latest[wire.entries.clone()], &mut self.candidate[wire.entries.clone()]);
         let (now, sign, margin) = (&mut self.scratch[..latest.len()], pull.sign(), AT_RAIL * supply);
@@ -170,7 +186,21 @@ impl NetMeter {
         let depth = |voltage: f64| sign * (rail - voltage);
         pull.closest = pull.closest.min(depth(now[MEAN]).max(0.0));
         let [was, is] = [latest[AT_DRIVER], now[AT_DRIVER]].map(depth);
-        if was <= margin && is > margin {
+        if was >= -margin {
+            pull.pushed_within = pushed(latest);
+        }
+        // Beyond its rail, either driver would move the net the same way. Only the pull-up uses the supply for that.
+        let (gained, drawn) =
+            (wire.charge(now) - wire.charge(latest), supplied - std::mem::replace(&mut pull.supplied, supplied));
+        let has_other_driver = wire.is_driven && sign * gained < 0.0 && (drawn / gained > 0.5) != pull.up;
+        let was_leaving = std::mem::take(&mut pull.leaves_from_beyond);
+        pull.leaves_from_beyond =
+            if was_leaving { has_other_driver || is > margin } else { has_other_driver && was.min(is) < -margin };
+        if pull.leaves_from_beyond && !was_leaving {
+            // Of the overshoot, the part that is not the neighbours' comes from inside the driver.
+            let of_neighbours = (sign * (pushed(candidate) - pull.pushed_within) / wire.capacitance).max(0.0);
+            candidate[MEAN] += sign * (depth(candidate[MEAN]) + of_neighbours).min(0.0);
+        } else if was <= margin && is > margin && !pull.leaves_from_beyond {
             // The net has left its rail within this step.
             let part = (margin - was) / (is - was);
             candidate.iter_mut().zip(latest.iter().zip(&*now)).for_each(|(at, (a, b))| *at = a + part * (b - a));
@@ -179,7 +209,8 @@ impl NetMeter {
         latest.copy_from_slice(now);
         let given_up = sign * (wire.charge(candidate) - wire.charge(now));
         let least = LEAST_SWING * supply;
-        let is_held = is <= margin || given_up <= 0.0;
+        let is_held = if is <= margin { !pull.leaves_from_beyond } else { given_up <= 0.0 };
+        pull.leaves_from_beyond &= !is_held;
         let turns = !is_held && given_up >= least * wire.capacitance && depth(now[MEAN]) >= pull.closest + least;
         if wire.is_driven && pull.closest < 0.5 * least && (pull.bump > 0.0 || depth(now[MEAN]) > 0.5 * least) {
             let height = wire.nodes().map(|node| depth(voltage(node))).fold(0.0, f64::max);
@@ -205,7 +236,9 @@ impl NetMeter {
             closest: (supply - depth(now[MEAN])).max(0.0),
             closest_before: pull.closest,
             bump: 0.0,
+            leaves_from_beyond: false,
             swings: pull.swings + supply - pull.closest_before - pull.closest,
+            ..*pull
         };
         wire.is_driven.then_some(turn)
     }

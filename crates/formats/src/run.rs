@@ -239,6 +239,11 @@ impl RunFile {
         by_instance(&self.sdf, &self.sdf_by_instance)
     }
 
+    /// Leaves the run without back-annotation.
+    pub fn take_sdf_files(&mut self) -> Vec<PathBuf> {
+        self.sdf.0.drain(..).chain(self.sdf_by_instance.0.drain(..).map(|(_, path)| path)).collect()
+    }
+
     pub fn wants_breakdown(&self) -> bool {
         self.breakdown || self.html.is_some() || self.energy_log.is_some() || self.power_window.is_some()
     }

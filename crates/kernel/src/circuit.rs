@@ -48,7 +48,6 @@ use self::model::StateCounts;
 pub use self::model::{InvolutionId, Model, RampId, Resolution, SlopeId, StackId, TableId, WireGroupId};
 pub use self::per_gate::PerGate;
 use self::resistive_nets::ResistiveNets;
-pub(crate) use self::resistive_nets::WireEnd;
 
 typed_index!(
     /// An entry of [`Circuit::gates`].

@@ -80,6 +80,12 @@ impl Kernel {
         }
     }
 
+    /// With a seed, each firing gets a new delay from now on; without, its nominal one. The run must record causes,
+    /// which keeps its gates off the fast path.
+    pub fn set_random_delays(&mut self, seed: Option<u64>) {
+        self.scheduler.set_random_delays(&self.circuit, seed);
+    }
+
     /// Logs this gate's changes from now on.
     pub fn record(&mut self, gate: GateId) {
         self.scheduler.record(gate);

@@ -15,7 +15,7 @@ fn inputs_at_the_active_edge_are_named_and_the_advised_delay_gives_the_bench_s_c
     let early = folder.simulate("run.yaml");
     assert_near(&early.waves.times("q"), &[10300.0, 20300.0], 1e-3);
     assert!(
-        early.stderr.contains("active edge of `clk`") && early.stderr.contains("first at 20.00 ns"),
+        early.stderr.contains("active edge of `clk`") && early.stderr.contains("first at 20 ns"),
         "{}",
         early.stderr
     );
@@ -29,12 +29,12 @@ fn inputs_at_the_active_edge_are_named_and_the_advised_delay_gives_the_bench_s_c
     folder.write("in.vcd", recording(&[CLOCK, ("d", 1, &[(0, "0"), (15, "1")])]));
     assert_eq!(folder.simulate("run.yaml").stderr, "");
     folder.write("top.v", netlist.replace("B t1(.A(clk), .Y(c1))", "not #100 (c1, clk)"));
-    assert!(folder.simulate("run.yaml").stderr.contains("first at 15.00 ns"));
+    assert!(folder.simulate("run.yaml").stderr.contains("first at 15 ns"));
 }
 
 #[test]
 fn a_delay_longer_than_the_gaps_keeps_every_change_and_a_gated_clock_can_be_named() {
-    let run = "circuit: {inputs: [c, e, d], gates: {g: c & e, q: 'DFF(D=d, CLK=g)'}}\ninput_delay: 7ns
+    let run = "circuit: {inputs: [c, e, d], gates: {g: c & e, q: 'DFF(D=d, CK=g)'}}\ninput_delay: 7ns
 inputs: {c: {0: 0, 2ns: 1, 8ns: 0}, e: 1, d: {0: 0, 1ns: 1, 2ns: 0, 3ns: 1}}";
     let unnamed = simulate(run, "");
     assert_eq!(unnamed.waves.times("c"), [9000.0, 15000.0]);

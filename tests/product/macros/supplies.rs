@@ -53,7 +53,7 @@ fn a_supply_port_follows_its_stimulus_and_the_run_says_when_it_is_off() {
     folder.write("open.vcd", recording(&[data, ("VPWR", 1, &[(0, "z")])]));
     let off = folder.simulate("run.yaml --stimulus off.vcd");
     assert_eq!(off.waves.of("VPWR"), [(0.0, '1'), (3000.0, '0')]);
-    assert!(off.stderr.contains("`VPWR` is driven to 0 at 3.000 ns"), "{}", off.stderr);
+    assert!(off.stderr.contains("`VPWR` is driven to 0 at 3 ns"), "{}", off.stderr);
     let open = folder.simulate("run.yaml --stimulus open.vcd");
     assert_eq!((open.waves.values("high"), open.stderr), ("1".into(), String::new()));
 }

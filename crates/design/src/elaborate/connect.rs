@@ -82,7 +82,7 @@ impl<'a> Elaborator<'a> {
             InstanceOf::Named(_) if let Some(table) = primitive => self.user_primitive(statement, table, details)?,
             InstanceOf::Named(name) if self.is_yosys_buffer(name) => self.yosys_buffer(statement)?,
             InstanceOf::Named(name) => {
-let name = &self.modules.symbols[name];
+                let name = &self.modules.symbols[name];
                 let black_box = self.hierarchy.black_box_of(module, index);
                 match self.interface(instance.of, name, child, black_box)? {
                     Some(interface) if child.is_none_or(|child| !self.modules.list[child].is_black_box()) => {

@@ -1,7 +1,7 @@
 //! ngspice's voltages and currents, read as those of the solver are.
 
 use involute_base::diagnostic::Result;
-use involute_base::units::Dimension::Time;
+use involute_base::units::Dimension::{Capacitance, Time};
 use involute_base::units::{Fs, to_fs};
 use involute_design::NetId;
 
@@ -31,17 +31,25 @@ impl Deck {
         let mut last = vectors.points().next().unwrap_or_default();
         let mut meter = NetMeter::new(layout, &layout.network, capacitance, |node| voltage(last, node));
         let (mut turns, mut before) = (Vec::new(), None);
-        for point in vectors.points().take_while(|point| time(point) <= self.until) {
+        let current = |cell: usize| vectors.get(&format!("i(vcell{cell})"));
+        let charges = (0..layout.cells.len()).map(|cell| Ok(current(cell)?.integral())).collect::<Result<Vec<_>>>()?;
+        let drivers: Vec<_> = (0..meter.net_count()).map(|net| layout.drivers_of(meter.net(net))).collect();
+        for (index, point) in vectors.points().take_while(|point| time(point) <= self.until).enumerate() {
+            let supplied =
+                |net: usize| drivers[net].iter().map(|&cell| charges[cell].0[index].1 / Capacitance.to_si(1.0)).sum();
             if time(point) > from && before.is_none() {
                 before = Some(meter.read(|node| voltage(last, node), Vec::new()));
             }
-            let found = (0..meter.net_count()).filter_map(|net| meter.sample(net, |node| voltage(point, node)));
+            let found =
+                (0..meter.net_count()).filter_map(|net| meter.sample(net, |node| voltage(point, node), supplied(net)));
             turns.extend(found.map(|turn| (to_fs(time(point)), turn)));
             last = point;
         }
-        let drawn = layout.cells.iter().enumerate().map(|(index, &(instance, _))| {
-            Ok((instance, self.energy_of(vectors.get(&format!("i(vcell{index})"))?, from)))
-        });
+        let drawn = layout
+            .cells
+            .iter()
+            .enumerate()
+            .map(|(index, &(instance, _))| Ok((instance, self.energy_of(current(index)?, from))));
         let reading = meter.read(|node| voltage(last, node), drawn.collect::<Result<_>>()?);
         let before = before.unwrap_or_else(|| reading.clone());
         Ok(Metered { turns, reading: reading.since(&Reading { drawn: Vec::new(), ..before }) })

@@ -18,6 +18,12 @@ impl Solver {
         charges.iter().zip(&self.accounts.initial).map(|(now, initial)| (now - initial) * self.limits.supply).collect()
     }
 
+    /// What the channels of a node's block have drawn from the supply up to its last step.
+    pub(crate) fn supplied_charge(&self, node: usize) -> f64 {
+        let Some(block) = self.blocks.get(self.nodes[self.positions[node] as usize].block as usize) else { return 0.0 };
+        -self.nodes[block.nodes.1 as usize..block.rows.1 as usize].iter().map(|meter| meter.past.charge).sum::<f64>()
+    }
+
     fn metered_charge(&mut self, meter: usize, time: Fs) -> f64 {
         let (index, past) = (self.nodes[meter].block as usize, self.nodes[meter].past);
         let reached = self.blocks[index].time;

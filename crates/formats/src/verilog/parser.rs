@@ -143,6 +143,8 @@ impl<'a> Parser<'a> {
             Err(Stop::Error(error)) => return Err(error),
             Err(Stop::Refusal(refusal)) => {
                 self.assembler.module.refusal = Some(refusal);
+                // As a black box, the module needs only its ports. A fault in those is no worse than the refusal.
+                drop(self.resolve_ports());
                 self.skip_to(end)?;
             }
         }

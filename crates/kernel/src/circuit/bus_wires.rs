@@ -1,25 +1,15 @@
 //! Wires that have drivers at several places.
 
-use involute_delay::delay_calc::wire_slew;
 use involute_delay::wire::moments::Moments;
 use involute_delay::wire::{RcNet, Resistor};
 use involute_design::parasitics::Terminal;
 use involute_design::{Direction, NetId};
 
 use super::builder::Builder;
-use super::sinks::NEGLIGIBLE_DELAY;
-use super::{GateId, Model};
+use super::{DriverWire, GateId, Model};
 
 /// In kΩ, between drivers that work in parallel.
 const TIE: f64 = 1e-6;
-
-/// The way from one driver of a bus to a node of its wire, in ps.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct BusPath {
-    pub(crate) driver: GateId,
-    pub(crate) delay: f32,
-    pub(crate) wire_slew: f32,
-}
 
 impl Builder<'_> {
     /// The gates that a resolver joins, each with its node on the net's wire.
@@ -70,14 +60,10 @@ impl Builder<'_> {
             let (gate, moments) = (&self.circuit.gates[driver], Moments::of(&rooted, 0.0));
             let delays = self.pin_delays(&rooted, net, gate);
             for (paths, &node) in paths.iter_mut().zip(&nodes) {
-                paths.push(BusPath { driver, delay: delays[node], wire_slew: wire_slew(moments.nodes[node]) as f32 });
+                paths.push(DriverWire { driver: gate.instance, delay: [delays[node]; 2] });
             }
             self.shield(driver, moments.lag);
         }
-        for (mut paths, node) in paths.into_iter().zip(nodes) {
-            paths.sort_by_key(|path| path.driver);
-            paths.retain(|path| path.delay > NEGLIGIBLE_DELAY);
-            self.wires.bus_paths.insert((wire, node), paths);
-        }
+        self.wires.by_driver.extend(nodes.into_iter().map(|node| (wire, node)).zip(paths));
     }
 }

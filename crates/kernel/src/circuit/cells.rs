@@ -6,8 +6,8 @@ use involute_base::diagnostic::{Diagnostic, Result, list_some};
 use involute_delay::Design;
 use involute_delay::cell::arcs::TimingArc;
 use involute_delay::cell::{Cell, Node, Origin, from_verilog};
-use involute_design::{Pin, Strength};
 use involute_design::cell_model::CellModel;
+use involute_design::{Pin, Strength};
 use involute_device::hybrid::derive_cells;
 
 /// A cell that some instances need, and whether those have path delays from an SDF.

@@ -15,9 +15,8 @@ use involute_design::parasitics::Terminal;
 use rustc_hash::FxHashMap;
 
 use super::builder::Builder;
-use super::bus_wires::BusPath;
 use super::instances::Template;
-use super::{Crosstalk, Gate, GateId, Model, PerGate};
+use super::{Crosstalk, DriverWire, Gate, GateId, Model, PerGate};
 
 /// The standard deviation of a hybrid stage's current pulse, over its slew. By equation (6) of Uchino and Cong, "An
 /// Interconnect Energy Model Considering Coupling Effects", that is the driver's time constant.
@@ -38,7 +37,7 @@ pub(super) struct Wires {
     /// From the driver to each node that has a pin, for a typical edge.
     pub(super) delays: Vec<Vec<f32>>,
     /// By wire and by each node that has a pin, if its drivers are at several places.
-    pub(super) bus_paths: FxHashMap<(usize, usize), Vec<BusPath>>,
+    pub(super) by_driver: FxHashMap<(usize, usize), Vec<DriverWire>>,
     /// The wires whose delays are calculated for each event.
     pub(super) resistive: FxHashMap<usize, Arc<ReducedNet>>,
 }

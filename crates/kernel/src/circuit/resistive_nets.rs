@@ -56,7 +56,7 @@ impl Builder<'_> {
             let (net, moments) = (self.wires.ids[wire], &self.wires.moments[wire]);
             let gate = &self.circuit.gates[net.index()];
             let (elmore_delay, slew) = (moments.longest_elmore_delay(), self.slew_of(gate));
-            if elmore_delay <= RESISTIVE_DELAY * slew {
+            if elmore_delay <= RESISTIVE_DELAY * slew || self.wires.by_driver.contains_key(&(wire, 0)) {
                 continue;
             }
             let drivers: Vec<GateId> = match gate.model {

@@ -36,11 +36,13 @@ impl Builder<'_> {
         let model = self.settings.delay_of(&self.design.netlist, instance);
         let (mut input, mut time_constant, mut resistive) =
             (Input::direct(self.circuit.before_port_wire(net.into())), None, None);
-        let sdf = self.sdf_wire(instance, pin);
+        let (sdf, mut by_driver) = (self.sdf_wire(instance, pin), Vec::new());
         if let Some(&wire) = self.wires.index.get(&net) {
             let network = self.design.parasitics.network(net);
             let node =
                 network.and_then(|network| network.node_of(Terminal::Pin { instance, pin: pin as u32 })).unwrap_or(0);
+            let is_felt = |wires: &&Vec<DriverWire>| wires.iter().any(|wire| wire.delay[0] > NEGLIGIBLE_DELAY);
+            by_driver.extend(self.wires.by_driver.get(&(wire, node as usize)).filter(is_felt).into_iter().flatten());
             let response = self.wires.moments[wire].nodes[node as usize];
             if let Some(probe) = self.probe(net, node, response.mean as f32) {
                 input.source = probe;
@@ -53,7 +55,6 @@ impl Builder<'_> {
                 }
             }
         }
-        let mut by_driver = Vec::new();
         if let Some(delays) = sdf {
             by_driver = self.sdf_wires_by_driver(instance, pin, input.wire_delay);
             (input.wire_delay, time_constant) = (wire_delays(&delays, input.wire_delay), None);

@@ -9,6 +9,7 @@ use involute_design::parasitics::Terminal;
 use involute_design::{Direction, InstanceId, Kind, NetId, Netlist, ScopeId};
 use involute_kernel::circuit::{Circuit, Design, GateId};
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
 use super::BreakdownMeter;
 use super::glitches::Source;
@@ -84,12 +85,23 @@ impl BreakdownMeter {
     }
 
     fn pairs(&self, circuit: &Circuit, netlist: &Netlist, parts: &Parts<'_>, end: Fs) -> Vec<PairEnergy> {
+        let one_pole = |a: GateId, b: GateId| -> f64 {
+            let both_ways = [(a, b), (b, a)].into_iter().filter_map(|(own, other)| coupling_index(circuit, own, other));
+            both_ways.map(|index| self.pair_energies[index]).sum()
+        };
+        // The integration of a long wire gives only the sum of its terms. Its pairs share what one pole misses, per fF.
+        let missed = |net: GateId| {
+            let others = circuit.couplings.of(net).iter();
+            let estimated: f64 = others.clone().map(|other| 0.5 * one_pole(net, GateId::new(other.net))).sum();
+            (parts.meter.accounts[net].mutual - estimated) / others.map(|other| other.capacitance).sum::<f64>()
+        };
+        let missed: FxHashMap<_, _> = circuit.on_long_wire.keys().map(|&net| (net, missed(net))).collect();
         let pairs = coupled_pairs(circuit).map(|(a, other)| {
             let b = GateId::new(other.net);
             let per_capacitance =
                 |net: GateId| parts.meter.accounts[net].own / f64::from(circuit.gates[net].capacitance);
-            let both_ways = [(a, b), (b, a)].into_iter().filter_map(|(own, other)| coupling_index(circuit, own, other));
-            let estimated = || both_ways.map(|index| self.pair_energies[index]).sum();
+            let estimated =
+                || one_pole(a, b) + other.capacitance * [a, b].iter().filter_map(|net| missed.get(net)).sum::<f64>();
             let mutual = parts.measured_by_pair.get(&[a, b]).copied().unwrap_or_else(estimated);
             (other.capacitance * (per_capacitance(a) + per_capacitance(b)) + mutual, (a, b, other.capacitance, mutual))
         });

@@ -224,10 +224,7 @@ impl<'a> Parser<'a> {
         }
         self.resolve_early_uses()?;
         self.complete_cell_model();
-        for (position, (name, expression)) in std::mem::take(&mut self.pending.ports).into_iter().enumerate() {
-            let port = self.resolve_port(position, name, expression)?;
-            self.assembler.module.ports.push(port);
-        }
+        self.resolve_ports()?;
         for (list, line) in std::mem::take(&mut self.lexer.initial_states) {
             let place = self.place().at_line(line);
             let unknown: Vec<_> =
@@ -236,6 +233,14 @@ impl<'a> Parser<'a> {
                 let cause = format!("the initial state names nets that the module lacks: {}", list_some(unknown));
                 self.assembler.module.warnings.push(self.assembler.modules.files.error(place, cause));
             }
+        }
+        Ok(())
+    }
+
+    pub(super) fn resolve_ports(&mut self) -> Step {
+        for (position, (name, expression)) in std::mem::take(&mut self.pending.ports).into_iter().enumerate() {
+            let port = self.resolve_port(position, name, expression)?;
+            self.assembler.module.ports.push(port);
         }
         Ok(())
     }

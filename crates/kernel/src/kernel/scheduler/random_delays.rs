@@ -25,6 +25,14 @@ impl Scheduler {
         }
     }
 
+    /// Starts or ends the drawing in the course of a run. Changes that are pending keep their times.
+    pub(in crate::kernel) fn set_random_delays(&mut self, circuit: &Circuit, seed: Option<u64>) {
+        if let Some(earlier) = self.random_delays.take() {
+            self.histories.iter_mut().zip(earlier.nominal).for_each(|(history, scale)| history.scale = scale);
+        }
+        seed.into_iter().for_each(|seed| self.randomize_delays(circuit, seed));
+    }
+
     fn draw_delay(&mut self, id: GateId) {
         if let Some(RandomDelays { random, nominal }) = self.random_delays.as_deref_mut() {
             let factor = SPREAD.powf(2.0 * random.f32() - 1.0);
