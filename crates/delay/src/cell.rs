@@ -112,6 +112,18 @@ pub struct Node {
 }
 
 impl Node {
+    /// A strong driver whose analog behaviour is derived from its arcs.
+    fn new(
+        terminal: Terminal,
+        inputs: Vec<Terminal>,
+        function: TruthTable,
+        storage: Option<Arc<Storage>>,
+        arcs: Arcs,
+    ) -> Self {
+        let (pulls, involution) = (Pulls::derive(&function, storage.is_some(), &arcs), InvolutionOptions::default());
+        Self { terminal, inputs, function, strength: Strength::Strong, storage, arcs, pulls, stack: None, involution }
+    }
+
     /// The inputs whose changes can change the output: all but the data of a flip-flop.
     pub fn triggers(&self) -> u16 {
         self.storage.as_ref().map_or(u16::MAX, |storage| storage.triggers() | self.function.support())

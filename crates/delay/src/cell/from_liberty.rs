@@ -17,7 +17,7 @@ use self::supplies::summed_over_supplies;
 use super::arcs::Arcs;
 use super::storage::{self, Storage};
 use super::truth::{MAX_BITS, TruthTable, value_at};
-use super::{Cell, Check, CheckEvent, CheckKind, InvolutionOptions, Node, PinEnergy, Pulls, Terminal, expression_node};
+use super::{Cell, Check, CheckEvent, CheckKind, Node, PinEnergy, Terminal, expression_node};
 
 /// How often the function of another pin may be put into an output's function. It ends cycles among pins.
 const MAX_EXPANSIONS: usize = 64;
@@ -183,17 +183,8 @@ impl Conversion<'_> {
         let timings: Vec<_> = pin.timings.iter().flat_map(|timing| word.timing_entries(timing)).collect();
         let arcs =
             Arcs::from_entries(word.inputs.len(), word.bits(), &timings, &word.energy_entries(&pin.internal_powers));
-        Ok(Node {
-            terminal,
-            inputs: word.inputs.iter().filter_map(|name| self.terminal(name)).collect(),
-            pulls: Pulls::derive(&table, storage.is_some(), &arcs),
-            function: table,
-            strength: Strength::Strong,
-            storage,
-            arcs,
-            stack: None,
-            involution: InvolutionOptions::default(),
-        })
+        let inputs = word.inputs.iter().filter_map(|name| self.terminal(name)).collect();
+        Ok(Node::new(terminal, inputs, table, storage, arcs))
     }
 
     /// Adds all that `function` depends on to `word`, through the state too.

@@ -15,7 +15,7 @@ use self::cone::Cone;
 use super::arcs::{Arcs, TimingArc};
 use super::paths::{Change, checks_by_edge};
 use super::truth::MAX_BITS;
-use super::{Cell, GENERIC_PIN_LOAD, InvolutionOptions, Node, Pull, Pulls, Terminal};
+use super::{Cell, GENERIC_PIN_LOAD, Node, Pull, Terminal};
 
 /// Its first terminals are the model's pins.
 pub fn cell(model: &CellModel) -> Result<Cell> {
@@ -108,15 +108,5 @@ fn node(model: &CellModel, output: Terminal, drivers: &[InstanceId]) -> Result<N
     };
     let arc = |delay: &Option<f64>| delay.map_or_else(|| TimingArc::fixed(0.0).absent(), TimingArc::fixed);
     let arcs = Arcs::tabulate(inputs.len(), bits, delay, arc);
-    Ok(Node {
-        terminal: output,
-        inputs,
-        pulls: Pulls::derive(&function, storage.is_some(), &arcs),
-        function,
-        strength: Strength::Strong,
-        storage,
-        arcs,
-        stack: None,
-        involution: InvolutionOptions::default(),
-    })
+    Ok(Node::new(output, inputs, function, storage, arcs))
 }

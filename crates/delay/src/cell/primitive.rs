@@ -2,14 +2,13 @@
 
 use std::sync::Arc;
 
-use involute_design::Strength;
 use involute_formats::verilog::primitive::Table;
 
+use super::Node;
 use super::arcs::{Arcs, TimingArc};
 use super::network::Network;
 use super::storage::Storage;
 use super::truth::TruthTable;
-use super::{InvolutionOptions, Node, Pulls};
 
 /// A gate with more inputs is split, and only its last part has the delay.
 pub const MAX_PRIMITIVE_INPUTS: usize = 10;
@@ -29,15 +28,5 @@ pub fn table_node(table: &Arc<Table>) -> Node {
 fn with_unit_delays(function: TruthTable, storage: Option<Arc<Storage>>) -> Node {
     let inputs = function.bits() - storage.as_ref().map_or(0, |storage| storage.variables.len());
     let arcs = Arcs::tabulate(inputs, function.bits(), |_, _, _| (), |()| TimingArc::fixed(1.0));
-    Node {
-        terminal: 0,
-        inputs: (1..=inputs).collect(),
-        pulls: Pulls::derive(&function, storage.is_some(), &arcs),
-        function,
-        strength: Strength::Strong,
-        storage,
-        arcs,
-        stack: None,
-        involution: InvolutionOptions::default(),
-    }
+    Node::new(0, (1..=inputs).collect(), function, storage, arcs)
 }
