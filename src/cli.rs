@@ -105,7 +105,7 @@ pub fn main() -> ExitCode {
         if error.is_closed_pipe() {
             return ExitCode::from(CLOSED_PIPE);
         }
-        let _ = writeln!(std::io::stderr(), "error: {error}");
+        let _ = writeln!(std::io::stderr(), "error: {}", involute_formats::source::with_invisible_characters(error));
         ExitCode::from(2)
     })
 }

@@ -1,20 +1,13 @@
 //! Energy, activity and noise against a recorded run, GTKWave and transistors, and the web page in Chromium.
 
 use std::collections::BTreeMap;
-use std::io::Read;
 
-use crate::shared;
 use crate::support::Folder;
-use crate::waves::{Waves, simulate};
+use crate::waves::Waves;
+use crate::{shared, unzipped};
 
 const GCD: &str = "data/designs/gcd_sky130hd/gcd_sky130hd";
 const LIBRARY: &str = "data/sky130/sky130hd_tt.lib.gz";
-
-fn unzipped(path: &str) -> String {
-    let mut text = String::new();
-    flate2::read::GzDecoder::new(std::fs::File::open(shared(path)).unwrap()).read_to_string(&mut text).unwrap();
-    text
-}
 
 /// The design's options, and its recorded waveform after `option`.
 fn gcd(option: &str) -> String {
@@ -105,28 +98,40 @@ fn gtkwave_reads_from_the_fst_what_is_in_the_vcd() {
 }
 
 #[test]
-fn estimated_bumps_are_a_little_above_those_of_the_transistors() {
-    // The last number is the most volts by which the estimate may be too high.
-    for (victim, level, coupling, limit) in [
-        ("inv_1", 0, 10, 0.0625),
-        ("inv_1", 0, 30, 0.1),
-        ("inv_1", 1, 30, 0.2),
-        ("inv_4", 0, 30, 0.135),
-        ("buf_1", 1, 20, 0.075),
-    ] {
+fn bumps_are_within_fifteen_percent_of_ngspice() {
+    let kit = shared("kits/sky130_layout").display().to_string();
+    let cases = [("inv_1", 0, 10), ("inv_1", 0, 30), ("inv_1", 1, 30), ("inv_4", 0, 30), ("buf_1", 1, 20)];
+    for (victim, level, coupling) in cases {
         let run = format!(
-            "models: sky130_hd\nloads: {{v: 20fF, w: 20fF}}\ncoupling: [{{between: [v, w], capacitance: {coupling}fF}}]
+            "version: 1\nloads: {{v: 20fF, w: 20fF}}\ncoupling: [{{between: [v, w], capacitance: {coupling}fF}}]
 circuit: {{inputs: [a, q], gates: {{w: sky130_fd_sc_hd__inv_4(a), v: sky130_fd_sc_hd__{victim}(q)}}}}
 inputs: {{a: {{0: 0, 1ns: 1, 3ns: 0}}, q: {level}}}\nuntil: 5ns"
         );
-        let transistors = simulate(&run, "--delay device --trace-voltage v").waves;
-        let high = transistors.values("v") == "1";
-        let distances =
-            transistors.reals["traces.v_V"].iter().map(|sample| if high { 1.8 - sample.1 } else { sample.1 });
-        let reference = distances.fold(0.0, f64::max);
-        let estimate = simulate(&run, "--noise").report["noise"]["victims"][0]["peak_v"].as_f64().unwrap();
-        println!("{victim} high: {high}, {coupling} fF: {estimate} V for {reference} V");
-        assert!((0.0..limit).contains(&(estimate - reference)));
+        let folder = Folder::with(&[("run.yaml", &run)]);
+        let spice = format!("--cells {kit}/cells_rc.spice.gz --transistors {kit}/models.lib:tt");
+        folder.run(&format!("validate run.yaml --models sky130_hd {spice} --deck-only --out .")).succeeded();
+        let deck = folder.read("deck.cir");
+        let measures = ".meas tran lowest min v(v)\n.meas tran highest max v(v)\n.end";
+        folder.write("deck.cir", deck.trim_end().strip_suffix(".end").unwrap().to_owned() + measures);
+        let printed = folder.run_program("ngspice", ["-b", "deck.cir"]).stdout;
+        let measured = |name: &str| -> f64 {
+            printed
+                .lines()
+                .find_map(|line| line.strip_prefix(name)?.split_whitespace().nth(1)?.parse().ok())
+                .expect(&printed)
+        };
+        let reference = if measured("highest") > 1.7 { 1.8 - measured("lowest") } else { measured("highest") };
+        let sources = [
+            "--models sky130_hd --delay device",
+            "--models sky130_hd",
+            &format!("--lib {}", shared(LIBRARY).display()),
+        ];
+        let errors = sources.map(|options| {
+            let report = folder.simulate(&format!("run.yaml --noise {options}")).report;
+            100.0 * (report["noise"]["victims"][0]["peak_v"].as_f64().unwrap() / reference - 1.0)
+        });
+        println!("{victim} at {level}, {coupling} fF: {reference:.2} V; device, hybrid, Liberty: {errors:+.1?} %");
+        assert!(errors[0].abs() < 3.0 && errors[1].abs() < 15.0);
     }
 }
 

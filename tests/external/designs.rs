@@ -1,10 +1,8 @@
 //! Designs that real flows wrote, unedited.
 
-use std::io::Read;
-
-use crate::shared;
 use crate::support::Folder;
 use crate::waves::{Run, Waves, simulate};
+use crate::{shared, unzipped};
 
 const SKY130: &str = "--lib sky130/sky130hd_tt.lib.gz";
 const NANGATE: &str = "--lib designs/example1_nangate45/nangate45_typ.lib.gz";
@@ -23,10 +21,7 @@ fn design(netlist: &str, stimulus: &str, options: &str) -> Run {
 
 #[test]
 fn gcd_has_its_recorded_outputs_before_every_clock_edge() {
-    let mut text = String::new();
-    let recording = std::fs::File::open(shared("data/designs/gcd_sky130hd/gcd_sky130hd.vcd.gz")).unwrap();
-    flate2::read::GzDecoder::new(recording).read_to_string(&mut text).unwrap();
-    let recorded = Waves::parse(&text);
+    let recorded = Waves::parse(&unzipped("data/designs/gcd_sky130hd/gcd_sky130hd.vcd.gz"));
     let outputs: Vec<_> =
         (0..16).map(|bit| format!("resp_msg[{bit}]")).chain(["req_rdy".into(), "resp_val".into()]).collect();
     let gcd = "designs/gcd_sky130hd/gcd_sky130hd";

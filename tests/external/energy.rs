@@ -60,6 +60,19 @@ impl Circuit {
         circuit
     }
 
+    /// Two lines side by side. The second switches `skew` ps after the first, the same way or the opposite way.
+    fn neighbours(is_opposite: bool, skew: f64) -> Self {
+        const SEGMENTS: usize = 5;
+        let edges = |skew: f64| (3..=CYCLES).step_by(2).map(move |cycle| 1000.0 * f64::from(cycle) + skew);
+        let head_start = is_opposite.then_some(1000.0);
+        Self {
+            parents: vec![(0..SEGMENTS).collect(); 2],
+            couplings: (1..=SEGMENTS).map(|node| [(0, node), (1, node)]).collect(),
+            events: vec![edges(0.0).collect(), head_start.into_iter().chain(edges(skew)).collect()],
+            length: 400.0,
+        }
+    }
+
     fn to_ground(&self, net: usize, node: usize) -> f64 {
         TO_GROUND * self.length + if self.parents[net].contains(&node) { 0.0 } else { SINK }
     }
@@ -162,6 +175,20 @@ impl Circuit {
         let coupled = self.couplings.iter().map(|[a, b]| COUPLING * self.length * (level(a.0) - level(b.0)).powi(2));
         0.5 * grounded.chain(coupled).sum::<f64>()
     }
+
+    /// Of EC, E0 and E1 against the heat in ngspice, in percent.
+    fn errors(&self) -> [f64; 3] {
+        let folder = Folder::with(&[("run.yaml", &self.run_file()), ("deck.cir", &self.deck())]);
+        let printed = folder.run_program("ngspice", ["-b", "deck.cir"]).stdout;
+        let work: f64 = printed
+            .lines()
+            .find_map(|line| line.strip_prefix("work[")?.rsplit(' ').next()?.parse().ok())
+            .expect(&printed);
+        let reference = 1e15 * work - self.stored();
+        ["ec", "e0", "e1"].map(|model| {
+            100.0 * (folder.simulate(&format!("run.yaml --energy-model {model}")).energy("total") / reference - 1.0)
+        })
+    }
 }
 
 #[test]
@@ -169,17 +196,18 @@ fn e1_is_within_five_percent_where_the_conventional_model_is_far_off() {
     let mut random = fastrand::Rng::with_seed(1);
     for (nets, edges) in [(10, 10), (10, 20), (10, 30), (20, 10), (20, 20), (30, 10)] {
         let circuit = Circuit::random(nets, edges, &mut random);
-        let folder = Folder::with(&[("run.yaml", &circuit.run_file()), ("deck.cir", &circuit.deck())]);
-        let printed = folder.run_program("ngspice", ["-b", "deck.cir"]).stdout;
-        let work: f64 = printed
-            .lines()
-            .find_map(|line| line.strip_prefix("work[")?.rsplit(' ').next()?.parse().ok())
-            .expect(&printed);
-        let reference = 1e15 * work - circuit.stored();
-        let [ec, e0, e1] = ["ec", "e0", "e1"].map(|model| {
-            100.0 * (folder.simulate(&format!("run.yaml --energy-model {model}")).energy("total") / reference - 1.0)
-        });
+        let [ec, e0, e1] = circuit.errors();
         println!("c({nets},{edges}): EC {ec:+.1} %, E0 {e0:+.1} %, E1 {e1:+.1} %");
         assert!(e1.abs() < 5.0 && e0.abs() < 6.5 && (100.0..140.0).contains(&ec));
+    }
+}
+
+#[test]
+fn only_e1_follows_neighbours_that_switch_together() {
+    for (is_opposite, skew) in [false, true].into_iter().flat_map(|it| [0.0, 50.0, 150.0, 400.0].map(|skew| (it, skew)))
+    {
+        let [_, e0, e1] = Circuit::neighbours(is_opposite, skew).errors();
+        println!("opposite: {is_opposite}, skew {skew} ps: E0 {e0:+.1} %, E1 {e1:+.1} %");
+        assert!(e1.abs() < 10.0 && (skew > 150.0 || e0.abs() > 15.0));
     }
 }

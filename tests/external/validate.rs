@@ -34,6 +34,13 @@ fn each_model_is_as_near_to_ngspice_as_its_detail_promises() {
     let [own, reference] = ["involute_j", "ngspice_j"].map(|key| report["supply_energy"][key].as_f64().unwrap());
     assert!(report["total"]["reference_transitions"].as_u64().unwrap() > 25);
     assert!((own / reference - 1.0).abs() < 0.02, "{own} against {reference}");
+    for (part, limit) in [("internal", 0.03), ("coupling", 0.03), ("glitch", 0.05)] {
+        let [own, reference] =
+            ["involute_j", "ngspice_j"].map(|key| report["energy_parts"][part][key].as_f64().unwrap());
+        println!("{part}: {own} against {reference}");
+        assert!((own / reference - 1.0).abs() < limit, "{part}");
+    }
+    assert!(report["energy_parts"]["instance_error"].as_f64().unwrap() < 0.02);
 
     let others = ["--set delay_by_instance.x=device --set delay_by_instance.n=device", "", "--delay inertial"];
     let [mixed, hybrid, inertial] = others.map(|options| {

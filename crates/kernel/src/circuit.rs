@@ -240,7 +240,7 @@ pub struct Circuit {
     pub wires: DrivenWires,
     /// The nets that cells at transistor level read, sorted.
     pub device_inputs: Vec<GateId>,
-    /// For each net that transistors or a cell of several stages drive, the nets whose changes can change it.
+    /// For each net that transistors drive, the nets whose changes can change it.
     pub device_causes: PerGate<GateId>,
     pub(crate) device_timer: Option<GateId>,
     /// The supply of the cells at transistor level, in V.

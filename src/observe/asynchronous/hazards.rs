@@ -109,7 +109,7 @@ fn goal(circuit: &Circuit, id: GateId, history: &CausalHistory) -> (Logic, bool)
     let gate = &circuit.gates[id];
     let values = || circuit.inputs(gate).iter().map(|input| history.value(input.source));
     match (gate.model, circuit.node_of(gate)) {
-        (Model::Resolver(rule), _) if !rule.is_by_strength => {
+        (Model::Resolver(rule), _) if rule.has_contention() => {
             (Logic::X, [Logic::Low, Logic::High].iter().all(|level| values().any(|value| value == *level)))
         }
         (kind, Some(node)) if kind != Model::Arbiter && node.storage.is_none() => {

@@ -163,20 +163,12 @@ impl<'a> Builder<'a> {
         for &net in layout.driven_nets() {
             self.add_driver(net, Gate { is_cell_output: true, ..Gate::new(Model::DeviceOutput) });
         }
-    }
-
-    pub(super) fn list_causes(&mut self) {
         let netlist = &self.design.netlist;
         let mut causes = Vec::new();
-        let has_stages = |instance| matches!(self.template(instance), Template::Cell { cell, pins, .. } if cell.nodes.iter().any(|node| pins[node.terminal].is_none()));
-        let instances: Vec<_> =
-            netlist.instances().filter(|&instance| self.devices.has(instance) || has_stages(instance)).collect();
-        for instance in instances {
+        for instance in netlist.instances().filter(|&instance| self.devices.has(instance)) {
             for (pin, net) in netlist.connections(instance).iter().enumerate() {
                 if let Some(net) = net.filter(|_| netlist.kind(instance).direction(pin) != Direction::Input) {
-                    if self.devices.has(instance) {
-                        self.circuit.gates[net.index()].instance.get_or_insert(instance);
-                    }
+                    self.circuit.gates[net.index()].instance.get_or_insert(instance);
                     causes.extend(triggers(netlist, instance).map(|cause| (GateId::from(net), cause)));
                 }
             }

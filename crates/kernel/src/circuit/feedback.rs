@@ -2,7 +2,7 @@
 
 mod components;
 
-use super::{Circuit, Gate, GateId, Input, Model, PerGate};
+use super::{Circuit, Gate, GateId, Input, PerGate};
 
 /// The master itself, its forward gate, and a buffer.
 const MAX_GATES_BETWEEN_LATCHES: usize = 3;
@@ -10,8 +10,7 @@ const MAX_GATES_BETWEEN_LATCHES: usize = 3;
 /// Logic between two loops is in neither, and so is logic between flip-flops.
 pub(super) fn mark_loops(circuit: &mut Circuit) {
     let triggers: Vec<_> = circuit.gates.iter().map(|gate| trigger_mask(circuit, gate)).collect();
-    let is_solved = |gate: GateId| circuit.gates[gate].model == Model::DeviceOutput;
-    let causes = |gate: GateId| circuit.device_causes.of(gate).iter().copied().filter(move |_| is_solved(gate));
+    let causes = |gate: GateId| circuit.device_causes.of(gate).iter().copied();
     let devices = PerGate::collect(|| circuit.gate_ids().flat_map(|gate| causes(gate).map(move |cause| (cause, gate))));
     let successors = |gate: GateId| {
         circuit

@@ -137,7 +137,6 @@ impl Builder<'_> {
         }
         let sources = self.add_sources();
         layout.into_iter().for_each(|layout| self.add_device_outputs(layout));
-        self.list_causes();
         let mut without_delay = 0;
         for instance in netlist.instances() {
             match self.template(instance).clone() {

@@ -47,15 +47,6 @@ impl Output<'_> {
         }
     }
 
-    /// Gives the change that is due at the output of a cell of several stages the launch that it would have at
-    /// transistor level. No voltage outside the cell shows by which way an edge came.
-    #[inline]
-    pub(in crate::kernel) fn adopt_launch_of_latest_input(&mut self) {
-        if let Some(cause) = self.device_cause() {
-            self.scheduler.histories[self.id].launch = self.scheduler.histories[cause].launch;
-        }
-    }
-
     /// The input that most likely made a cell at transistor level switch: the one that changed last.
     fn device_cause(&self) -> Option<GateId> {
         let changed_at = |gate: GateId| self.scheduler.histories[gate].changed_at;

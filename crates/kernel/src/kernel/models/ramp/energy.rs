@@ -12,9 +12,6 @@ impl State {
         if !output.logs_details() {
             return;
         }
-        if done.peak.is_none() {
-            output.adopt_launch_of_latest_input();
-        }
         let gate = output.context();
         let (value, tau) = (gate.value(), f64::from(gate.spec().charge_time));
         let departure = if done.departure > 0.0 { self.at_output(gate, strengths, done.departure) } else { 0.0 };
