@@ -56,11 +56,12 @@ impl Display for Glitches {
             _ => "beyond one edge for each cause; --glitch-period counts by period".to_owned(),
         };
         row(f, "glitch rule", rule)?;
-        row(f, "  full swing", format_args!("{:>10}   {} pulses", joules(self.full_swing_j), self.full_swing))?;
+        let pulses = |count: u64| format!("{count} pulse{}", if count == 1 { "" } else { "s" });
+        row(f, "  full swing", format_args!("{:>10}   {}", joules(self.full_swing_j), pulses(self.full_swing)))?;
         row(
             f,
             "  runts",
-            format_args!("{:>10}   {} pulses; {} swallowed", joules(self.runts_j), self.runts, self.swallowed),
+            format_args!("{:>10}   {}; {} swallowed", joules(self.runts_j), pulses(self.runts), self.swallowed),
         )
     }
 }

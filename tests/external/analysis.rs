@@ -99,38 +99,43 @@ fn gtkwave_reads_from_the_fst_what_is_in_the_vcd() {
 
 #[test]
 fn bumps_are_within_fifteen_percent_of_ngspice() {
-    let kit = shared("kits/sky130_layout").display().to_string();
-    let cases = [("inv_1", 0, 10), ("inv_1", 0, 30), ("inv_1", 1, 30), ("inv_4", 0, 30), ("buf_1", 1, 20)];
-    for (victim, level, coupling) in cases {
-        let run = format!(
-            "version: 1\nloads: {{v: 20fF, w: 20fF}}\ncoupling: [{{between: [v, w], capacitance: {coupling}fF}}]
-circuit: {{inputs: [a, q], gates: {{w: sky130_fd_sc_hd__inv_4(a), v: sky130_fd_sc_hd__{victim}(q)}}}}
-inputs: {{a: {{0: 0, 1ns: 1, 3ns: 0}}, q: {level}}}\nuntil: 5ns"
-        );
-        let folder = Folder::with(&[("run.yaml", &run)]);
-        let spice = format!("--cells {kit}/cells_rc.spice.gz --transistors {kit}/models.lib:tt");
-        folder.run(&format!("validate run.yaml --models sky130_hd {spice} --deck-only --out .")).succeeded();
-        let deck = folder.read("deck.cir");
-        let measures = ".meas tran lowest min v(v)\n.meas tran highest max v(v)\n.end";
-        folder.write("deck.cir", deck.trim_end().strip_suffix(".end").unwrap().to_owned() + measures);
-        let printed = folder.run_program("ngspice", ["-b", "deck.cir"]).stdout;
-        let measured = |name: &str| -> f64 {
-            printed
-                .lines()
-                .find_map(|line| line.strip_prefix(name)?.split_whitespace().nth(1)?.parse().ok())
-                .expect(&printed)
-        };
-        let reference = if measured("highest") > 1.7 { 1.8 - measured("lowest") } else { measured("highest") };
-        let sources = [
-            "--models sky130_hd --delay device",
-            "--models sky130_hd",
-            &format!("--lib {}", shared(LIBRARY).display()),
-        ];
-        let errors = sources.map(|options| {
-            let report = folder.simulate(&format!("run.yaml --noise {options}")).report;
-            100.0 * (report["noise"]["victims"][0]["peak_v"].as_f64().unwrap() / reference - 1.0)
+    // A victim's cell, its level, and the capacitance to its aggressor in fF.
+    let cases = [("inv_1", 1, 10), ("inv_1", 1, 30), ("inv_1", 0, 30), ("inv_4", 1, 30), ("buf_1", 1, 20)];
+    let (mut gates, mut couplings) = (String::new(), String::new());
+    for (index, (cell, level, coupling)) in cases.into_iter().enumerate() {
+        let input = if (level == 1) == cell.starts_with("buf") { "high" } else { "low" };
+        gates += &format!("w{index}: sky130_fd_sc_hd__inv_4(a), v{index}: sky130_fd_sc_hd__{cell}({input}), ");
+        couplings += &format!("{{between: [v{index}, w{index}], capacitance: {coupling}fF}}, ");
+    }
+    let run = format!(
+        "version: 1\ncircuit: {{inputs: [a, low, high], gates: {{{gates}}}}}\ncoupling: [{couplings}]
+loads: {{'v*': 20fF, 'w*': 20fF}}\ninputs: {{a: {{0: 0, 0.2ns: 1, 2.2ns: 0}}, low: 0, high: 1}}\nuntil: 4.2ns"
+    );
+    let (folder, kit) = (Folder::with(&[("run.yaml", &run)]), shared("kits/sky130_layout").display().to_string());
+    let spice = format!("--cells {kit}/cells_rc.spice.gz --transistors {kit}/models.lib:tt");
+    folder.run(&format!("validate run.yaml --models sky130_hd {spice} --deck-only --out kept")).succeeded();
+    let deck = folder.read("kept/deck.cir");
+    let measure = |(index, case): (usize, &(_, usize, _))| {
+        let named = format!(" is the net \"v{index}\"");
+        let node = deck.lines().find_map(|line| line.strip_prefix("* ")?.strip_suffix(&named)).unwrap();
+        format!(".meas tran peak{index} {} v({node})\n", ["max", "min"][case.1])
+    };
+    let measures: String = cases.iter().enumerate().map(measure).collect();
+    folder.write("deck.cir", deck.replace("\n.tran ", &format!("\n{measures}.tran ")));
+    folder.write(".spiceinit", "set num_threads=1");
+    let printed = folder.run_program("ngspice", ["-b", "deck.cir"]).stdout;
+    let liberty = format!("--lib {}", shared(LIBRARY).display());
+    let reports = ["--models sky130_hd --delay device", "--models sky130_hd", &liberty]
+        .map(|options| folder.simulate(&format!("run.yaml --noise {options}")).report);
+    for (index, (cell, level, coupling)) in cases.into_iter().enumerate() {
+        let line = printed.lines().find(|line| line.starts_with(&format!("peak{index} "))).expect(&printed);
+        let reference = (line.split_whitespace().nth(2).unwrap().parse::<f64>().unwrap() - 1.8 * level as f64).abs();
+        let errors = reports.each_ref().map(|report| {
+            let mut victims = report["noise"]["victims"].as_array().unwrap().iter();
+            let victim = victims.find(|victim| victim["net"] == format!("v{index}")).unwrap();
+            100.0 * (victim["peak_v"].as_f64().unwrap() / reference - 1.0)
         });
-        println!("{victim} at {level}, {coupling} fF: {reference:.2} V; device, hybrid, Liberty: {errors:+.1?} %");
+        println!("{cell} at {level}, {coupling} fF: {reference:.2} V; device, hybrid, Liberty: {errors:+.1?} %");
         assert!(errors[0].abs() < 3.0 && errors[1].abs() < 15.0);
     }
 }

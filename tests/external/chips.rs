@@ -49,6 +49,17 @@ endmodule\n",
     )
 }
 
+/// The reference's cell models with supply pins, three-state buffers and a state at time 0.
+fn completed(cells: &str) -> String {
+    let cell = |line: &str| {
+        let line =
+            if line.contains("__ebufn") { line.replace("buf (Z, fZ)", "bufif0 (Z, A, TE_B)") } else { line.into() };
+        line.replacen(" (", " (input VGND, VNB, VPB, VPWR, ", 1).replace(", )", ")").replace("reg IQ;", "reg IQ = 0;")
+            + "\n"
+    };
+    cells.lines().chain(["module sky130_ef_sc_hd__decap_12 (); endmodule"]).map(cell).collect()
+}
+
 #[test]
 fn tiny_tapeout_designs_equal_icarus_in_each_cycle_with_the_advised_input_delay() {
     for name in ["rgb_mixer", "latch_mem", "kstep", "cora16"] {
@@ -59,13 +70,7 @@ fn tiny_tapeout_designs_equal_icarus_in_each_cycle_with_the_advised_input_delay(
         folder
             .run_program("python3", [shared("reference/peer").to_str().unwrap(), "top.v", "none.sdf", "."])
             .succeeded();
-        let with_supplies = |line: &str| line.replacen(" (", " (input VGND, VNB, VPB, VPWR, ", 1).replace(", )", ")");
-        let cells: Vec<_> =
-            folder.read("cells.v").replace("reg IQ;", "reg IQ = 0;").lines().map(with_supplies).collect();
-        folder.write(
-            "cells.v",
-            cells.join("\n") + "\nmodule sky130_ef_sc_hd__decap_12(input VGND, VNB, VPB, VPWR); endmodule",
-        );
+        folder.write("cells.v", completed(&folder.read("cells.v")));
         let reference = run_icarus(&folder, &["cells.v", "top.v"]);
 
         let [library, wires] = ["data/sky130/sky130hd_tt.lib.gz", &format!("{stem}.spef.gz")].map(shared);

@@ -208,6 +208,6 @@ fn only_e1_follows_neighbours_that_switch_together() {
     {
         let [_, e0, e1] = Circuit::neighbours(is_opposite, skew).errors();
         println!("opposite: {is_opposite}, skew {skew} ps: E0 {e0:+.1} %, E1 {e1:+.1} %");
-        assert!(e1.abs() < 10.0 && (skew > 150.0 || e0.abs() > 15.0));
+        assert!(e1.abs() < 5.0 && e0.abs() > 10.0);
     }
 }

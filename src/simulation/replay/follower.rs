@@ -125,10 +125,13 @@ impl<'a> Follower<'a> {
     }
 
     fn log_change(&mut self, time: Fs, id: GateId) {
-        let (circuit, GateState { value, causes, mut slew, .. }) = (self.circuit, self.gates[id]);
+        let (circuit, GateState { value, goal, causes, mut slew, .. }) = (self.circuit, self.gates[id]);
         let (spec, side) = (&circuit.gates[id], usize::from(value == Logic::High));
-        let node = circuit.node_of(spec);
-        let input = circuit.inputs(spec).get(causes[side].map_or(0, |(bit, _)| bit.into()));
+        // What a net does while its driver is off comes from outside, as at a bidirectional pad.
+        let is_forced = goal == Logic::Z && value.known().is_some() && circuit.node_of(spec).is_some();
+        slew = if is_forced { circuit.input_slew as f32 } else { slew };
+        let node = circuit.node_of(spec).filter(|_| !is_forced);
+        let input = circuit.inputs(spec).get(causes[side].map_or(0, |(bit, _)| bit.into())).filter(|_| !is_forced);
         let (mut cause, mut launch) = (Cause::default(), self.launch);
         if let Some(input) = input {
             // The end of a wire is logged after the gates that read it.
@@ -152,7 +155,13 @@ impl<'a> Follower<'a> {
             self.log.energy.push(EnergyEvent {
                 time,
                 gate: id,
-                source: EnergySource::Switch(DriverSwitch { launch, cause, rising, ..DriverSwitch::default() }),
+                source: EnergySource::Switch(DriverSwitch {
+                    launch,
+                    cause,
+                    rising,
+                    is_forced,
+                    ..DriverSwitch::default()
+                }),
             });
         }
     }

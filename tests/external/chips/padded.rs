@@ -6,6 +6,7 @@ use std::fmt::Write;
 
 use super::{CYCLES, PERIOD, compare_by_cycle, run_icarus};
 use crate::support::Folder;
+use crate::waves::Waves;
 use crate::{shared, unzipped};
 
 const SRAM: &str = "RM_IHPSG13_1P_256x8_c3_bm_bist";
@@ -19,6 +20,7 @@ sg13g2_dfrbpq_1 f0 CLK=ck RESET_B=run D=next Q>q0
 sg13g2_dfrbpq_1 f1 CLK=ck RESET_B=run D=q0 Q>q1
 sg13g2_dfrbpq_1 f2 CLK=ck RESET_B=run D=q1 Q>q2
 sg13g2_dfrbpq_1 f3 CLK=ck RESET_B=run D=q2 Q>q3";
+const SHIFTER_HEADER: &str = "module shifter(input clk, run, d, output q0, q1, q2, q3);";
 const SHIFTER_PORTS: [&str; 7] = ["clk", "run", "d", "q0", "q1", "q2", "q3"];
 
 const CHIP: &str = "\
@@ -147,68 +149,103 @@ fn flattened(mut chip: Wires, shifter: &Wires) -> Wires {
     chip
 }
 
-#[test]
-fn pads_memory_and_macros_have_the_values_of_icarus_and_the_switching_power_of_opensta() {
+/// The design's files, for all three programs.
+fn chip() -> Folder {
     let (mut chip, mut shifter) = (wires(CHIP), wires(SHIFTER));
     for port in SHIFTER_PORTS {
-        shifter
-            .get_mut(port)
-            .unwrap()
-            .push((format!("*P {port} {}", if port.starts_with('q') { 'O' } else { 'I' }), 0.0));
+        let direction = if port.starts_with('q') { 'O' } else { 'I' };
+        shifter.get_mut(port).unwrap().push((format!("*P {port} {direction}"), 0.0));
     }
-    for (port, direction) in
-        [("clk_pad", 'I'), ("run_pad", 'I'), ("read_pad", 'I'), ("data0", 'B'), ("data1", 'B'), ("sum_pad", 'O')]
-    {
-        chip.get_mut(port).unwrap().push((format!("*P {port} {direction}"), 500.0));
+    for port in ["clk_pad I", "run_pad I", "read_pad I", "data0 B", "data1 B", "sum_pad O"] {
+        chip.get_mut(port.split(' ').next().unwrap()).unwrap().push((format!("*P {port}"), 500.0));
     }
-    let netlist =
-        verilog("module shifter(input clk, run, d, output q0, q1, q2, q3);", SHIFTER) + &verilog(CHIP_HEADER, CHIP);
     let folder = Folder::with(&[
-        ("chip.v", &netlist),
+        ("chip.v", &(verilog(SHIFTER_HEADER, SHIFTER) + &verilog(CHIP_HEADER, CHIP))),
         ("models.v", &MODELS.replace("SRAM", SRAM)),
         ("bench.v", &BENCH.replace("HALF", &(PERIOD / 2.0).to_string()).replace("CYCLES", &CYCLES.to_string())),
         ("chip.spef", &spef("chip", &chip)),
         ("shifter.spef", &spef("shifter", &shifter)),
         ("flat.spef", &spef("chip", &flattened(chip, &shifter))),
-        ("cells.lib", &unzipped("kits/ihp_sg13g2/sg13g2_stdcell_typ_1p20V_25C.lib.gz")),
     ]);
-    for (name, file) in [("pads.lib", "sg13g2_io_typ_1p2V_3p3V_25C"), ("ram.lib", &format!("{SRAM}_typ_1p20V_25C"))] {
-        folder.write(name, std::fs::read(shared(&format!("kits/ihp_sg13g2/{file}.lib"))).unwrap());
+    let plain = |file: &str| std::fs::read_to_string(shared(&format!("kits/ihp_sg13g2/{file}.lib"))).unwrap();
+    for (name, text) in [
+        ("cells.lib", unzipped("kits/ihp_sg13g2/sg13g2_stdcell_typ_1p20V_25C.lib.gz")),
+        ("pads.lib", plain("sg13g2_io_typ_1p2V_3p3V_25C")),
+        ("ram.lib", plain(&format!("{SRAM}_typ_1p20V_25C"))),
+    ] {
+        // Where a pin has a range of capacitance, OpenSTA takes its upper end.
+        folder.write(
+            name,
+            text.lines().filter(|line| !line.contains("capacitance_range")).collect::<Vec<_>>().join("\n"),
+        );
     }
-    let reference = run_icarus(&folder, &["models.v", "chip.v"]);
-    let design = "chip.v --lib cells.lib --lib pads.lib --lib ram.lib --spef chip.spef --spef shifter.spef";
-    let options = "--stimulus icarus.vcd --scope bench.dut --input-delay 3ns --initial-storage low --breakdown";
-    let run = folder.simulate(&format!("{design} {options} --energy-model ec"));
-    let (samples, different) = compare_by_cycle(&reference, &run.waves);
-    println!("{} of {samples} samples differ\n{}{}", different.len(), run.stdout, run.stderr);
-    assert!(samples > 10_000 && different.is_empty(), "{:?}", &different[..different.len().min(20)]);
+    folder
+}
 
-    // This OpenSTA reads no waveform, so it is told the activity at each output pin.
-    folder.run(&format!("energy {design} --waveform icarus.vcd --energy-model ec --report replayed.json")).succeeded();
+/// The switching energy of each instance in J, for the toggles in `recording`.
+///
+/// This OpenSTA reads no waveform, and overrides the activity given for a pin with a function. So for those it gives the
+/// power at one toggle a cycle, or two in the clock tree, and that is scaled.
+fn by_opensta(folder: &Folder, recording: &Waves) -> BTreeMap<String, f64> {
     let mut script = format!(
         "read_liberty cells.lib\nread_liberty pads.lib\nread_liberty ram.lib\nread_verilog chip.v\nlink_design chip
-read_spef flat.spef\ncreate_clock -name c -period {} clk_pad\n",
+read_spef flat.spef\ncreate_clock -name c -period {} clk_pad\nset_input_delay 0 -clock c {{run_pad read_pad}}
+proc switching {{name scale}} {{
+  puts \"power $name [expr $scale * [lindex [sta::instance_power [get_cells $name] [sta::cmd_corner]] 1]]\"
+}}\n",
         PERIOD / 1e3
     );
-    let mut drivers = Vec::new();
+    let mut scales = BTreeMap::new();
     for (net, pins) in flattened(wires(CHIP), &wires(SHIFTER)) {
         let Some(pin) = pins.iter().find_map(|pin| pin.0.strip_prefix("*I ")?.strip_suffix(" O")) else { continue };
-        let levels = reference.values(&format!("dut.{}", net.replace('/', "."))).replace(['x', 'z'], "");
+        let levels = recording.values(&format!("dut.{}", net.replace('/', "."))).replace(['x', 'z'], "");
         let toggles = levels.as_bytes().windows(2).filter(|pair| pair[0] != pair[1]).count();
-        let activity = toggles as f64 * PERIOD / reference.end;
-        writeln!(script, "set_power_activity -pins {{{}}} -activity {activity}", pin.replace(':', "/")).unwrap();
-        drivers.push(pin.split(':').next().unwrap().to_owned());
+        let (activity, (instance, pin)) = (toggles as f64 * PERIOD / recording.end, pin.split_once(':').unwrap());
+        if instance == "ram" {
+            writeln!(script, "sta::set_power_pin_activity [get_pins {{ram/{pin}}}] {activity} 0.5").unwrap();
+        } else if toggles > 0 {
+            scales.insert(
+                instance.to_owned(),
+                if net == "clk" || net.ends_with("/ck") { activity / 2.0 } else { activity },
+            );
+        }
     }
-    drivers.sort();
-    drivers.dedup();
-    drivers.iter().for_each(|name| {
-        script += &format!("puts \"power {name} [sta::instance_power [get_cells {name}] [sta::cmd_corner]]\"\n")
-    });
+    script += "switching ram 1\nset_power_activity -global -activity 1\n";
+    scales.iter().for_each(|(instance, scale)| writeln!(script, "switching {instance} {scale}").unwrap());
     folder.write("run.tcl", script + "exit\n");
-    let printed = folder.run_program("sta", ["-no_splash", "run.tcl"]);
-    println!("{}{}", printed.stdout, printed.stderr);
-    println!("{}", folder.json("replayed.json")["breakdown"]["instances"]);
-    if let Ok(to) = std::env::var("KEEP") {
-        folder.shell(&format!("cp -r . {to}"));
-    }
+    let printed = folder.run_program("sta", ["-no_splash", "run.tcl"]).stdout;
+    let powers = printed.lines().filter_map(|line| line.strip_prefix("power ")?.split_once(' '));
+    powers
+        .map(|(name, watts)| (name.replace('/', "."), watts.parse::<f64>().unwrap() * 1e-12 * recording.end))
+        .collect()
+}
+
+#[test]
+fn pads_memory_and_macros_have_the_values_of_icarus_and_the_switching_power_of_opensta() {
+    let folder = chip();
+    let recording = run_icarus(&folder, &["models.v", "chip.v"]);
+    let design = "chip.v --lib cells.lib --lib pads.lib --lib ram.lib --spef chip.spef --spef shifter.spef";
+    let run =
+        folder.simulate(&format!("{design} --stimulus icarus.vcd --input-delay 3ns --initial-storage low --breakdown"));
+    let (samples, different) = compare_by_cycle(&recording, &run.waves);
+    println!("{} of {samples} samples differ", different.len());
+    assert!(samples > 10_000 && different.is_empty(), "{:?}", &different[..different.len().min(20)]);
+
+    folder.run(&format!("energy {design} --waveform icarus.vcd --report replayed.json")).succeeded();
+    let (replayed, reference) = (folder.json("replayed.json"), by_opensta(&folder, &recording));
+    let energy = |report: &serde_json::Value, name: &str, part: &str| {
+        let instances = report["breakdown"]["instances"].as_array().unwrap();
+        instances.iter().find(|instance| instance["name"] == name).unwrap()[part].as_f64().unwrap()
+    };
+    // The simulation has glitches that the recording lacks, so single instances are compared on the recording.
+    let errors = reference.iter().map(|(name, theirs)| (energy(&replayed, name, "switching_j") / theirs - 1.0).abs());
+    let worst = 100.0 * errors.fold(0.0, f64::max);
+    let simulated: f64 = reference.keys().map(|name| energy(&run.report, name, "switching_j")).sum();
+    let error = 100.0 * (simulated / reference.values().sum::<f64>() - 1.0);
+    println!("switching of {} instances: {error:+.2} %, the worst {worst:.2} %", reference.len());
+    assert!(reference.len() == 23 && error.abs() < 1.0 && worst < 5.0);
+
+    // A pad pays for no edge that the bench drives.
+    let [simulated, recorded] = [&run.report, &replayed].map(|report| energy(report, "io0", "internal_j"));
+    assert!((recorded / simulated - 1.0).abs() < 0.05, "{recorded} for {simulated}");
 }
