@@ -86,8 +86,8 @@ struct Pull {
     supplied: f64,
     /// The neighbours' charge on the net when it was last within its rails.
     pushed_within: f64,
-    /// Whether the driver seems to have switched while the net was beyond its rail.
-    leaves_from_beyond: bool,
+    /// Whether the driver seems to have switched while the net was at its rail, or beyond.
+    is_leaving: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -189,18 +189,17 @@ impl NetMeter {
         if was >= -margin {
             pull.pushed_within = pushed(latest);
         }
-        // Beyond its rail, either driver would move the net the same way. Only the pull-up uses the supply for that.
+        // At its rail or beyond, either driver can change the charge either way. Only the pull-up uses the supply.
         let (gained, drawn) =
             (wire.charge(now) - wire.charge(latest), supplied - std::mem::replace(&mut pull.supplied, supplied));
         let has_other_driver = wire.is_driven && sign * gained < 0.0 && (drawn / gained > 0.5) != pull.up;
-        let was_leaving = std::mem::take(&mut pull.leaves_from_beyond);
-        pull.leaves_from_beyond =
-            if was_leaving { has_other_driver || is > margin } else { has_other_driver && was.min(is) < -margin };
-        if pull.leaves_from_beyond && !was_leaving {
+        let was_leaving = std::mem::take(&mut pull.is_leaving);
+        pull.is_leaving = if was_leaving { has_other_driver || is > margin } else { has_other_driver && was <= margin };
+        if pull.is_leaving && !was_leaving {
             // Of the overshoot, the part that is not the neighbours' comes from inside the driver.
             let of_neighbours = (sign * (pushed(candidate) - pull.pushed_within) / wire.capacitance).max(0.0);
             candidate[MEAN] += sign * (depth(candidate[MEAN]) + of_neighbours).min(0.0);
-        } else if was <= margin && is > margin && !pull.leaves_from_beyond {
+        } else if was <= margin && is > margin && !pull.is_leaving {
             // The net has left its rail within this step.
             let part = (margin - was) / (is - was);
             candidate.iter_mut().zip(latest.iter().zip(&*now)).for_each(|(at, (a, b))| *at = a + part * (b - a));
@@ -209,8 +208,8 @@ impl NetMeter {
         latest.copy_from_slice(now);
         let given_up = sign * (wire.charge(candidate) - wire.charge(now));
         let least = LEAST_SWING * supply;
-        let is_held = if is <= margin { !pull.leaves_from_beyond } else { given_up <= 0.0 };
-        pull.leaves_from_beyond &= !is_held;
+        let is_held = if is <= margin { !pull.is_leaving } else { given_up <= 0.0 };
+        pull.is_leaving &= !is_held;
         let turns = !is_held && given_up >= least * wire.capacitance && depth(now[MEAN]) >= pull.closest + least;
         if wire.is_driven && pull.closest < 0.5 * least && (pull.bump > 0.0 || depth(now[MEAN]) > 0.5 * least) {
             let height = wire.nodes().map(|node| depth(voltage(node))).fold(0.0, f64::max);
@@ -236,7 +235,7 @@ impl NetMeter {
             closest: (supply - depth(now[MEAN])).max(0.0),
             closest_before: pull.closest,
             bump: 0.0,
-            leaves_from_beyond: false,
+            is_leaving: false,
             swings: pull.swings + supply - pull.closest_before - pull.closest,
             ..*pull
         };
