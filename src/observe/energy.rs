@@ -6,6 +6,8 @@ mod correlation;
 mod glitch_rule;
 mod levels;
 mod meter;
+mod mutual;
+mod overlap;
 mod parts;
 mod pulses;
 mod refinement;

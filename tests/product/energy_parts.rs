@@ -34,6 +34,16 @@ fn transistors_book_crosstalk_as_coupling_and_not_as_internal_energy() {
 }
 
 #[test]
+fn hybrid_stages_have_the_coupling_energy_of_transistors_at_any_skew() {
+    for (is_opposite, skew) in [false, true].into_iter().flat_map(|it| [0, 100, 300, 600].map(|skew| (it, skew))) {
+        let [hybrid, device] =
+            ["hybrid", "device"].map(|it| pair(25, is_opposite, skew, &format!("--delay {it}")).energy("coupling"));
+        // The eight edges take four units if they are far apart.
+        assert!((hybrid - device).abs() < 0.15 * 4.0 * UNIT, "{is_opposite} {skew}: {hybrid} for {device}");
+    }
+}
+
+#[test]
 fn a_pair_s_energy_is_what_a_run_without_its_capacitor_saves() {
     for model in ["--delay hybrid", "--delay device"] {
         for (is_opposite, skew) in [(true, 0), (true, 150), (false, 400), (true, 1500)] {

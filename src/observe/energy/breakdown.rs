@@ -12,9 +12,9 @@ use involute_kernel::kernel::log::{Change, EnergyEvent, EnergySource};
 
 use self::glitches::Glitches;
 use self::windows::Windows;
-use super::correlation::MutualMemory;
 use super::levels::{Levels, coupling_index};
 use super::meter::EnergyMeter;
+use super::mutual::MutualTerms;
 use crate::observe::energy_log::EventCost;
 
 /// Hands each entry of the log to the meter, and notes what that cost. Entries must come in time order.
@@ -24,7 +24,7 @@ pub(super) struct BreakdownMeter {
     glitches: Glitches,
     levels: Levels,
     /// The one-pole terms of all pairs, since the meter knows only the sum for long wires.
-    mutual: MutualMemory,
+    mutual: MutualTerms,
     /// For each of [`Circuit::couplings`], what its own net's switches added or saved.
     pair_energies: Vec<f64>,
     /// For each group of long wires, its latest switch. Their loss is known only later, but belongs to that time.
@@ -45,7 +45,7 @@ impl BreakdownMeter {
             windows: Windows::new(meter.from, window),
             glitches: Glitches::new(circuit),
             levels: Levels::new(circuit, values),
-            mutual: meter.one_pole_terms(circuit),
+            mutual: meter.e1_terms(circuit),
             pair_energies: vec![0.0; circuit.couplings.items().len()],
             group_switched_at: vec![0; circuit.wire_groups.len()],
             lists_events,
@@ -103,7 +103,7 @@ impl BreakdownMeter {
                     (!after.swings.may_end_glitch, after.swings.surplus - before.swings.surplus);
                 self.glitches.switch(circuit, event.gate, event.time, switch, ends_glitch, counts);
                 self.glitches.charge_latest(event.gate, surplus);
-                self.mutual.switch(event.gate, event.time, switch.rising, |other, energy| {
+                self.mutual.switch(circuit, (event.gate, event.time, switch), |other, energy| {
                     if let Some(index) = coupling_index(circuit, event.gate, other).filter(|_| counts) {
                         self.pair_energies[index] += energy * meter.supply_squared();
                     }

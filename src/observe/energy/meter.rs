@@ -12,7 +12,8 @@ use involute_kernel::circuit::{Circuit, GateId, Model};
 use involute_kernel::kernel::log::{Change, DriverSwitch, EnergyEvent, EnergySource};
 
 use super::cell_power::CellPower;
-use super::correlation::{MutualMemory, OwnMemory};
+use super::correlation::OwnMemory;
+use super::mutual::MutualTerms;
 use super::pulses::{Edge, Pulses, Swings};
 use super::refinement::Refinement;
 use crate::report::ModelChoice;
@@ -58,7 +59,7 @@ pub(super) struct EnergyMeter {
     pub(super) from: Fs,
     supply: f64,
     pub(super) accounts: Vec<Account>,
-    mutual: MutualMemory,
+    mutual: MutualTerms,
     refinement: Option<Refinement>,
     pub(super) cells: CellPower,
     /// For each long wire, how much of its `own` energy has been replaced by its integrated loss.
@@ -88,7 +89,7 @@ impl EnergyMeter {
             from,
             supply,
             accounts: circuit.gate_ids().map(account).collect(),
-            mutual: MutualMemory::new(pairs.into_iter().map(|pair| at_rails(circuit, supply, pair))),
+            mutual: MutualTerms::new(circuit, pairs.into_iter().map(|pair| at_rails(circuit, supply, pair))),
             cells: CellPower::new(circuit, from, values),
             replaced: Default::default(),
             pulses: Pulses::default(),
@@ -106,10 +107,10 @@ impl EnergyMeter {
         self.supply * self.supply
     }
 
-    /// The terms of the pairs that are not solved for, each with one pole.
-    pub(super) fn one_pole_terms(&self, circuit: &Circuit) -> MutualMemory {
+    /// The terms of the pairs that are not solved for, as E1 has them.
+    pub(super) fn e1_terms(&self, circuit: &Circuit) -> MutualTerms {
         let pairs = estimated_pairs(circuit).filter(|_| self.model.has_mutual_terms());
-        MutualMemory::new(pairs.map(|pair| at_rails(circuit, self.supply, pair)))
+        MutualTerms::new(circuit, pairs.map(|pair| at_rails(circuit, self.supply, pair)))
     }
 
     /// Whether the switches of different gates must come in time order.
@@ -207,7 +208,7 @@ impl EnergyMeter {
             return;
         }
         let half = if counts { 0.5 * self.supply_squared() } else { 0.0 };
-        self.mutual.switch(event.gate, event.time, switch.rising, |other, energy| {
+        self.mutual.switch(circuit, (event.gate, event.time, switch), |other, energy| {
             self.accounts[event.gate].mutual += half * energy;
             self.accounts[other].mutual += half * energy;
             self.total += 2.0 * half * energy;

@@ -10,8 +10,9 @@ use involute_delay::wire::two_poles::two_poles;
 use involute_kernel::circuit::{Circuit, GateId};
 use involute_kernel::kernel::log::DriverSwitch;
 
-use super::correlation::{MutualMemory, OwnMemory, decay};
+use super::correlation::{OwnMemory, decay};
 use super::levels::Levels;
+use super::mutual::MutualTerms;
 use crate::report::ModelChoice;
 
 /// The automatic choice is made after this many switches for each net, on average.
@@ -93,7 +94,7 @@ impl Refinement {
         circuit: &Circuit,
         (gate, time, switch): (GateId, Fs, DriverSwitch),
         reached: f64,
-        mutual: &mut MutualMemory,
+        mutual: &mut MutualTerms,
     ) -> f64 {
         let net = gate.index();
         match self {
@@ -157,7 +158,7 @@ impl Chooser {
         circuit: &Circuit,
         (gate, time, switch): (GateId, Fs, DriverSwitch),
         swing: f64,
-        mutual: &mut MutualMemory,
+        mutual: &mut MutualTerms,
     ) {
         self.levels.switch(circuit, gate, time, switch.rising);
         let activity = &mut self.nets[gate];

@@ -40,6 +40,8 @@ const MAX_STORED_EDGES: usize = 3;
 pub struct Move {
     /// The time of the crossing or peak. It may be past, since an input edge acts before it arrives.
     pub time: f64,
+    /// How long before that the output started to move.
+    pub duration: f32,
     /// The distance from the rail at which the output started to move.
     pub departure: f32,
     /// For a runt, how far from its rail the output turns back. None for a transition.
@@ -128,7 +130,8 @@ impl RampChannel {
                 let half_swing = strengths.half_swing(last, goal);
                 let (to_threshold, drive) = isolated(half_swing, ramp.into());
                 let slew = slew * slowdown(speed.into(), 0.5 * drive / half_swing) as f32;
-                return Some(Move { time: handover + to_threshold, departure: 0.0, peak: None, slew, cause });
+                let (time, duration) = (handover + to_threshold, to_threshold as f32);
+                return Some(Move { time, duration, departure: 0.0, peak: None, slew, cause });
             }
         }
         match self.sweep(strengths, expected, push, f64::INFINITY) {
@@ -263,6 +266,7 @@ impl RampChannel {
                     let peak = Some((away.min(0.5) as f32).max(f32::MIN_POSITIVE));
                     return Stop::Move(Move {
                         time: from,
+                        duration: (from - started) as f32,
                         departure: departure as f32,
                         peak,
                         slew: slew as f32,
@@ -280,6 +284,7 @@ impl RampChannel {
                     let slew = (slew * slowdown(isolated_speed, speed)) as f32;
                     return Stop::Move(Move {
                         time: from + time,
+                        duration: (from + time - started) as f32,
                         departure: departure as f32,
                         peak: None,
                         slew,

@@ -53,6 +53,10 @@ pub struct DriverSwitch {
     /// How far the net is from the rail that it turns to, as a part of the supply, if its voltage was solved for.
     /// Otherwise 0, and the energy model's RC tells.
     pub measured_swing: f32,
+    /// If the driver's model has a ramp: how many ps before the switch that begins, and its slope in supplies per ps.
+    /// Otherwise 0.
+    pub lead: f32,
+    pub slope: f32,
     pub rising: bool,
     /// The output has not reached the threshold since the previous switch.
     pub ends_runt: bool,

@@ -126,7 +126,7 @@ impl Ramps {
 
 impl State {
     fn new(inputs: RampInputs) -> Self {
-        let planned = Move { time: 0.0, departure: 0.0, peak: None, slew: 0.0, cause: Cause::default() };
+        let planned = Move { time: 0.0, duration: 0.0, departure: 0.0, peak: None, slew: 0.0, cause: Cause::default() };
         Self { inputs, planned, swing: 0.0, anticipates: false }
     }
 

@@ -321,6 +321,13 @@ impl<'a> Output<'a> {
         self.latest_switch().into_iter().for_each(|switch| switch.measured_swing = swing as f32);
     }
 
+    /// Notes that the switch which was just logged stands for a ramp that begins at `offset`.
+    #[inline(always)]
+    pub(in crate::kernel) fn log_ramp(&mut self, offset: f64, slope: f32) {
+        let lead = (super::relative(self.context().switched_at(), self.now()) - offset) as f32;
+        self.latest_switch().into_iter().for_each(|switch| (switch.lead, switch.slope) = (lead, slope));
+    }
+
     /// Notes that the switch which was just logged ends a runt.
     #[inline(always)]
     pub(in crate::kernel) fn log_runt(&mut self) {
