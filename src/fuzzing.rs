@@ -65,6 +65,7 @@ impl Trial<'_> {
             "cell_models.v" => read(Format::Verilog).and_then(|()| self.simulate(design(self.name)?)),
             "gates.bench" => read(Format::Bench).and_then(|()| self.simulate(design(self.name)?)),
             "rules.prs" => read(Format::Rules).and_then(|()| self.simulate(design(self.name)?)),
+            "graph.g" => read(Format::Stg).and_then(|()| self.simulate(self.around_c_element("stg")?)),
             "gates.genlib" => read(Format::Genlib).and_then(|()| self.simulate(cells("cells.v")?.library(&self.file))),
             "cells.lib" => read(Format::Liberty).and_then(|()| self.simulate(routed()?).and(self.time())),
             "top.spef" => self.analyse_wires().and_then(|()| self.simulate(routed()?).and(self.time())),
@@ -100,6 +101,12 @@ impl Trial<'_> {
             model => model,
         };
         Ok(Setup::from_yaml(run)?.delay(model))
+    }
+
+    /// A run of one C-element, with the file under this key.
+    fn around_c_element(&self, key: &str) -> Result<Setup> {
+        let circuit = "circuit: {inputs: [a, b], gates: {y: 'C2(a, b)'}}";
+        Setup::from_yaml(&format!("version: 1\n{circuit}\nuntil: 20ns\n{key}: '{}'", self.file.display()))
     }
 
     fn simulate(&self, mut setup: Setup) -> Result<()> {

@@ -1,7 +1,9 @@
 //! Handshake channels: their wires, and the phase of their protocol. The environment drives a copy of each, and an
 //! observer checks another.
 
+mod fork;
 mod link;
+mod specification;
 
 use std::ops::RangeInclusive;
 
@@ -9,12 +11,14 @@ use involute_base::logic::Logic;
 use involute_base::units::{Fs, to_fs};
 use involute_kernel::circuit::GateId;
 
+pub(crate) use self::fork::{Fork, forks};
 pub(crate) use self::link::channels;
+pub(crate) use self::specification::{Port, Specification, TokenGame};
 use crate::setup::Setup;
 
 /// The time at which channels start and checks begin.
 pub(crate) fn reset_end(setup: &Setup) -> Fs {
-    setup.run.reset.as_ref().map_or(0, |reset| to_fs(reset.until.0))
+    setup.run.reset_stages().map(|stage| to_fs(stage.until.0)).max().unwrap_or(0)
 }
 
 /// What the environment does on a channel.
@@ -60,18 +64,18 @@ pub(crate) enum Phase {
 pub(crate) struct Channel {
     pub(crate) name: String,
     pub(crate) role: Role,
-    /// A token makes one wire of each group active. The requests are one group, and so is each pair of rails.
+    /// A token makes one wire of each group active. The requests are one group, and so is each digit.
     pub(crate) groups: Vec<Vec<Wire>>,
     pub(crate) acknowledge: Wire,
     /// Bundled with the request, the highest bit first.
     pub(crate) data: Vec<GateId>,
-    two_phase: bool,
+    pub(crate) two_phase: bool,
     /// How long before the request the data must be stable.
     pub(crate) setup: Fs,
     /// Whether the data must hold until the request is released.
     pub(crate) broad: bool,
     /// The values that it sends or expects, repeated as needed.
-    values: Vec<u64>,
+    pub(crate) values: Vec<u64>,
     pub(crate) expects_sent: bool,
     /// How many tokens it sends or expects.
     pub(crate) tokens: Option<u64>,
@@ -128,6 +132,32 @@ impl Channel {
             wires.filter(|wire| wire.is_active(values)).for_each(|wire| wire.idle = !wire.idle);
         }
         Some(self.phase)
+    }
+
+    /// The wires that the handshake waits for in its present phase, each with the level that it should go to.
+    pub(crate) fn awaited(&self, values: &[Logic]) -> Vec<(GateId, bool)> {
+        let to_idle = |wire: &Wire| (wire.gate, wire.idle == Logic::High);
+        let to_active = |wire: &Wire| (wire.gate, wire.idle == Logic::Low);
+        let busy = self.requests().filter(|wire| !wire.is_idle(values));
+        let open_groups = self.groups.iter().filter(|group| !group.iter().any(|wire| wire.is_active(values)));
+        match self.phase {
+            Phase::Starting => {
+                busy.chain(Some(&self.acknowledge).filter(|wire| !wire.is_idle(values))).map(to_idle).collect()
+            }
+            Phase::Idle => open_groups.flatten().map(to_active).collect(),
+            Phase::Offered => vec![to_active(&self.acknowledge)],
+            Phase::Taken => busy.map(to_idle).collect(),
+            Phase::Released => vec![to_idle(&self.acknowledge)],
+        }
+    }
+
+    /// The protocol wires that the environment drives.
+    pub(crate) fn driven_wires(&self) -> Vec<Wire> {
+        match self.role {
+            Role::Source => self.requests().copied().collect(),
+            Role::Sink => vec![self.acknowledge],
+            Role::Monitor => Vec::new(),
+        }
     }
 
     /// The token on offer: its bundled data, or else which wires are active. None if a bit is unknown.

@@ -10,7 +10,7 @@ use involute_delay::cell::{Catalog, has_behaviour, open_models};
 use involute_device::table::Tables;
 use involute_formats::detect::Format;
 use involute_formats::source::Source;
-use involute_formats::{bench, genlib, liberty, prs, sdc, sdf, spef, spice, verilog, waveform};
+use involute_formats::{bench, genlib, liberty, prs, sdc, sdf, spef, spice, stg, verilog, waveform};
 
 use crate::setup::Setup;
 
@@ -28,6 +28,7 @@ pub(crate) fn summary(
         Format::Sdf => sdf::summary(&Source::read(path)?, warnings),
         Format::Vcd | Format::Fst => waveform::summary(path, warnings),
         Format::Rules => prs::summary(&Source::read(path)?, warnings),
+        Format::Stg => stg::summary(&Source::read(path)?, warnings),
         Format::Genlib => genlib::summary(&Source::read(path)?),
         Format::Spice => spice::summary(&Source::read(path)?),
         Format::Models => models_summary(path, warnings),

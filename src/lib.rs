@@ -43,6 +43,7 @@ mod environment;
 mod handshake;
 #[cfg(feature = "cli")]
 mod inspect;
+mod logic;
 mod observe;
 mod report;
 #[cfg(test)]

@@ -13,7 +13,9 @@ use involute_design::{annotation, parasitics};
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
-pub(crate) use self::asynchronous::{Asynchronous, Channel, Event, ForkMargin};
+pub(crate) use self::asynchronous::{
+    Asynchronous, Channel, Event, ForkMargin, GraphCoverage, Margins, RegisterMargins,
+};
 pub(crate) use self::breakdown::{
     Breakdown, GlitchSource, ModelChoice, PairEnergy, Part, Power, Race, ResistorEnergy, WireEnergy,
 };
@@ -171,11 +173,14 @@ pub struct Violation {
     /// The events that led to it, in time order.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) causes: Vec<Event>,
+    /// For a deadlock: the awaited net, and the nets that it waits for, back to the root.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) waits_for: Vec<String>,
 }
 
 impl Violation {
     pub(crate) fn new(kind: &'static str, net: String, time: Time, message: String) -> Self {
-        Self { kind, net, time_s: time.as_seconds(), message, causes: Vec::new() }
+        Self { kind, net, time_s: time.as_seconds(), message, causes: Vec::new(), waits_for: Vec::new() }
     }
 }
 

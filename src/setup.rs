@@ -191,14 +191,16 @@ impl Setup {
 
     /// Every file that the run reads.
     pub(crate) fn input_files(&self) -> Vec<&Path> {
-        self.named_files().chain([&*self.file]).collect()
+        let channels = [&self.run.sources, &self.run.sinks, &self.run.monitors].into_iter().flat_map(|all| &all.0);
+        let values = channels.flat_map(|(_, channel)| [&channel.send_file, &channel.expect_file]).flatten();
+        self.named_files().chain(values.map(PathBuf::as_path)).chain([&*self.file]).collect()
     }
 
     fn named_files(&self) -> impl Iterator<Item = &Path> {
         let run = &self.run;
         let lists = [&run.netlist, &run.lib, &run.models].into_iter().flat_map(|list| &list.0);
         let annotations = run.spef_files().chain(run.sdf_files()).map(|(_, path)| path);
-        lists.chain(&run.stimulus).map(PathBuf::as_path).chain(annotations)
+        lists.chain(&run.stimulus).chain(&run.stg).map(PathBuf::as_path).chain(annotations)
     }
 
     /// An error at a line of the run file. Line 0 is an option.

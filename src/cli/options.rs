@@ -120,6 +120,9 @@ pub(super) struct RunOptions {
     /// The design's scope in the stimulus [default: the one with most of the inputs]
     #[arg(long, value_name = "PATH", help_heading = "Stimulus")]
     scope: Option<String>,
+    /// Drive the inputs from a signal transition graph (.g), and check the outputs against it
+    #[arg(long, value_name = "FILE", help_heading = "Stimulus")]
+    stg: Option<PathBuf>,
     /// The inputs' transition time, from 20 % to 80 % [default: 50ps]
     #[arg(long, value_name = "TIME", help_heading = "Stimulus")]
     input_slew: Option<Time>,
@@ -174,6 +177,7 @@ impl RunOptions {
         let mut setup = self.design.setup()?;
         let run = &mut setup.run;
         choose(&mut run.stimulus, self.stimulus.map(Some));
+        choose(&mut run.stg, self.stg.map(Some));
         choose(&mut run.scope, self.scope.map(Some));
         choose(&mut run.input_slew, self.input_slew.map(Some));
         choose(&mut run.input_delay, self.input_delay.map(Some));

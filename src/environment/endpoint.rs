@@ -15,20 +15,11 @@ pub(super) struct Endpoint {
 }
 
 impl Endpoint {
-    /// The protocol wires that it drives.
-    fn own_wires(&self) -> Vec<Wire> {
-        match self.channel.role {
-            Role::Source => self.channel.requests().copied().collect(),
-            Role::Sink => vec![self.channel.acknowledge],
-            Role::Monitor => Vec::new(),
-        }
-    }
-
     /// The nets that it drives, with their values during the reset.
     pub(super) fn reset_levels(&self) -> impl Iterator<Item = (GateId, Logic)> {
         let Channel { role, data, during_reset, .. } = &self.channel;
         let data = data.iter().filter(|_| *role == Role::Source).map(|&net| (net, Logic::Low));
-        self.own_wires().into_iter().map(|wire| (wire.gate, during_reset.unwrap_or(wire.idle))).chain(data)
+        self.channel.driven_wires().into_iter().map(|wire| (wire.gate, during_reset.unwrap_or(wire.idle))).chain(data)
     }
 
     /// Ends the reset.
@@ -68,7 +59,7 @@ impl Endpoint {
             for (&net, bit) in data.iter().rev().zip(0..) {
                 reaction.drive_input(net, time, (bits >> bit & 1 == 1).into());
             }
-            time += setup;
+            time += setup.max(&1);
         }
         for group in groups.iter().rev() {
             let size = group.len() as u64;
@@ -81,6 +72,6 @@ impl Endpoint {
 
     fn return_to_idle(&mut self, reaction: &mut Reaction<'_>) {
         let time = self.answer_time(reaction);
-        self.own_wires().into_iter().for_each(|wire| reaction.drive_input(wire.gate, time, wire.idle));
+        self.channel.driven_wires().into_iter().for_each(|wire| reaction.drive_input(wire.gate, time, wire.idle));
     }
 }

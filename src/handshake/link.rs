@@ -1,12 +1,14 @@
 //! From the run file's `sources`, `sinks` and `monitors` to channels.
 
 use std::ops::RangeInclusive;
+use std::path::Path;
 
 use involute_base::diagnostic::{Diagnostic, Result};
 use involute_base::logic::Logic;
 use involute_base::units::{Fs, to_fs};
 use involute_design::Netlist;
 use involute_formats::run::ChannelSpec;
+use involute_formats::source::Source;
 use involute_formats::yaml::{At, Time};
 use involute_kernel::circuit::GateId;
 
@@ -38,6 +40,37 @@ pub(crate) fn channels(setup: &Setup, netlist: &Netlist) -> Result<Vec<Channel>>
     Ok(channels)
 }
 
+/// From one time or the two ends of a range. None unless that is above zero.
+pub(super) fn response_range(given: &[Time], default: [f64; 2]) -> Option<RangeInclusive<Fs>> {
+    let [least, most] = match *given {
+        [] => default,
+        [Time(only)] => [only; 2],
+        [Time(least), Time(most)] => [least, most],
+        _ => return None,
+    };
+    Some(to_fs(least)..=to_fs(most)).filter(|range| *range.start() > 0 && !range.is_empty())
+}
+
+/// The value of a token on a channel that has `count` values, or what is wrong with it.
+fn token_value(text: &str, count: u128) -> std::result::Result<u64, String> {
+    let bits = parse_value(text, MAX_WIDTH).map_err(|cause| format!("has a wrong token: {cause}"))?;
+    let value = bits.iter().try_fold(0, |high, bit| Some(high << 1 | u64::from(bit.known()?)));
+    let complaint = || format!("carries the values from 0 to {}, and not `{text}`", count - 1);
+    value.filter(|&value| u128::from(value) < count).ok_or_else(complaint)
+}
+
+/// A file of values between blanks, with `#` comments.
+fn read_values(path: &Path, channel: &str, count: u128) -> Result<Vec<u64>> {
+    let source = Source::read(path)?;
+    let lines = source.text.lines().map(|line| line.split('#').next().unwrap_or_default()).zip(1..);
+    let words = lines.flat_map(|(text, line)| text.split_whitespace().map(move |word| (word, line)));
+    let value = |(word, line)| {
+        token_value(word, count).map_err(|complaint| source.error(line, format!("the channel `{channel}` {complaint}")))
+    };
+    let values: Vec<_> = words.map(value).collect::<Result<_>>()?;
+    if values.is_empty() { Err(source.error(1, "this file has no values")) } else { Ok(values) }
+}
+
 struct Linker<'a> {
     setup: &'a Setup,
     netlist: &'a Netlist,
@@ -54,13 +87,20 @@ impl Linker<'_> {
     fn channel(&self) -> Result<Channel> {
         self.refuse_keys_of_other_roles()?;
         let (spec, (groups, acknowledge, data)) = (self.spec, self.wires()?);
-        let value_count: u128 = match data.len() {
-            0 => groups.iter().map(|group| group.len() as u128).product(),
+        let value_count = match data.len() {
+            0 => groups.iter().fold(1, |count: u128, group| count.saturating_mul(group.len() as u128)),
             width => 1 << width,
         };
+        if value_count > 1 << MAX_WIDTH {
+            return Err(self.error(&format!("is wider than {MAX_WIDTH} bits")));
+        }
         let expects_sent = spec.expect.0 == ["sent"];
         let listed = spec.send.0.iter().chain(spec.expect.0.iter().filter(|_| !expects_sent));
-        let values: Vec<_> = listed.map(|text| self.value(text, value_count)).collect::<Result<_>>()?;
+        let listed = listed.map(|text| token_value(text, value_count).map_err(|complaint| self.error(&complaint)));
+        let values = match spec.send_file.as_ref().or(spec.expect_file.as_ref()) {
+            Some(path) => read_values(path, &self.name.value, value_count)?,
+            None => listed.collect::<Result<_>>()?,
+        };
         let from = self.source()?;
         if expects_sent && from.is_none() {
             return Err(self.error("expects what was sent, and needs `from` to name the source"));
@@ -75,7 +115,7 @@ impl Linker<'_> {
             acknowledge,
             data,
             two_phase: spec.phases == Some(2),
-            setup: to_fs(spec.setup.map_or(default_setup, f64::from)).max(1),
+            setup: to_fs(spec.setup.map_or(default_setup, f64::from)),
             broad: spec.broad,
             tokens: spec.tokens.or((!values.is_empty() && !spec.repeat).then_some(values.len() as u64)),
             values,
@@ -97,6 +137,9 @@ impl Linker<'_> {
         let misplaced = [
             ("send", !spec.send.0.is_empty() && !sends),
             ("expect", !spec.expect.0.is_empty() && sends),
+            ("send_file", spec.send_file.is_some() && !(sends && spec.send.0.is_empty())),
+            ("expect_file", spec.expect_file.is_some() && (sends || !spec.expect.0.is_empty())),
+            ("digits", !spec.digits.is_empty() && !spec.rails.is_empty()),
             ("from", spec.from.is_some() && sends),
             ("response", !spec.response.0.is_empty() && watches),
             ("start", spec.start.is_some() && watches),
@@ -131,8 +174,15 @@ impl Linker<'_> {
             }
             groups.extend(zeros.iter().zip(&ones).map(|(zero, one)| vec![wire(zero), wire(one)]));
         }
+        for digit in &spec.digits {
+            let wires = self.nets(digit, Role::Source)?;
+            if wires.len() != digit.len() || wires.is_empty() {
+                return Err(self.error("must name each wire of its `digits`, from the value 0 up"));
+            }
+            groups.push(wires.iter().map(wire).collect());
+        }
         if requests.is_empty() == groups.is_empty() || (requests.is_empty() && !data.is_empty()) {
-            return Err(self.error("needs either `rails`, or a `request` with any `data`"));
+            return Err(self.error("needs either `rails`, `digits`, or a `request` with any `data`"));
         } else if groups.len().max(data.len()) > MAX_WIDTH {
             return Err(self.error(&format!("is wider than {MAX_WIDTH} bits")));
         } else if spec.phases.is_some_and(|phases| phases != 2 && phases != 4) {
@@ -151,13 +201,6 @@ impl Linker<'_> {
         Ok((groups, Wire { gate, idle: spec.enable.is_some().into() }, data))
     }
 
-    fn value(&self, text: &str, limit: u128) -> Result<u64> {
-        let bits = parse_value(text, MAX_WIDTH).map_err(|cause| self.setup.error(self.name.line, cause))?;
-        let value = bits.iter().try_fold(0, |high, bit| Some(high << 1 | u64::from(bit.known()?)));
-        let complaint = || self.error(&format!("carries the values from 0 to {}, and not `{text}`", limit - 1));
-        value.filter(|&value| u128::from(value) < limit).ok_or_else(complaint)
-    }
-
     fn source(&self) -> Result<Option<usize>> {
         let sources = &self.setup.run.sources;
         let Some(name) = &self.spec.from else {
@@ -168,13 +211,7 @@ impl Linker<'_> {
     }
 
     fn response(&self) -> Result<RangeInclusive<Fs>> {
-        let (least, most) = match self.spec.response.0[..] {
-            [] => (DEFAULT_RESPONSE, DEFAULT_RESPONSE),
-            [Time(only)] => (only, only),
-            [Time(least), Time(most)] => (least, most),
-            _ => (0.0, 0.0),
-        };
-        let range = Some(to_fs(least)..=to_fs(most)).filter(|range| *range.start() > 0 && !range.is_empty());
-        range.ok_or_else(|| self.error("needs a `response` above zero: one time, or [least, most]"))
+        response_range(&self.spec.response.0, [DEFAULT_RESPONSE; 2])
+            .ok_or_else(|| self.error("needs a `response` above zero: one time, or [least, most]"))
     }
 }

@@ -3,25 +3,33 @@
 
 mod channels;
 pub(crate) mod conditions;
+mod conformance;
+mod deadlock;
 mod forks;
 mod hazards;
 mod history;
+mod margins;
 
 use involute_base::choices::EnergyModel;
 use involute_base::diagnostic::Result;
 use involute_base::logic::Logic;
 use involute_base::units::Fs;
+use involute_design::NetId;
 use involute_formats::run::Hazard;
 use involute_kernel::circuit::{Circuit, GateId};
 use involute_kernel::kernel::log::{Change, Recording};
 
 use self::channels::Channels;
 use self::conditions::Conditions;
-use self::forks::Fork;
+use self::conformance::Conformance;
+use self::deadlock::Deadlock;
+use self::forks::ForkCheck;
 use self::hazards::Hazards;
 use self::history::CausalHistory;
+use self::margins::{Registers, View};
 use super::{Batch, Context, End, Needs, Observer, Probe, Scene, Start};
-use crate::handshake::reset_end;
+use crate::handshake::{self, Specification, reset_end};
+use crate::logic::{self, WhyNot};
 use crate::report::{MAX_LISTED_NETS, Report};
 
 #[derive(Clone)]
@@ -39,8 +47,12 @@ struct Checks {
     hazards: Option<Hazards>,
     wants_deadlock: bool,
     conditions: Conditions,
-    forks: Vec<Fork>,
+    forks: Vec<ForkCheck>,
     channels: Channels,
+    conformance: Option<Conformance>,
+    registers: Registers,
+    /// For [`View::launches`]. Empty unless a channel has bundled data.
+    launches: Vec<bool>,
     critical_net: Option<GateId>,
     reset_is_over: bool,
 }
@@ -114,7 +126,9 @@ impl Observer for AsynchronousChecks {
             checks.report_unfinished(end, context);
         }
         section.channels = checks.channels.measures(energy);
-        section.forks = checks.forks.iter().map(Fork::margin).collect();
+        section.forks = checks.forks.iter().map(ForkCheck::margin).collect();
+        section.stg = checks.conformance.as_ref().map(Conformance::coverage);
+        section.registers = checks.registers.least(scene.netlist());
         section.critical_cycle = checks.critical_net.map(|gate| checks.history.critical_cycle(gate, scene.netlist()));
         Ok(())
     }
@@ -129,22 +143,32 @@ impl Checks {
         let by_default: &[_] = if is_speed_independent { &[Hazard::Instability, Hazard::Interference] } else { &[] };
         let wanted = run.checks.as_ref().map_or(by_default, |checks| &checks.0);
         let critical_net = run.critical_cycle.as_ref().map(|name| names.net(&name.value, name.line)).transpose()?;
-        let (conditions, channels) = (Conditions::new(setup, loaded)?, Channels::new(setup, netlist)?);
+        let (conditions, channels) = (Conditions::new(setup, loaded)?, handshake::channels(setup, netlist)?);
+        let forks = handshake::forks(setup, loaded, circuit)?;
         if wanted.is_empty()
             && conditions.is_empty()
             && channels.is_empty()
-            && run.forks.is_empty()
+            && forks.is_empty()
+            && run.stg.is_none()
             && critical_net.is_none()
         {
             return Ok(None);
         }
+        let is_bundled = channels.iter().any(|channel| !channel.data.is_empty());
+        // A cell that has only transistors leaves the run without the margins of its registers.
+        let gates_only =
+            (is_bundled && circuit.has_devices()).then(|| logic::with_gates_only(setup, loaded, circuit).ok());
+        let gates = gates_only.as_ref().and_then(Option::as_ref).unwrap_or(circuit);
         Ok(Some(Self {
+            conformance: Specification::of(setup, netlist)?.map(Conformance::new),
+            registers: if is_bundled { Registers::new(gates, &channels) } else { Registers::default() },
+            launches: if is_bundled { margins::launches(gates) } else { Vec::new() },
             history: CausalHistory::new(values.to_vec()),
             hazards: (!wanted.is_empty()).then(|| Hazards::new(scene, wanted)).transpose()?,
             wants_deadlock: wanted.contains(&Hazard::Deadlock),
             conditions,
-            forks: run.forks.iter().map(|spec| Fork::new(setup, netlist, circuit, spec)).collect::<Result<_>>()?,
-            channels,
+            forks: forks.into_iter().map(ForkCheck::new).collect(),
+            channels: Channels::new(setup, channels),
             critical_net: critical_net.map(GateId::from),
             reset_is_over: false,
         }))
@@ -155,7 +179,7 @@ impl Checks {
         let (mut answers, mut position) = (batch.answers.iter().peekable(), 0);
         for simultaneous in batch.log.changes.chunk_by(|a, b| a.time == b.time) {
             for change in simultaneous {
-                self.change(circuit, change);
+                self.change(context.scene, change);
                 while let Some(answer) = answers.next_if(|answer| answer.change == position) {
                     self.history.set_cause(answer.driven, change.gate);
                 }
@@ -168,7 +192,9 @@ impl Checks {
         }
         if !self.reset_is_over && batch.until >= reset_end {
             self.reset_is_over = true;
-            self.channels.begin(reset_end, &mut self.history);
+            let view = View { netlist: context.scene.netlist(), launches: &self.launches };
+            self.channels.begin(reset_end, &mut self.history, view);
+            self.conformance.iter_mut().for_each(|graph| graph.begin(reset_end, &mut self.history));
         }
         if self.reset_is_over {
             self.conditions.test_due(batch.until, &mut self.history);
@@ -176,16 +202,18 @@ impl Checks {
         self.conclude_time(batch.until, context);
     }
 
-    fn change(&mut self, circuit: &Circuit, change: &Change) {
-        let history = &mut self.history;
-        let old = history.change(change);
+    fn change(&mut self, scene: Scene<'_>, change: &Change) {
+        let (circuit, history) = (scene.circuit, &mut self.history);
+        let old = history.change(circuit, change);
         self.hazards.iter_mut().for_each(|hazards| hazards.change(circuit, change, old, history));
         self.conditions.change(change.gate);
         if self.reset_is_over {
-            if old.known().is_some() {
-                self.forks.iter_mut().for_each(|fork| fork.change(change, history));
+            if old.known().and(change.value.known()).is_some() {
+                self.forks.iter_mut().for_each(|fork| fork.change(circuit, change, history));
+                self.registers.change(change, history, scene.netlist());
             }
-            self.channels.change(change, history);
+            self.conformance.iter_mut().for_each(|graph| graph.change(change, history));
+            self.channels.change(change, history, View { netlist: scene.netlist(), launches: &self.launches });
         }
     }
 
@@ -205,10 +233,21 @@ impl Checks {
     fn report_unfinished(&mut self, end: &End, context: &mut Context<'_>) {
         let is_at_rest = end.is_at_rest && std::mem::replace(&mut self.reset_is_over, true);
         self.reset_is_over = true;
-        let channel_is_stuck = self.channels.report_unfinished(end.time, is_at_rest, &mut self.history);
-        if is_at_rest && !channel_is_stuck && self.wants_deadlock {
-            let (gate, time) = self.history.last_change().unwrap_or((GateId::new(0), 0));
-            self.history.report("deadlock", gate, time, "nothing switches after this".to_owned());
+        let mut deadlocks = self.channels.report_unfinished(end.time, is_at_rest, &mut self.history);
+        let graph = self.conformance.as_ref().filter(|_| is_at_rest);
+        deadlocks.extend(graph.and_then(|graph| graph.report_unfinished(end.time, &mut self.history)));
+        let (last, time) = self.history.last_change().unwrap_or((GateId::new(0), 0));
+        let last = context.scene.circuit.net_of(last).unwrap_or(NetId::new(0));
+        if is_at_rest && deadlocks.is_empty() && self.wants_deadlock {
+            let awaited = vec![(last.into(), self.history.value(last.into()) != Logic::High)];
+            deadlocks.push(Deadlock { time, message: "nothing switches after this".to_owned(), awaited });
+        }
+        if !deadlocks.is_empty() {
+            let (Scene { setup, loaded, circuit, .. }, values) = (context.scene, self.history.values());
+            let mut why_not = WhyNot::new(setup, loaded, circuit, values.to_vec());
+            why_not.awaited.extend(self.channels.awaited_by_environment(values));
+            let last = context.scene.netlist().net_name(last);
+            deadlocks.into_iter().for_each(|deadlock| context.violations.add(|| deadlock.violation(&why_not, &last)));
         }
         self.forks.iter_mut().for_each(|fork| fork.abandon_race(&mut self.history));
         self.conditions.finish(end.time, &mut self.history);

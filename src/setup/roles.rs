@@ -20,6 +20,7 @@ impl Setup {
             Format::Spef => (&run.spef.0[..], "with --spef"),
             Format::Sdf => (&run.sdf.0[..], "with --sdf"),
             Format::Vcd | Format::Fst => (run.stimulus.as_slice(), "with --stimulus"),
+            Format::Stg => (run.stg.as_slice(), "with --stg"),
             Format::Spice | Format::Sdc | Format::Process | Format::Run => return error,
         };
         let is_misplaced = self.named_files().any(|given| given == file) && !rightful.iter().any(|own| own == file);

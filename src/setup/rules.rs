@@ -11,14 +11,17 @@ use involute_delay::cell::{Catalog, Drive, RuleCell};
 use involute_design::builder::NetlistBuilder;
 use involute_design::{Delays, Direction, Netlist};
 use involute_formats::prs::{self, Rule, Rules};
+use involute_formats::run::ForkSpec;
 use involute_formats::source::Source;
 use involute_formats::verilog::assembler::module_name;
+use involute_formats::yaml::Time;
 use rustc_hash::FxHashMap;
 
 use super::Setup;
 
-/// In units, for a rule without `after`, as in `prsim`.
+/// In units, for a rule without `after`, as in `prsim`. A weak one takes twice as long.
 const DEFAULT_DELAY: f64 = 10.0;
+const WEAK_SLOWDOWN: f64 = 2.0;
 
 /// In units: what an enforced exclusion adds to a node's delay.
 const EXCLUSION_DELAY: f64 = 0.01;
@@ -32,6 +35,7 @@ pub(crate) struct Directives {
     /// Groups of which at most one may be at this level.
     pub(crate) exclusive: Vec<(Vec<String>, bool)>,
     pub(crate) unstable: Vec<String>,
+    pub(crate) forks: Vec<ForkSpec>,
 }
 
 pub(super) fn build(
@@ -71,10 +75,24 @@ pub(super) fn build(
         }
     }
     directives.unstable.extend(found.unstable.iter().filter_map(|name| outputs.get(&linker.nodes.find(name)).cloned()));
+    directives.forks.extend(found.forks.iter().map(|fork| {
+        let sign = |level: Option<bool>| level.map_or('~', |rises| if rises { '+' } else { '-' });
+        let [from, first, then] = fork.edges.map(|(name, level)| format!("{}{}", linker.nodes.net(name), sign(level)));
+        ForkSpec { from, first, then, margin: Time(fork.margin * unit), required: false }
+    }));
+    warnings.extend(unapplied_sizes(source, &found));
     by_node.iter().for_each(|(node, rules)| linker.node(&outputs[node], rules));
     catalog.rules = linker.cells.into_iter().map(|(cell, name)| (name, cell)).collect();
     let (netlist, linking) = linker.builder.finish(catalog)?;
     Ok((netlist, [warnings, linking].concat()))
+}
+
+/// Sizes and the marks of keepers mean nothing to a rule that is only a function with a delay.
+fn unapplied_sizes(source: &Source, found: &Rules<'_>) -> Option<Diagnostic> {
+    let is_marked = |rule: &&Rule<'_>| rule.is_keeper || rule.sizes.iter().any(Option::is_some);
+    let cause = "transistor sizes and the marks of keepers have no effect";
+    let first = found.rules.iter().find(is_marked)?;
+    Some(Diagnostic::new(cause).at(&source.location(first.line)))
 }
 
 /// All names in the order of their first mention, and the node that each stands for.
@@ -89,8 +107,9 @@ impl<'a> Nodes<'a> {
     fn of(found: &Rules<'a>) -> Self {
         let in_rules = found.rules.iter().flat_map(|rule| rule.guard.variables().into_iter().chain([&rule.node]));
         let in_directives = found.exclusions.iter().flat_map(|exclusion| &exclusion.nodes).chain(&found.unstable);
+        let in_forks = found.forks.iter().flat_map(|fork| &fork.edges).map(|(name, _)| name);
         let (mut names, mut index) = (Vec::new(), FxHashMap::default());
-        for &name in in_rules.chain(found.aliases.iter().flatten()).chain(in_directives) {
+        for &name in in_rules.chain(found.aliases.iter().flatten()).chain(in_directives).chain(in_forks) {
             index.entry(name).or_insert_with(|| {
                 names.push(name);
                 names.len() - 1
@@ -133,12 +152,13 @@ impl Linker<'_> {
         inputs.sort_unstable();
         inputs.dedup();
         let location = self.source.location(1);
+        let known = found.supplies.iter().filter(|(name, _)| self.nodes.index.contains_key(name));
+        let supplies: FxHashMap<_, _> = known.map(|&(name, level)| (self.nodes.net(name), level)).collect();
         for name in inputs.into_iter().map(|node| self.nodes.names[node]) {
-            match name.rsplit(['.', '!']).next() {
-                Some(supply @ ("Vdd" | "GND")) => {
-                    self.builder.expression(None, name, &Expr::Const((supply == "Vdd").into()), None, &location);
-                }
-                _ => self.builder.port(name, Direction::Input, &location),
+            let by_name = name.rsplit(['.', '!']).next().filter(|last| matches!(*last, "Vdd" | "GND"));
+            match supplies.get(name).copied().or(by_name.map(|last| last == "Vdd")) {
+                Some(level) => self.builder.expression(None, name, &Expr::Const(level.into()), None, &location),
+                None => self.builder.port(name, Direction::Input, &location),
             }
         }
         for &name in &self.nodes.names {
@@ -188,7 +208,8 @@ impl Linker<'_> {
                     nets.len() - 2
                 }))
             });
-            let delay = to_fs(after.map_or(self.default_delay, |after| after * self.unit));
+            let default_delay = if weak { WEAK_SLOWDOWN * self.default_delay } else { self.default_delay };
+            let delay = to_fs(after.map_or(default_delay, |after| after * self.unit));
             drives.push(Drive { guard, rises, weak, delay });
         }
         if nets.len() - 1 > MAX_BITS {

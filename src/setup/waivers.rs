@@ -6,13 +6,14 @@ use involute_design::Netlist;
 use super::Setup;
 use crate::report::Violations;
 
-const KINDS: [&str; 15] = [
+const KINDS: [&str; 16] = [
     "instability",
     "interference",
     "exclusion",
     "deadlock",
     "handshake",
     "bundling",
+    "conformance",
     "fork",
     "runt",
     "setup",

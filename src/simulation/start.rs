@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use involute_base::diagnostic::{Diagnostic, Result};
+use involute_base::logic::Logic;
 use involute_base::units::{Fs, to_fs};
 use involute_delay::channel::SLEW_PER_RAMP;
 use involute_formats::output::check_outputs;
 use involute_formats::yaml::{At, Voltage};
-use involute_kernel::circuit::{self, Built, Circuit, Devices};
+use involute_kernel::circuit::{self, Built, Circuit, Devices, GateId};
 
 use super::clock_race::ClockRace;
 use super::inputs::Inputs;
@@ -34,7 +35,7 @@ impl Simulation {
     pub(crate) fn start(setup: &Setup, loaded: Arc<Loaded>) -> Result<Self> {
         check_outputs(&setup.run.outputs(), &setup.input_files())?;
         let (design, mut warnings) = (&loaded.design, loaded.warnings.clone());
-        let mut environment = Environment::new(setup, &design.netlist)?;
+        let mut environment = Environment::new(setup, &design.netlist, &mut warnings)?;
         let taken: Vec<_> = environment.first_values().map(|(net, _)| net).collect();
         let mut stimulus = Stimulus::open(setup, &design.netlist, &taken, &mut warnings)?;
         let settings = circuit::Settings {
@@ -55,6 +56,8 @@ impl Simulation {
             stimulus.delay_all_but(clocks.clone(), to_fs(delay.0))?;
         }
         let mut given = settling::initial_state(setup, &loaded)?;
+        let unstated = |&(gate, _): &(GateId, Logic)| given.iter().all(|&(stated, _)| stated != gate);
+        given.extend(environment.initial_state().filter(unstated).collect::<Vec<_>>());
         given.extend(
             environment.first_values().chain(stimulus.supplies()).map(|(net, value)| (circuit.sources[&net], value)),
         );

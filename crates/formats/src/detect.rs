@@ -7,7 +7,7 @@ use involute_base::diagnostic::{Diagnostic, Result};
 
 use super::scanner::Scanner;
 use super::source::{self, Source, decode_latin1_where_invalid};
-use super::{bench, genlib, prs, waveform};
+use super::{bench, genlib, prs, stg, waveform};
 
 /// How much of a file is searched for its first statement.
 const START_BYTES: u64 = 1 << 20;
@@ -22,6 +22,7 @@ pub enum Format {
     Vcd,
     Fst,
     Rules,
+    Stg,
     Genlib,
     Spice,
     Sdc,
@@ -32,8 +33,9 @@ pub enum Format {
 
 impl Format {
     /// In the order in which they are tried.
-    const ALL: [Self; 14] = [
+    const ALL: [Self; 15] = [
         Self::Fst,
+        Self::Stg,
         Self::Rules,
         Self::Vcd,
         Self::Sdf,
@@ -59,6 +61,7 @@ impl Format {
             Self::Vcd => "VCD",
             Self::Fst => "FST",
             Self::Rules => "production rules",
+            Self::Stg => "signal transition graph",
             Self::Genlib => "genlib",
             Self::Spice => "SPICE",
             Self::Sdc => "SDC",
@@ -101,6 +104,7 @@ impl Format {
             Self::Vcd => opens(&["$"]),
             Self::Fst => waveform::is_fst(bytes),
             Self::Rules => prs::is_prs(start),
+            Self::Stg => stg::is_stg(start),
             Self::Genlib => genlib::is_genlib(start),
             Self::Spice => has_line(".subckt") || has_line(".model"),
             Self::Models => has_line("version:") && (has_line("cell:") || has_line("device:")),

@@ -23,6 +23,7 @@ pub mod sdf;
 pub mod source;
 pub mod spef;
 pub mod spice;
+pub mod stg;
 pub mod transistors;
 pub mod verilog;
 pub mod waveform;

@@ -120,6 +120,10 @@ pub struct RunFile {
     /// The unit of `after` in production rules.
     pub prs_unit: Option<Time>,
     pub reset: Option<ResetSpec>,
+    /// A signal transition graph that drives the inputs and checks the outputs.
+    pub stg: Option<PathBuf>,
+    /// How long its inputs take to answer: a time, or the two ends of a range.
+    pub stg_response: At<OneOrMany<Time>>,
     /// Channels whose requests and data the environment drives.
     pub sources: Entries<ChannelSpec>,
     /// Channels that the environment acknowledges.
@@ -244,6 +248,10 @@ impl RunFile {
         self.sdf.0.drain(..).chain(self.sdf_by_instance.0.drain(..).map(|(_, path)| path)).collect()
     }
 
+    pub fn reset_stages(&self) -> impl Iterator<Item = &ResetSpec> {
+        std::iter::successors(self.reset.as_ref(), |stage| stage.then.as_deref())
+    }
+
     pub fn wants_breakdown(&self) -> bool {
         self.breakdown || self.html.is_some() || self.energy_log.is_some() || self.power_window.is_some()
     }
@@ -270,9 +278,11 @@ impl RunFile {
             [&mut run.netlist, &mut run.lib, &mut run.spef, &mut run.sdf].into_iter().flat_map(|list| &mut list.0);
         let models = run.models.0.iter_mut().filter(|name| !is_built_in(name));
         let single = [&mut run.stimulus, &mut run.vcd, &mut run.fst, &mut run.saif, &mut run.gtkw].into_iter();
-        let single = single.chain([&mut run.report, &mut run.html, &mut run.energy_log]).flatten();
+        let single = single.chain([&mut run.report, &mut run.html, &mut run.energy_log, &mut run.stg]).flatten();
+        let channels = [&mut run.sources, &mut run.sinks, &mut run.monitors].into_iter().flat_map(|all| &mut all.0);
+        let values = channels.flat_map(|(_, channel)| [&mut channel.send_file, &mut channel.expect_file]).flatten();
         let named = run.spef_by_instance.0.iter_mut().chain(&mut run.sdf_by_instance.0).map(|(_, path)| path);
-        for path in lists.chain(models).chain(single).chain(named) {
+        for path in lists.chain(models).chain(single).chain(named).chain(values) {
             *path = source.path.parent().unwrap_or(Path::new("")).join(&*path);
         }
         Ok(run)

@@ -4,15 +4,15 @@ mod protocol;
 
 use std::collections::VecDeque;
 
-use involute_base::diagnostic::Result;
+use involute_base::logic::Logic;
 use involute_base::units::{Fs, Time, to_fs};
-use involute_design::Netlist;
 use involute_kernel::circuit::{GateId, PerGate};
 use involute_kernel::kernel::log::Change;
 
-use self::protocol::ProtocolCheck;
-use super::history::{CausalHistory, Finding};
-use crate::handshake::{self, Channel, Phase, Role};
+use super::deadlock::Deadlock;
+use super::history::CausalHistory;
+use super::margins::{ChannelMargins, View};
+use crate::handshake::{Channel, Phase, Role};
 use crate::report::{self, ASSERTION};
 use crate::setup::Setup;
 
@@ -38,7 +38,7 @@ struct Token {
 #[derive(Clone)]
 struct Monitor {
     channel: Channel,
-    protocol: ProtocolCheck,
+    margins: ChannelMargins,
     first_token_at: Fs,
     /// When energy begins to count, and the tokens since then.
     energy_from: Fs,
@@ -51,53 +51,61 @@ struct Monitor {
 }
 
 impl Channels {
-    pub(super) fn new(setup: &Setup, netlist: &Netlist) -> Result<Self> {
-        let channels = handshake::channels(setup, netlist)?;
+    pub(super) fn new(setup: &Setup, channels: Vec<Channel>) -> Self {
         let monitors_of = PerGate::collect(|| {
             channels.iter().zip(0..).flat_map(|(each, index)| each.nets().map(move |net| (net, index)))
         });
-        Ok(Self {
+        Self {
             monitors: channels
                 .into_iter()
                 .map(|channel| Monitor::new(channel, to_fs(setup.run.energy_from.0)))
                 .collect(),
             monitors_of,
-        })
-    }
-
-    pub(super) fn is_empty(&self) -> bool {
-        self.monitors.is_empty()
-    }
-
-    /// Starts to follow the channels, at the end of the reset.
-    pub(super) fn begin(&mut self, time: Fs, history: &mut CausalHistory) {
-        for index in 0..self.monitors.len() {
-            self.monitors[index].channel.phase_began = time;
-            self.follow(index, time, None, history);
         }
     }
 
-    pub(super) fn change(&mut self, change: &Change, history: &mut CausalHistory) {
+    /// Starts to follow the channels, at the end of the reset.
+    pub(super) fn begin(&mut self, time: Fs, history: &mut CausalHistory, view: View<'_>) {
+        for index in 0..self.monitors.len() {
+            self.monitors[index].channel.phase_began = time;
+            self.follow(index, time, None, history, view);
+        }
+    }
+
+    pub(super) fn change(&mut self, change: &Change, history: &mut CausalHistory, view: View<'_>) {
         for position in self.monitors_of.range(change.gate) {
             let index = self.monitors_of.items()[position];
-            let Monitor { channel, protocol, .. } = &mut self.monitors[index];
-            protocol.check_change(channel, change, history);
-            self.follow(index, change.time, Some(change.gate), history);
+            let Monitor { channel, margins, .. } = &mut self.monitors[index];
+            protocol::check_change(channel, change, history);
+            if channel.data.contains(&change.gate) {
+                margins.data_changes(channel, change, history, view);
+            }
+            self.follow(index, change.time, Some(change.gate), history, view);
         }
     }
 
     /// Follows one channel, and tells the channels downstream of a token that it carries.
-    fn follow(&mut self, index: usize, time: Fs, changed: Option<GateId>, history: &mut CausalHistory) {
-        let Some(token) = self.monitors[index].follow(time, changed, history) else { return };
+    fn follow(&mut self, index: usize, time: Fs, changed: Option<GateId>, history: &mut CausalHistory, view: View<'_>) {
+        let Some(token) = self.monitors[index].follow(time, changed, history, view) else { return };
         let downstream = self.monitors.iter_mut().filter(|other| other.channel.from == Some(index));
         downstream
             .filter(|other| other.under_way.len() < MAX_UNDER_WAY)
             .for_each(|other| other.under_way.push_back(token));
     }
 
-    /// Reports missing tokens and open handshakes at the end of a run. Returns whether any channel is deadlocked.
-    pub(super) fn report_unfinished(&self, now: Fs, is_at_rest: bool, history: &mut CausalHistory) -> bool {
-        self.monitors.iter().filter(|monitor| monitor.report_unfinished(now, is_at_rest, history)).count() > 0
+    /// Reports missing tokens at the end of a run, and returns the handshakes that are stuck.
+    pub(super) fn report_unfinished(&self, now: Fs, is_at_rest: bool, history: &mut CausalHistory) -> Vec<Deadlock> {
+        self.monitors.iter().filter_map(|monitor| monitor.report_unfinished(now, is_at_rest, history)).collect()
+    }
+
+    /// For each wire of a source or a sink that waits for the circuit, an edge that it waits for.
+    pub(super) fn awaited_by_environment(&self, values: &[Logic]) -> Vec<(GateId, (GateId, bool))> {
+        let of_channel = |Monitor { channel, .. }: &Monitor| {
+            let own = channel.driven_wires();
+            let edge = channel.awaited(values).into_iter().find(|edge| own.iter().all(|wire| wire.gate != edge.0));
+            own.into_iter().filter_map(move |wire| Some((wire.gate, edge?)))
+        };
+        self.monitors.iter().flat_map(of_channel).collect()
     }
 
     /// `energy` is what the run has counted, in J.
@@ -108,10 +116,10 @@ impl Channels {
 
 impl Monitor {
     fn new(channel: Channel, energy_from: Fs) -> Self {
-        let (protocol, values, under_way) = Default::default();
+        let (margins, values, under_way) = Default::default();
         Self {
             channel,
-            protocol,
+            margins,
             first_token_at: 0,
             energy_from,
             tokens_with_energy: 0,
@@ -123,15 +131,22 @@ impl Monitor {
     }
 
     /// Goes through the phases that the wires call for. Returns the token that has just been offered, if any.
-    fn follow(&mut self, time: Fs, changed: Option<GateId>, history: &mut CausalHistory) -> Option<Token> {
+    fn follow(
+        &mut self,
+        time: Fs,
+        changed: Option<GateId>,
+        history: &mut CausalHistory,
+        view: View<'_>,
+    ) -> Option<Token> {
         let mut offered = None;
         loop {
             let channel = &mut self.channel;
             let (was_open, began) = (channel.phase != Phase::Idle, channel.phase_began);
             let Some(phase) = channel.advance(time, history.values()) else { return offered };
             if phase == Phase::Offered {
-                self.protocol.check_setup(channel, time, history);
+                protocol::check_setup(channel, self.margins.latest_data, time, history);
             }
+            self.margins.enter_phase(channel, history, view);
             if let Some(timeout) = channel.timeout.filter(|timeout| was_open && time - began > *timeout) {
                 let message = format!("{} waited longer than {}", channel.name, Time(timeout));
                 history.report("deadlock", changed.unwrap_or(channel.acknowledge.gate), time, message);
@@ -170,8 +185,7 @@ impl Monitor {
         Token { time, value }
     }
 
-    /// Returns whether the channel is deadlocked.
-    fn report_unfinished(&self, now: Fs, is_at_rest: bool, history: &mut CausalHistory) -> bool {
+    fn report_unfinished(&self, now: Fs, is_at_rest: bool, history: &mut CausalHistory) -> Option<Deadlock> {
         let channel @ Channel { name, phase_began, token_count, .. } = &self.channel;
         let lost = if channel.expects_sent && is_at_rest { self.under_way.len() as u64 } else { 0 };
         let expected = channel.tokens.filter(|_| channel.role != Role::Source);
@@ -185,14 +199,21 @@ impl Monitor {
                 format!("{name} got {token_count} of {} tokens", token_count + missing),
             );
         }
-        let awaited =
-            protocol::awaited(channel, history.values()).or((missing > 0).then_some((request, "for a token")));
+        let is_begun = channel.requests().any(|wire| !wire.is_idle(history.values()));
+        let what = match channel.phase {
+            Phase::Starting => "to become ready",
+            Phase::Idle if is_begun => "for the rest of a token",
+            Phase::Idle if missing > 0 => "for a token",
+            Phase::Idle => return None,
+            Phase::Offered => "for the acknowledge",
+            Phase::Taken => "for the request to be released",
+            Phase::Released => "for the acknowledge to be released",
+        };
         let is_overdue = channel.timeout.is_some_and(|timeout| now - phase_began > timeout);
-        let Some((gate, what)) = awaited.filter(|_| is_at_rest || is_overdue) else { return false };
-        let (after, time) = history.last_change().filter(|_| is_at_rest).unwrap_or((gate, now));
-        let message = format!("{name} waits {what} since {}", Time(*phase_began));
-        history.findings.push(Finding { kind: "deadlock", gate, after, time, message });
-        true
+        let time = history.last_change().filter(|_| is_at_rest).map_or(now, |(_, time)| time);
+        let (message, awaited) =
+            (format!("{name} waits {what} since {}", Time(*phase_began)), channel.awaited(history.values()));
+        (is_at_rest || is_overdue).then_some(Deadlock { time, message, awaited })
     }
 
     fn measures(&self, energy: Option<f64>) -> report::Channel {
@@ -201,6 +222,8 @@ impl Monitor {
             name: self.channel.name.clone(),
             tokens: count,
             values: self.values.clone(),
+            margins: self.margins.least(),
+            setup_by_token: self.margins.setup_by_token.clone(),
             throughput_hz: (span > 0).then(|| (count - 1) as f64 / Time(span).as_seconds()),
             latency_s: self
                 .latency_sum

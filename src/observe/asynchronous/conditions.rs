@@ -1,6 +1,6 @@
 //! Conditions on the values of nets: assertions and mutual exclusion.
 
-use involute_base::diagnostic::Result;
+use involute_base::diagnostic::{Result, list_some};
 use involute_base::logic::{Expr, Logic};
 use involute_base::units::{END_OF_TIME, Fs, to_fs};
 use involute_formats::function;
@@ -16,8 +16,8 @@ use crate::setup::{Loaded, Setup};
 #[derive(Clone)]
 enum Test {
     Holds(Expr<GateId>),
-    /// At most one of the nets is at this level.
-    Exclusive(Logic),
+    /// At most one of the nets, which have these names, is at this level.
+    Exclusive(Logic, Vec<String>),
 }
 
 #[derive(Clone)]
@@ -82,14 +82,8 @@ impl Conditions {
             groups.push((list.iter().map(|name| names.net(name, 0)).collect::<Result<_>>()?, *level));
         }
         for (nets, level) in groups {
-            let listed = involute_base::diagnostic::list_some(nets.iter().map(|&net| netlist.net_name(net)));
-            let complaint = format!("more than one of {listed} is {}", Logic::from(level));
-            new.add(
-                Test::Exclusive(level.into()),
-                nets.iter().map(|&net| GateId::from(net)).collect(),
-                complaint,
-                None,
-            );
+            let test = Test::Exclusive(level.into(), nets.iter().map(|&net| netlist.net_name(net)).collect());
+            new.add(test, nets.iter().map(|&net| GateId::from(net)).collect(), String::new(), None);
         }
         new.timed.sort_unstable_by(|a, b| b.cmp(a));
         let lasting = || new.touched.iter().map(|&(index, _)| index);
@@ -148,13 +142,27 @@ impl Conditions {
         let holds = |function: &Expr<GateId>| function.eval(&|&net| history.value(net)) == Logic::High;
         let (kind, fails) = match test {
             Test::Holds(function) => (ASSERTION, !holds(function)),
-            Test::Exclusive(level) => {
+            Test::Exclusive(level, _) => {
                 ("exclusion", nets.iter().filter(|&&net| history.value(net) == *level).count() > 1)
             }
         };
         if !std::mem::replace(broken, fails) && fails {
-            history.findings.push(Finding { kind, gate, after: gate, time, message: complaint.clone() });
+            let message = match test {
+                Test::Holds(_) => complaint.clone(),
+                Test::Exclusive(level, names) => {
+                    let culprits = names.iter().zip(nets).filter(|(_, net)| history.value(**net) == *level);
+                    clash(culprits.map(|(name, _)| name).collect(), *level)
+                }
+            };
+            history.findings.push(Finding { kind, gate, after: gate, time, message });
         }
+    }
+}
+
+fn clash(culprits: Vec<&String>, level: Logic) -> String {
+    match culprits[..] {
+        [one, other] => format!("{one} and {other} are both {level}"),
+        _ => format!("{} are all {level}", list_some(culprits)),
     }
 }
 

@@ -18,8 +18,8 @@ const RUNT_MARGIN: f64 = 0.2;
 
 #[derive(Clone, Copy, Default)]
 struct GateState {
-    /// Its function asks for the other level.
-    excited: bool,
+    /// The level that its function asks for, if it does not have that.
+    excited: Option<bool>,
     in_contention: bool,
     /// It is allowed to be unstable.
     exempt: bool,
@@ -53,7 +53,7 @@ impl Hazards {
     pub(super) fn change(&mut self, circuit: &Circuit, change: &Change, old: Logic, history: &mut CausalHistory) {
         self.touched.extend(circuit.fanout.of(change.gate).iter().map(|sink| (sink.gate, change.gate)));
         let state = &mut self.gates[change.gate];
-        state.excited = false;
+        state.excited = None;
         let edge = old.known().and(change.value.known()).map(|_| (change.time, change.slew));
         let is_analog = circuit.gates[change.gate].model.has_analog_edges();
         if let (Some((time, slew)), Some(_), true) = (std::mem::replace(&mut state.edge, edge), edge, is_analog) {
@@ -87,9 +87,15 @@ impl Hazards {
         for (gate, after) in self.touched.drain(..) {
             let (value, (goal, in_contention)) = (history.value(gate), goal(circuit, gate, history));
             let state = &mut self.gates[gate];
-            let was_excited = std::mem::replace(&mut state.excited, value.known().is_some() && goal == !value);
-            if was_excited && goal == value && !state.exempt && self.wanted.contains(&Hazard::Instability) {
-                let edge = if value == Logic::Low { "rise" } else { "fall" };
+            let was_excited = std::mem::replace(&mut state.excited, goal.known().filter(|_| goal != value));
+            let inputs = circuit.inputs(&circuit.gates[gate]);
+            let floats = || !in_contention && inputs.iter().all(|input| history.value(input.source).known().is_some());
+            let is_disabled = |&rises: &bool| goal == (!rises).into() || (goal == value && floats());
+            if let Some(rises) = was_excited.filter(is_disabled)
+                && !state.exempt
+                && self.wanted.contains(&Hazard::Instability)
+            {
+                let edge = if rises { "rise" } else { "fall" };
                 let message = format!("it was about to {edge}, and was disabled before it did");
                 history.findings.push(Finding { kind: "instability", gate, after, time, message });
             }

@@ -14,6 +14,9 @@ const MEMORY: u64 = 1 << 18;
 /// The most events in the chain of a violation.
 const CHAIN: usize = 12;
 
+/// The most events in the path of a margin.
+const PATH: usize = 40;
+
 /// Counts the changes of a run from 0.
 type Serial = u64;
 
@@ -61,8 +64,10 @@ impl CausalHistory {
     }
 
     /// Takes in a change, and returns the gate's old value.
-    pub(super) fn change(&mut self, &Change { time, gate, cause, value, .. }: &Change) -> Logic {
-        let parent = self.answered[gate].or_else(|| self.latest[cause?]);
+    pub(super) fn change(&mut self, circuit: &Circuit, &Change { time, gate, cause, value, .. }: &Change) -> Logic {
+        // The transistors' solver names no cause, so the input that changed last is taken.
+        let of_transistors = || circuit.device_causes.of(gate).iter().filter_map(|&input| self.latest[input]).max();
+        let parent = self.answered[gate].or_else(|| self.latest[cause?]).or_else(of_transistors);
         let new = Remembered { time, gate, value, parent };
         match self.memory.get_mut((self.count % MEMORY) as usize) {
             Some(oldest) => *oldest = new,
@@ -96,6 +101,16 @@ impl CausalHistory {
     fn ancestry(&self, gate: GateId, net_count: usize) -> impl Iterator<Item = &Remembered> {
         std::iter::successors(self.recall(self.latest[gate]), |change| self.recall(change.parent))
             .filter(move |change| change.gate.index() < net_count)
+    }
+
+    /// Whether a gate's latest change descends from a change after `time` of a gate that `is_launch`.
+    pub(super) fn is_launched_after(&self, gate: GateId, time: Fs, is_launch: impl Fn(GateId) -> bool) -> bool {
+        self.ancestry(gate, usize::MAX).take_while(|change| change.time > time).any(|change| is_launch(change.gate))
+    }
+
+    /// The changes of nets that led to a gate's latest, in time order.
+    pub(super) fn path(&self, gate: GateId, netlist: &Netlist) -> Vec<Event> {
+        events(self.ancestry(gate, netlist.net_count()).take(PATH), netlist)
     }
 
     pub(super) fn violation(&self, finding: Finding, circuit: &Circuit, netlist: &Netlist) -> Violation {

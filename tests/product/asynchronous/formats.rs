@@ -26,7 +26,7 @@ fn each_rule_has_its_own_delay_in_the_chosen_unit() {
 #[test]
 fn a_weak_rule_yields_and_equal_rules_fight() {
     let inputs = "inputs: {a: {0: 0, 1ns: 1, 2ns: 0}, b: 1}";
-    assert_eq!(y_of("a -> y+\nweak b -> y-", inputs), [(1010.0, High), (2010.0, Low)]);
+    assert_eq!(y_of("a -> y+\nweak b -> y-", inputs), [(1010.0, High), (2020.0, Low)]);
     assert_eq!(y_of("a -> y+\nb -> y-", inputs), [(1010.0, X), (2010.0, Low)]);
 }
 

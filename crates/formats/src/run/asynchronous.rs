@@ -1,5 +1,7 @@
 //! The environment and the checks of an asynchronous circuit. docs/asynchronous.md explains each key.
 
+use std::path::PathBuf;
+
 use serde::Deserialize;
 
 use super::Names;
@@ -21,7 +23,7 @@ pub enum Hazard {
     Deadlock,
 }
 
-/// The time in which environments hold still and nothing is checked.
+/// A reset, or one stage of it. Until the last has ended, environments hold still and nothing is checked.
 #[derive(Clone, Debug, Deserialize)]
 #[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
@@ -32,6 +34,8 @@ pub struct ResetSpec {
     #[serde(default)]
     pub low: Names,
     pub until: Time,
+    /// A further stage, whose inputs are also active from the start.
+    pub then: Option<Box<ResetSpec>>,
 }
 
 /// A source, a sink or a monitor.
@@ -43,6 +47,8 @@ pub struct ChannelSpec {
     pub request: OneOrMany<String>,
     /// The false and the true rail of each bit, the highest bit first.
     pub rails: Vec<[String; 2]>,
+    /// The wires of each 1-of-N digit, from the value 0 up. The highest digit comes first.
+    pub digits: Vec<Vec<String>>,
     pub data: OneOrMany<String>,
     pub acknowledge: Option<String>,
     /// An acknowledge that is high while idle.
@@ -57,6 +63,10 @@ pub struct ChannelSpec {
 
     pub send: OneOrMany<String>,
     pub expect: OneOrMany<String>,
+    /// A text file of values, in place of `send`.
+    pub send_file: Option<PathBuf>,
+    /// A text file of values, in place of `expect`.
+    pub expect_file: Option<PathBuf>,
     pub tokens: Option<u64>,
     pub repeat: bool,
     /// The source whose tokens arrive here.
@@ -68,7 +78,7 @@ pub struct ChannelSpec {
     pub during_reset: Option<u8>,
 }
 
-/// After each edge `from`, the edge `first` must come before the edge `then`.
+/// After each edge `from`, the edge `first` must not come later than the edge `then`.
 #[derive(Clone, Debug, Deserialize)]
 #[cfg_attr(feature = "schemars", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
@@ -78,6 +88,9 @@ pub struct ForkSpec {
     pub then: String,
     #[serde(default)]
     pub margin: Time,
+    /// Whether it is also a violation if `first` does not come at all.
+    #[serde(default)]
+    pub required: bool,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
