@@ -11,6 +11,7 @@ mod examples;
 mod inspect;
 mod job;
 mod manual;
+mod margins;
 mod options;
 mod place;
 mod progress;
@@ -69,6 +70,7 @@ enum Command {
     Wires(wires::Arguments),
     Cell(cell::Arguments),
     Timing(timing::Arguments),
+    Margins(Box<margins::Arguments>),
     Budget(budget::Arguments),
     Size(size::Arguments),
     Place(place::Arguments),
@@ -93,6 +95,7 @@ pub fn main() -> ExitCode {
         Command::Wires(arguments) => wires::run(arguments),
         Command::Cell(arguments) => cell::run(&arguments),
         Command::Timing(arguments) => timing::run(arguments),
+        Command::Margins(arguments) => margins::run(*arguments),
         Command::Budget(arguments) => budget::run(arguments),
         Command::Size(arguments) => size::run(arguments),
         Command::Place(arguments) => place::run(arguments),

@@ -66,6 +66,7 @@ impl Trial<'_> {
             "gates.bench" => read(Format::Bench).and_then(|()| self.simulate(design(self.name)?)),
             "rules.prs" => read(Format::Rules).and_then(|()| self.simulate(design(self.name)?)),
             "graph.g" => read(Format::Stg).and_then(|()| self.simulate(self.around_c_element("stg")?)),
+            "commands.prsim" => self.simulate(self.around_c_element("script")?),
             "gates.genlib" => read(Format::Genlib).and_then(|()| self.simulate(cells("cells.v")?.library(&self.file))),
             "cells.lib" => read(Format::Liberty).and_then(|()| self.simulate(routed()?).and(self.time())),
             "top.spef" => self.analyse_wires().and_then(|()| self.simulate(routed()?).and(self.time())),
@@ -113,6 +114,10 @@ impl Trial<'_> {
         // A run file must not choose where the fuzzer writes.
         let run = &mut setup.run;
         (run.vcd, run.fst, run.saif, run.gtkw, run.report, run.html, run.energy_log) = Default::default();
+        // Nor may a script, which also must not read other files.
+        let names_files = |text: String| ["file", "source"].iter().any(|word| text.contains(word));
+        run.script
+            .take_if(|path| *path != self.file || Source::read(path).is_ok_and(|it| names_files(it.text.to_string())));
         let output = Some(self.file.with_extension("out"));
         match self.variant % 11 {
             0 => run.vcd = output,

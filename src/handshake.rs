@@ -11,8 +11,10 @@ use involute_base::logic::Logic;
 use involute_base::units::{Fs, to_fs};
 use involute_kernel::circuit::GateId;
 
+#[cfg(feature = "cli")]
+pub(crate) use self::fork::Edge;
 pub(crate) use self::fork::{Fork, forks};
-pub(crate) use self::link::channels;
+pub(crate) use self::link::{channels, read_values};
 pub(crate) use self::specification::{Port, Specification, TokenGame};
 use crate::setup::Setup;
 
@@ -149,6 +151,27 @@ impl Channel {
             Phase::Taken => busy.map(to_idle).collect(),
             Phase::Released => vec![to_idle(&self.acknowledge)],
         }
+    }
+
+    /// The edges that offer a token: each wire with the level that it goes to.
+    #[cfg(feature = "cli")]
+    pub(crate) fn offering_edges(&self) -> impl Iterator<Item = (GateId, bool)> {
+        self.requests().flat_map(|wire| self.edges_of(wire, true))
+    }
+
+    /// The edges after which bundled data may change.
+    #[cfg(feature = "cli")]
+    pub(crate) fn releasing_edges(&self) -> Vec<(GateId, bool)> {
+        match self.broad {
+            true => self.requests().flat_map(|wire| self.edges_of(wire, false)).collect(),
+            false => self.edges_of(&self.acknowledge, true).collect(),
+        }
+    }
+
+    #[cfg(feature = "cli")]
+    fn edges_of(&self, &Wire { gate, idle }: &Wire, to_active: bool) -> impl Iterator<Item = (GateId, bool)> {
+        let rises = (idle == Logic::Low) == to_active;
+        [(gate, rises)].into_iter().chain(self.two_phase.then_some((gate, !rises)))
     }
 
     /// The protocol wires that the environment drives.

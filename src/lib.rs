@@ -44,6 +44,8 @@ mod handshake;
 #[cfg(feature = "cli")]
 mod inspect;
 mod logic;
+#[cfg(feature = "cli")]
+mod margins;
 mod observe;
 mod report;
 #[cfg(test)]

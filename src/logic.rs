@@ -7,7 +7,9 @@ use involute_base::choices::DelayModel;
 use involute_base::diagnostic::Result;
 use involute_kernel::circuit::{self, Circuit, Devices, GateId, Input, Settings};
 
-pub(crate) use self::registers::{Clocking, Register, clocked_gates, registers};
+#[cfg(feature = "cli")]
+pub(crate) use self::registers::{Clocking, clocked_gates};
+pub(crate) use self::registers::{Register, registers};
 pub(crate) use self::why_not::{Reason, WhyNot};
 use crate::setup::{Loaded, Setup};
 

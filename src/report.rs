@@ -22,6 +22,8 @@ pub(crate) use self::breakdown::{
 pub(crate) use self::glitches::{GlitchEvent, GlitchRuleName, Glitches};
 pub(crate) use self::noise::{Aggressor, Bump, Noise};
 pub(crate) use self::page::{Bus, NetWave, Trace, Waves};
+#[cfg(feature = "cli")]
+pub(crate) use self::summary::{row, seconds};
 
 /// The version of the JSON report.
 pub(crate) const VERSION: u32 = 1;
@@ -192,6 +194,8 @@ pub(crate) struct Violations {
     /// The kinds that are waived, by net.
     pub(crate) waivers: FxHashMap<String, Vec<&'static str>>,
     pub(crate) waived: u64,
+    /// The kinds that a script has waived on all nets for the time being.
+    pub(crate) ignored_kinds: Vec<&'static str>,
     pub(crate) failed_assertions: u64,
 }
 
@@ -213,7 +217,7 @@ impl Violations {
     /// As [`add`](Self::add), for what may be a failed assertion.
     pub(crate) fn add_kind(&mut self, kind: &str, describe: impl FnOnce() -> Violation) {
         self.failed_assertions += u64::from(kind == ASSERTION);
-        self.add(describe);
+        if self.ignored_kinds.contains(&kind) { self.waived += 1 } else { self.add(describe) }
     }
 }
 

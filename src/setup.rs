@@ -3,6 +3,7 @@
 mod circuit;
 pub(crate) mod clocks;
 pub(crate) mod names;
+mod own_cells;
 mod roles;
 mod rules;
 mod waivers;
@@ -161,7 +162,7 @@ impl Setup {
 
     /// Chooses the delay model.
     pub fn delay(mut self, model: DelayModel) -> Self {
-        self.run.delay = model;
+        (self.run.delay, self.run.has_chosen_delay) = (model, true);
         self
     }
 
@@ -198,9 +199,9 @@ impl Setup {
 
     fn named_files(&self) -> impl Iterator<Item = &Path> {
         let run = &self.run;
-        let lists = [&run.netlist, &run.lib, &run.models].into_iter().flat_map(|list| &list.0);
+        let lists = [&run.netlist, &run.lib, &run.models, &run.spice_cells].into_iter().flat_map(|list| &list.0);
         let annotations = run.spef_files().chain(run.sdf_files()).map(|(_, path)| path);
-        lists.chain(&run.stimulus).chain(&run.stg).map(PathBuf::as_path).chain(annotations)
+        lists.chain(&run.stimulus).chain(&run.stg).chain(&run.script).map(PathBuf::as_path).chain(annotations)
     }
 
     /// An error at a line of the run file. Line 0 is an option.
@@ -288,6 +289,7 @@ impl Setup {
         }
         let models = self.run.models.0.iter().map(|name| open_models(name)).collect::<Result<_>>()?;
         let mut catalog = Catalog::new(models, libraries)?;
+        own_cells::add_files(self, &mut catalog, warnings)?;
         catalog.genlib = gates;
         catalog.sdf_files = self.run.sdf_files().map(|(_, path)| path.to_owned()).collect();
         catalog.black_boxes.clone_from(&self.run.black_box.value.0);
@@ -306,6 +308,15 @@ impl Setup {
         Ok(catalog)
     }
 
+    /// Under a script, production rules have prsim's delays, unless the run chooses a model or transistors.
+    pub(crate) fn with_default_delay(&self, loaded: &Loaded) -> Self {
+        let (mut setup, run) = (self.clone(), &self.run);
+        if run.script.is_some() && loaded.directives.is_some() && run.models.0.is_empty() && !run.has_chosen_delay {
+            setup.run.delay = DelayModel::Inertial;
+        }
+        setup
+    }
+
     pub(crate) fn names<'a>(&'a self, netlist: &'a Netlist) -> Names<'a> {
         Names { setup: self, netlist }
     }
@@ -318,6 +329,7 @@ impl Setup {
             gate_delay: run.gate_delay.map_or(loaded.gate_delay, f64::from),
             input_slew: run.input_slew.map_or(DEFAULT_INPUT_SLEW, f64::from),
             keep_wires: run.wants_breakdown() || run.wants_noise() || run.energy_model.needs_wires(),
+            random_delays: run.random_delays.then_some(run.seed),
             ..Settings::default()
         };
         for (name, model) in &run.delay_by_cell.0 {

@@ -8,12 +8,15 @@ mod nets;
 mod replay;
 mod results;
 mod run;
+mod script;
 mod settling;
 mod snapshot;
 #[cfg(feature = "cli")]
 mod solved;
 mod start;
 mod storage;
+#[cfg(feature = "cli")]
+mod tracing;
 mod unknown;
 
 use std::sync::Arc;
@@ -33,6 +36,8 @@ pub(crate) use self::replay::replay;
 pub use self::snapshot::Snapshot;
 #[cfg(feature = "cli")]
 pub(crate) use self::solved::Solved;
+#[cfg(feature = "cli")]
+pub(crate) use self::tracing::Transcript;
 use crate::environment::Environment;
 use crate::observe::{Answer, Pipeline, Scene};
 use crate::setup::{Loaded, Setup};
@@ -49,6 +54,8 @@ pub struct Simulation {
     /// Every snapshot of this run holds a clone.
     snapshots: Arc<()>,
     warnings: Vec<Diagnostic>,
+    #[cfg(feature = "cli")]
+    transcript: Option<Transcript>,
 }
 
 /// What a run does not change.

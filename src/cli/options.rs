@@ -71,6 +71,9 @@ pub(super) struct DesignOptions {
     /// A model file, or built-in models by name; they override --lib for their cells
     #[arg(long, value_name = "NAME|FILE", help_heading = "Design")]
     models: Vec<PathBuf>,
+    /// SPICE subcircuits, which become cells of the transistors in --models
+    #[arg(long, value_name = "FILE", help_heading = "Design")]
+    cells: Vec<PathBuf>,
     /// Parasitics: of the design, of each instance of a module, or of the named instance
     #[arg(long, value_name = "[INSTANCE=]FILE", help_heading = "Design")]
     pub(super) spef: Vec<PathBuf>,
@@ -101,6 +104,7 @@ impl DesignOptions {
         choose(&mut run.top, self.top.map(Some));
         choose(&mut run.lib, listed(self.lib));
         choose(&mut run.models, listed(self.models));
+        choose(&mut run.spice_cells, listed(self.cells));
         place(self.spef, &mut run.spef, &mut run.spef_by_instance);
         place(self.sdf, &mut run.sdf, &mut run.sdf_by_instance);
         choose(&mut run.black_box, listed(self.black_box).map(At::from));
@@ -159,6 +163,9 @@ pub(super) struct RunOptions {
     /// Scale each instance's delays at random, with this standard deviation, such as 0.1
     #[arg(long, value_name = "PART", help_heading = "Models")]
     variation: Option<f64>,
+    /// Give each firing of a gate a new, widely spread delay, to test speed independence
+    #[arg(long, help_heading = "Models")]
+    random_delays: bool,
     #[command(flatten)]
     energy: EnergyOptions,
     /// Measure a net's period
@@ -185,11 +192,13 @@ impl RunOptions {
         choose(&mut run.initial_storage, self.initial_storage.map(Some));
         choose(&mut run.until, self.until.map(Some));
         choose(&mut run.seed, self.seed);
+        run.has_chosen_delay |= self.delay.is_some();
         choose(&mut run.delay, self.delay);
         choose(&mut run.supply, self.supply.map(|supply| Some(supply.into())));
         choose(&mut run.wire_metric, self.wire_metric);
         choose(&mut run.gate_delay, self.gate_delay.map(Some));
         choose(&mut run.variation, self.variation.map(|part| Some(Number(part).into())));
+        run.random_delays |= self.random_delays;
         self.energy.apply(run);
         choose(&mut run.cycle, listed(self.cycle).map(At::from));
         choose(&mut run.prs_unit, self.prs_unit.map(Some));

@@ -15,14 +15,20 @@ pub(super) const INTERRUPTED: u8 = 130;
 
 static STOP: AtomicBool = AtomicBool::new(false);
 
-/// Takes the time and the part that is done, and breaks off after a Ctrl-C. A second Ctrl-C ends the program at once.
-pub(super) fn watcher() -> impl FnMut(Time, Option<f64>) -> ControlFlow<()> {
+/// Breaks off after a Ctrl-C. A second Ctrl-C ends the program at once.
+pub(super) fn interruption() -> impl FnMut(Time, Option<f64>) -> ControlFlow<()> {
     // Without a handler, Ctrl-C still leaves earlier outputs whole.
     let _ = ctrlc::set_handler(|| {
         if STOP.swap(true, Ordering::Relaxed) {
             std::process::exit(INTERRUPTED.into());
         }
     });
+    |_, _| if STOP.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+}
+
+/// The same with a progress bar, from the time and the part that is done.
+pub(super) fn watcher() -> impl FnMut(Time, Option<f64>) -> ControlFlow<()> {
+    let mut interruption = interruption();
     let (start, mut shown, mut calls) = (Instant::now(), None, 0u32);
     move |time, done| {
         calls = calls.wrapping_add(1);
@@ -32,7 +38,7 @@ pub(super) fn watcher() -> impl FnMut(Time, Option<f64>) -> ControlFlow<()> {
             bar.set_position((1000.0 * done.unwrap_or(0.0)) as u64);
             bar.set_message(Dimension::Time.format(time.as_ps()));
         }
-        if STOP.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        interruption(time, done)
     }
 }
 

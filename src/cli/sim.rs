@@ -25,6 +25,9 @@ pub(super) struct Arguments {
     /// Exit with status 1 if any check is violated
     #[arg(long)]
     strict: bool,
+    /// Step the run with the commands of prsim in this file; - reads them from standard input, with a prompt
+    #[arg(long, value_name = "FILE", help_heading = "Stimulus")]
+    script: Option<PathBuf>,
     /// Write the waveform
     #[arg(long, value_name = "FILE", help_heading = "Outputs")]
     vcd: Option<PathBuf>,
@@ -51,6 +54,7 @@ pub(super) fn run(arguments: Arguments) -> Result<ExitCode> {
     let mut setup = arguments.run.setup()?;
     let run = &mut setup.run;
     run.strict |= arguments.strict;
+    choose(&mut run.script, arguments.script.map(Some));
     choose(&mut run.vcd, arguments.vcd.map(Some));
     choose(&mut run.fst, arguments.fst.map(Some));
     choose(&mut run.gtkw, arguments.gtkw.map(Some));
@@ -63,7 +67,10 @@ pub(super) fn run(arguments: Arguments) -> Result<ExitCode> {
     let simulation = setup.start()?;
     let warned = simulation.warnings().len();
     super::warn(simulation.warnings());
-    let report = simulation.run_with_progress(progress::watcher())?;
+    let report = match &setup.run.script {
+        Some(script) => simulation.run_script(script, &mut std::io::stdout(), &mut progress::interruption())?,
+        None => simulation.run_with_progress(progress::watcher())?,
+    };
     super::warn(&report.warnings[warned..]);
     super::print(&report.to_string())?;
     Ok(match report {

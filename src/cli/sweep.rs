@@ -35,6 +35,9 @@ pub(super) struct Arguments {
     /// Scale each instance's delays at random, with this standard deviation, such as 0.1
     #[arg(long, value_name = "PART", value_parser = within(0.0..=1.0))]
     variation: Option<f64>,
+    /// Give each firing of a gate a new, widely spread delay
+    #[arg(long)]
+    random_delays: bool,
     /// Add an axis to the grid
     #[arg(long, value_name = "KEY=A,B,...")]
     vary: Vec<Axis>,
@@ -73,9 +76,10 @@ pub(super) struct Arguments {
 pub(super) fn run(arguments: Arguments) -> Result<ExitCode> {
     let seeds = arguments.runs.map_or(if arguments.vary.is_empty() { DEFAULT_SEEDS } else { 1 }, NonZeroUsize::get);
     let variation = arguments.variation.map(|part| Setting { key: "variation".into(), value: part.to_string() });
+    let random_delays = arguments.random_delays.then(|| Setting { key: "random_delays".into(), value: "true".into() });
     let sweep = Sweep {
         file: arguments.file.clone(),
-        fixed: arguments.set.iter().cloned().chain(variation).collect(),
+        fixed: arguments.set.iter().cloned().chain(variation).chain(random_delays).collect(),
         axes: arguments.vary.clone(),
         first_seed: arguments.seed,
         seeds,

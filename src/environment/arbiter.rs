@@ -98,8 +98,10 @@ impl Arbiter {
     pub(super) fn react(&mut self, reaction: &mut Reaction<'_>) {
         let is_granted = |owner: Owner| owner.side == 1 && owner.granted_at <= reaction.kernel.now();
         if self.two_phase && self.owner.is_some_and(is_granted) && self.asks(1, reaction) == Some(false) {
-            self.owner = None;
             self.invert_levels();
+            // A signal that is still at the level of the last phase has held the arbiter all along.
+            let holds = self.asks(0, reaction) == Some(true);
+            self.owner = holds.then_some(Owner { side: 0, granted_at: 0, open_since: None });
         }
         let (now, asks) = (reaction.kernel.now(), [0, 1].map(|side| self.asks(side, reaction)));
         if let Some(Owner { side, granted_at, .. }) = self.owner.take_if(|owner| asks[owner.side] != Some(true)) {

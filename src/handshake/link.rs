@@ -60,7 +60,7 @@ fn token_value(text: &str, count: u128) -> std::result::Result<u64, String> {
 }
 
 /// A file of values between blanks, with `#` comments.
-fn read_values(path: &Path, channel: &str, count: u128) -> Result<Vec<u64>> {
+pub(crate) fn read_values(path: &Path, channel: &str, count: u128) -> Result<Vec<u64>> {
     let source = Source::read(path)?;
     let lines = source.text.lines().map(|line| line.split('#').next().unwrap_or_default()).zip(1..);
     let words = lines.flat_map(|(text, line)| text.split_whitespace().map(move |word| (word, line)));

@@ -208,12 +208,13 @@ impl Checks {
         self.hazards.iter_mut().for_each(|hazards| hazards.change(circuit, change, old, history));
         self.conditions.change(change.gate);
         if self.reset_is_over {
+            let view = View { netlist: scene.netlist(), launches: &self.launches };
             if old.known().and(change.value.known()).is_some() {
                 self.forks.iter_mut().for_each(|fork| fork.change(circuit, change, history));
-                self.registers.change(change, history, scene.netlist());
+                self.registers.change(change, history, view);
             }
             self.conformance.iter_mut().for_each(|graph| graph.change(change, history));
-            self.channels.change(change, history, View { netlist: scene.netlist(), launches: &self.launches });
+            self.channels.change(change, history, view);
         }
     }
 

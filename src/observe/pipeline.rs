@@ -137,6 +137,11 @@ impl Pipeline {
         all
     }
 
+    /// The violations so far, for a script that shows them and adds its own.
+    pub(crate) fn violations(&mut self) -> &mut Violations {
+        &mut self.state.findings.violations
+    }
+
     /// The next time at which the kernel must stop for a meter. No voltage starts to move before `quiet_until`.
     pub(crate) fn next_probe(&mut self, quiet_until: &dyn Fn() -> Fs) -> Option<Fs> {
         self.state.meters.iter_mut().for_each(|entry| entry.probe_at = entry.meter.next_probe(quiet_until));

@@ -17,11 +17,11 @@ pub(super) fn joules(value: f64) -> String {
     Dimension::Energy.format(value * 1e15)
 }
 
-pub(super) fn seconds(value: f64) -> String {
+pub(crate) fn seconds(value: f64) -> String {
     Dimension::Time.format(value * 1e12)
 }
 
-pub(super) fn row(f: &mut Formatter<'_>, label: &str, text: impl Display) -> fmt::Result {
+pub(crate) fn row(f: &mut Formatter<'_>, label: &str, text: impl Display) -> fmt::Result {
     writeln!(f, "{label:<13}{text}")
 }
 

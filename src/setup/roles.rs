@@ -21,7 +21,8 @@ impl Setup {
             Format::Sdf => (&run.sdf.0[..], "with --sdf"),
             Format::Vcd | Format::Fst => (run.stimulus.as_slice(), "with --stimulus"),
             Format::Stg => (run.stg.as_slice(), "with --stg"),
-            Format::Spice | Format::Sdc | Format::Process | Format::Run => return error,
+            Format::Spice => (&run.spice_cells.0[..], "with --cells"),
+            Format::Sdc | Format::Process | Format::Run => return error,
         };
         let is_misplaced = self.named_files().any(|given| given == file) && !rightful.iter().any(|own| own == file);
         if is_misplaced { error.with_remedy(format!("its format is {}; give it {how}", format.name())) } else { error }

@@ -1,5 +1,7 @@
 //! Production rules as a netlist: each node with rules is one cell, which has that node's name.
 
+mod transistors;
+
 use std::collections::BTreeMap;
 
 use involute_base::diagnostic::{Diagnostic, Result};
@@ -13,11 +15,13 @@ use involute_design::{Delays, Direction, Netlist};
 use involute_formats::prs::{self, Rule, Rules};
 use involute_formats::run::ForkSpec;
 use involute_formats::source::Source;
+use involute_formats::spice::Library;
 use involute_formats::verilog::assembler::module_name;
 use involute_formats::yaml::Time;
 use rustc_hash::FxHashMap;
 
-use super::Setup;
+use self::transistors::{Literal, Process};
+use super::{Setup, own_cells};
 
 /// In units, for a rule without `after`, as in `prsim`. A weak one takes twice as long.
 const DEFAULT_DELAY: f64 = 10.0;
@@ -55,6 +59,7 @@ pub(super) fn build(
         builder: NetlistBuilder::new(&module_name(source), &source.location(1)),
         nodes: Nodes::of(&found),
         cells: FxHashMap::default(),
+        supplies: FxHashMap::default(),
         unit,
         default_delay: setup.run.gate_delay.map_or(DEFAULT_DELAY * unit, f64::from),
     };
@@ -80,11 +85,58 @@ pub(super) fn build(
         let [from, first, then] = fork.edges.map(|(name, level)| format!("{}{}", linker.nodes.net(name), sign(level)));
         ForkSpec { from, first, then, margin: Time(fork.margin * unit), required: false }
     }));
-    warnings.extend(unapplied_sizes(source, &found));
-    by_node.iter().for_each(|(node, rules)| linker.node(&outputs[node], rules));
+    if !add_transistor_cells(setup, &mut linker, (&by_node, &outputs), catalog, &mut warnings)? {
+        warnings.extend(unapplied_sizes(source, &found));
+        by_node.iter().for_each(|(node, rules)| linker.node(&outputs[node], rules));
+    }
     catalog.rules = linker.cells.into_iter().map(|(cell, name)| (name, cell)).collect();
     let (netlist, linking) = linker.builder.finish(catalog)?;
     Ok((netlist, [warnings, linking].concat()))
+}
+
+/// The rules of each node, and the net that they drive.
+type Drivers<'a> = (&'a BTreeMap<usize, Vec<&'a Rule<'a>>>, &'a BTreeMap<usize, String>);
+
+/// Makes each node a cell of transistors, if the rules give sizes and the models have transistors. Returns whether so.
+fn add_transistor_cells(
+    setup: &Setup,
+    linker: &mut Linker<'_>,
+    (by_node, outputs): Drivers<'_>,
+    catalog: &mut Catalog,
+    warnings: &mut Vec<Diagnostic>,
+) -> Result<bool> {
+    let (source, all_rules) = (linker.source, || by_node.values().flatten());
+    let is_sized = all_rules().any(|rule| rule.sizes.iter().any(Option::is_some));
+    let Some(mut kit) = is_sized.then(|| own_cells::kit(catalog)).transpose()?.flatten() else { return Ok(false) };
+    let lambda = match &setup.run.prs_lambda_um {
+        Some(given) if given.value.0 <= 0.0 => return Err(setup.error(given.line, "λ must be above zero")),
+        given => given.as_ref().map(|given| given.value.0),
+    };
+    let process = Process::of(&kit, lambda).ok_or_else(|| source.error(1, "the models lack an N or a P transistor"))?;
+    let (mut names, mut deck) = (FxHashMap::<String, String>::default(), String::new());
+    for (&node, rules) in by_node {
+        let mut inputs = Vec::new();
+        let linked =
+            rules.iter().map(|&rule| (rule, linker.stage_guard(rule, by_node, &mut inputs))).collect::<Vec<_>>();
+        let (body, count) = (transistors::subcircuit(&process, source, &linked, inputs.len())?, names.len());
+        let name = names.entry(body).or_insert_with_key(|body| {
+            deck += &format!(".subckt rules{count} {body}.ends\n");
+            format!("rules{count}")
+        });
+        let pins = RuleCell::Node { inputs: inputs.len(), drives: Vec::new() }.pins().concat();
+        let nets = [outputs[&node].as_str()].into_iter().chain(inputs);
+        let connections: Vec<_> = pins.iter().map(String::as_str).zip(nets).collect();
+        linker.builder.cell(&outputs[&node], name, &connections, &source.location(rules[0].line));
+    }
+    let name = source.path.display().to_string();
+    let cells = own_cells::flatten(&Library::read([&Source::new(format!("the transistors of {name}"), deck)])?)?;
+    let models = kit.models(&name, &cells, 1e-6)?;
+    let timed = all_rules().find(|rule| rule.after.is_some()).map(|rule| source.location(rule.line));
+    warnings
+        .extend(timed.map(|at| Diagnostic::new("`after` has no effect, since transistors give the delays").at(&at)));
+    warnings.extend(kit.warnings());
+    catalog.models.insert(0, models);
+    Ok(true)
 }
 
 /// Sizes and the marks of keepers mean nothing to a rule that is only a function with a delay.
@@ -92,7 +144,8 @@ fn unapplied_sizes(source: &Source, found: &Rules<'_>) -> Option<Diagnostic> {
     let is_marked = |rule: &&Rule<'_>| rule.is_keeper || rule.sizes.iter().any(Option::is_some);
     let cause = "transistor sizes and the marks of keepers have no effect";
     let first = found.rules.iter().find(is_marked)?;
-    Some(Diagnostic::new(cause).at(&source.location(first.line)))
+    let remedy = "with sizes and --models, the rules become transistors";
+    Some(Diagnostic::new(cause).at(&source.location(first.line)).with_remedy(remedy))
 }
 
 /// All names in the order of their first mention, and the node that each stands for.
@@ -140,11 +193,13 @@ struct Linker<'a> {
     builder: NetlistBuilder,
     nodes: Nodes<'a>,
     cells: FxHashMap<RuleCell, String>,
+    /// The levels of the nets that are supplies.
+    supplies: FxHashMap<&'a str, bool>,
     unit: f64,
     default_delay: f64,
 }
 
-impl Linker<'_> {
+impl<'a> Linker<'a> {
     /// Names all nets. One that guards read and no rule drives is a supply or an input.
     fn declare(&mut self, found: &Rules<'_>, is_driven: impl Fn(usize) -> bool) {
         let read = found.rules.iter().flat_map(|rule| rule.guard.variables());
@@ -152,12 +207,15 @@ impl Linker<'_> {
         inputs.sort_unstable();
         inputs.dedup();
         let location = self.source.location(1);
-        let known = found.supplies.iter().filter(|(name, _)| self.nodes.index.contains_key(name));
-        let supplies: FxHashMap<_, _> = known.map(|&(name, level)| (self.nodes.net(name), level)).collect();
+        let supplies: FxHashMap<_, _> =
+            found.supplies.iter().map(|&(name, level, _)| (self.nodes.net(name), level)).collect();
         for name in inputs.into_iter().map(|node| self.nodes.names[node]) {
             let by_name = name.rsplit(['.', '!']).next().filter(|last| matches!(*last, "Vdd" | "GND"));
             match supplies.get(name).copied().or(by_name.map(|last| last == "Vdd")) {
-                Some(level) => self.builder.expression(None, name, &Expr::Const(level.into()), None, &location),
+                Some(level) => {
+                    self.supplies.insert(name, level);
+                    self.builder.expression(None, name, &Expr::Const(level.into()), None, &location);
+                }
                 None => self.builder.port(name, Direction::Input, &location),
             }
         }
@@ -196,6 +254,33 @@ impl Linker<'_> {
             outputs.extend(pair.into_iter().zip(wanted));
         }
         Ok(())
+    }
+
+    /// A rule's guard over the inputs of its node's stage, which are added to `inputs` as they are met.
+    fn stage_guard(
+        &self,
+        rule: &Rule<'_>,
+        by_node: &BTreeMap<usize, Vec<&Rule<'_>>>,
+        inputs: &mut Vec<&'a str>,
+    ) -> Expr<Literal> {
+        let reads_only_node = |other: &&Rule<'_>| {
+            let is_node = |name: &str| self.nodes.find(name) == self.nodes.find(rule.node);
+            let inverts = other.guard.eval(&|_| (!other.rises).into()) == true.into();
+            inverts && other.guard.variables().into_iter().all(|name| is_node(name))
+        };
+        let is_inverse =
+            |name: &str| by_node.get(&self.nodes.find(name)).is_some_and(|rules| rules.iter().all(reads_only_node));
+        rule.guard.replaced(|name| {
+            let net = self.nodes.net(name);
+            Expr::Var(match self.supplies.get(net) {
+                Some(&level) => Literal::Supply(level),
+                None if (rule.weak || rule.is_keeper) && is_inverse(name) => Literal::Inverse,
+                None => Literal::Input(inputs.iter().position(|known| *known == net).unwrap_or_else(|| {
+                    inputs.push(net);
+                    inputs.len() - 1
+                })),
+            })
+        })
     }
 
     fn node(&mut self, output: &str, rules: &[&Rule<'_>]) {

@@ -10,7 +10,7 @@ use super::{Net, Plan, Simulation, State};
 use crate::report::Report;
 
 /// With no end given and no waveform to take one from, a run ends at rest, or this long after the last input change.
-const LONGEST_WAIT: Fs = 1_000_000_000;
+pub(super) const LONGEST_WAIT: Fs = 1_000_000_000;
 
 /// How many changes of the inputs may wait in the queue, besides a few for each input. More means that units are wrong.
 const MAX_AHEAD: usize = 1 << 20;
@@ -51,6 +51,9 @@ impl Simulation {
         mut self,
         mut progress: impl FnMut(Time, Option<f64>) -> ControlFlow<()>,
     ) -> Result<Report> {
+        if let Some(script) = self.plan.setup.run.script.clone() {
+            return self.run_script(&script, &mut std::io::sink(), &mut progress);
+        }
         let until = self.plan.setup.run.until.map(|time| to_fs(time.0));
         if until.is_none() && self.stimulus.endless && !self.stimulus.is_recorded() {
             return Err(Diagnostic::new("this stimulus never ends")
@@ -91,7 +94,7 @@ impl Simulation {
     }
 
     /// For a run that was given no end: the earliest time at which it could end. None while the stimulus goes on.
-    fn natural_end(&self) -> Option<Fs> {
+    pub(super) fn natural_end(&self) -> Option<Fs> {
         let end = self.stimulus.end()?.max(self.state.environment.busy_until());
         Some(match self.state.kernel.next_time() {
             _ if self.stimulus.is_recorded() => end,
@@ -125,6 +128,8 @@ impl Simulation {
         self.observers.may_rewind = self.has_snapshots();
         let (State { kernel, environment, watched, unreported, .. }, circuit) = (&mut self.state, &self.plan.circuit);
         environment.react(circuit, kernel, &mut self.answers);
+        #[cfg(feature = "cli")]
+        self.transcript.iter_mut().for_each(|so_far| so_far.extend(&kernel.log().changes, &self.answers));
         if !watched.is_empty() {
             let changes = kernel.log().changes.iter().filter(|change| watched.contains(&change.gate));
             unreported.extend(

@@ -9,6 +9,7 @@ use involute_delay::channel::SLEW_PER_RAMP;
 use involute_formats::output::check_outputs;
 use involute_formats::yaml::{At, Voltage};
 use involute_kernel::circuit::{self, Built, Circuit, Devices, GateId};
+use involute_kernel::kernel::log::Recording;
 
 use super::clock_race::ClockRace;
 use super::inputs::Inputs;
@@ -33,6 +34,12 @@ impl Setup {
 
 impl Simulation {
     pub(crate) fn start(setup: &Setup, loaded: Arc<Loaded>) -> Result<Self> {
+        Self::start_on(setup, loaded, None)
+    }
+
+    /// `circuit` is that of an earlier run with the same design and models, and without cells at transistor level.
+    pub(crate) fn start_on(setup: &Setup, loaded: Arc<Loaded>, circuit: Option<Arc<Circuit>>) -> Result<Self> {
+        let setup = &setup.with_default_delay(&loaded);
         check_outputs(&setup.run.outputs(), &setup.input_files())?;
         let (design, mut warnings) = (&loaded.design, loaded.warnings.clone());
         let mut environment = Environment::new(setup, &design.netlist, &mut warnings)?;
@@ -44,9 +51,15 @@ impl Simulation {
             ..setup.settings(&loaded)?
         };
         let devices = Devices::load(design, &settings, &mut warnings)?;
-        let Built { layout, circuit, warnings: notes } = circuit::build(design, &settings, &devices)?;
-        warnings.extend(notes);
-        let (supply, circuit) = (supply(setup, &loaded)?, Arc::new(circuit));
+        let (layout, circuit) = match circuit {
+            Some(circuit) => (None, circuit),
+            None => {
+                let Built { layout, circuit, warnings: notes } = circuit::build(design, &settings, &devices)?;
+                warnings.extend(notes);
+                (layout, Arc::new(circuit))
+            }
+        };
+        let supply = supply(setup, &loaded)?;
 
         let finder = ClockFinder::new(&design.netlist, &circuit);
         let clocks = finder.clock_inputs(setup)?;
@@ -69,7 +82,9 @@ impl Simulation {
         let (observers, needs) =
             Pipeline::start(Scene { setup, loaded: &loaded, circuit: &circuit, supply }, &values, true)?;
         needs.gates.into_iter().for_each(|gate| kernel.record(gate));
-        let excited_at_start = kernel.start(needs.recording);
+        // A script may turn random delays on, which the fast path for runs without causes does not serve.
+        let causes = needs.recording.causes || setup.run.script.is_some();
+        let excited_at_start = kernel.start(Recording { causes, ..needs.recording });
         let mut inputs = Inputs::default();
         environment.reset_edges().for_each(|edge| inputs.hand_over(&circuit, &mut kernel, edge));
         environment.start(setup, &circuit, &mut kernel);
@@ -90,6 +105,8 @@ impl Simulation {
             answers: Vec::new(),
             snapshots: Arc::default(),
             warnings,
+            #[cfg(feature = "cli")]
+            transcript: None,
         };
         simulation.read_log()?;
         Ok(simulation)

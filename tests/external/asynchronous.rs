@@ -1,5 +1,9 @@
 //! Asynchronous circuits from Workcraft, ACT, HACKT and real tape-outs.
 
+mod bundled;
+mod own_cells;
+mod sign_off;
+
 use serde_json::{Value, json};
 
 use crate::shared;
@@ -22,7 +26,8 @@ fn the_vme_controller_completes_read_and_write_cycles() {
     // In a read, `d` follows the device's acknowledge; in a write, it comes before the device is asked.
     let environment = "sources: {bus: {request: [dsr, dsw], acknowledge: dtack, tokens: 200, response: [1ps, 3ns]}}
 sinks: {device: {request: lds, acknowledge: ldtack, tokens: 200, response: [1ps, 3ns]}}
-forks: [{from: dsr+, first: d+, then: dtack+}, {from: dsw+, first: d-, then: dtack+}]";
+forks: [{from: dsr+, first: d+, then: dtack+, required: true},
+  {from: dsw+, first: d-, then: dtack+, required: true}]";
     for netlist in ["vme-tm.v", "vme-tm.implicit-wires.v", "vme-assign.sv"] {
         for model in ["inertial", "exp", "hybrid"] {
             let files =
@@ -32,6 +37,57 @@ forks: [{from: dsr+, first: d+, then: dtack+}, {from: dsw+, first: d-, then: dta
             assert!(reads + writes == 200 && reads.min(writes) > 70, "{netlist}: {reads} and {writes}");
         }
     }
+}
+
+#[test]
+fn the_vme_controller_conforms_to_its_graph_and_planted_faults_are_found() {
+    let read = |path: &str| std::fs::read_to_string(shared(&format!("data/async/{path}"))).unwrap();
+    let (netlist, graph) = (read("workcraft/vme-tm.v"), read("stg/vme.g"));
+    let check = |netlist: &str, graph: &str| {
+        let library = read("workcraft/workcraft.genlib");
+        let folder = Folder::with(&[("vme.v", netlist), ("vme.g", graph), ("cells.genlib", &library)]);
+        folder.run("sim vme.v --lib cells.genlib --stg vme.g --report r.json").succeeded();
+        let report = folder.json("r.json");
+        let is_found = |it: &Value| it["kind"] == "conformance" || it["kind"] == "deadlock";
+        (report["violations"].as_array().unwrap().iter().any(is_found), report)
+    };
+    let (_, sound) = check(&netlist, &graph);
+    assert!(
+        sound["violation_count"] == 0 && sound["stg"]["never_fired"] == json!([]) && sound["stg"]["transitions"] == 17
+    );
+    let in_netlist = [
+        ("NAND2 U8", "NOR2 U8"),
+        (".B(ldtack), .C(dsr)", ".B(dsr), .C(dsr)"),
+        (".I(dsw)", ".I(dsr)"),
+        (".A1(IN_BUBBLE23_ON), .A2(dsw)", ".A1(IN_BUBBLE23_ON), .A2(dsr)"),
+        (".C1(d), .C2(lds)", ".C1(d), .C2(dsr)"),
+    ];
+    let in_graph = [
+        ("ldtack+ d+\n", "ldtack+ dtack+\ndtack+ d+\n"),
+        ("dsr- d-\n", "dsr- p3 p4\n"),
+        ("d+/1 lds+/1\n", "d+/1 ldtack+/1\n"),
+        ("dtack+/1 dsw-\n", "dtack+/1 dtack-/1\ndtack-/1 dsw-\n"),
+        ("{p1 p2}", "{p1}"),
+    ];
+    for (right, wrong) in in_netlist {
+        assert!(netlist.contains(right) && check(&netlist.replace(right, wrong), &graph).0, "{wrong}");
+    }
+    for (right, wrong) in in_graph {
+        assert!(graph.contains(right) && check(&netlist, &graph.replace(right, wrong)).0, "{wrong}");
+    }
+}
+
+#[test]
+fn every_graph_is_read_and_the_c_element_conforms_to_its_own() {
+    let graphs: Vec<_> = shared("data/async/stg").read_dir().unwrap().map(|entry| entry.unwrap().path()).collect();
+    for path in &graphs {
+        let outcome = Folder::with(&[]).run(&format!("inspect {}", path.display())).succeeded();
+        assert!(outcome.stdout.contains("signal transition graph") && outcome.stderr.is_empty(), "{path:?}");
+    }
+    let inputs = "in1, in2, in3, in4, in5, in6";
+    let report =
+        run(&[("stg", "async/stg/c6.g")], &format!("circuit: {{inputs: [{inputs}], gates: {{out: 'C6({inputs})'}}}}"));
+    assert!(graphs.len() >= 8 && report["stg"]["never_fired"] == json!([]));
 }
 
 #[test]

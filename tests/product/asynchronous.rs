@@ -1,11 +1,16 @@
 //! Asynchronous circuits: their formats, gates, environments and checks.
 
+mod cells;
 mod channels;
 mod checks;
+mod diagnosis;
 mod environments;
 mod examples;
 mod formats;
 mod gates;
+mod graphs;
+mod margins;
+mod scripts;
 
 use involute::{Logic, Setup, Time};
 use serde_json::Value;

@@ -4,6 +4,7 @@ mod check;
 mod devices;
 mod diffusion;
 mod lumping;
+mod own_cells;
 mod transistor;
 
 use std::collections::BTreeSet;
@@ -19,6 +20,7 @@ use rustc_hash::FxHashMap;
 
 use self::check::{Fixture, Verdict};
 use self::devices::{Families, Family, has_diffusions};
+pub use self::own_cells::TransistorKit;
 use crate::deck::Kit;
 use crate::schematic;
 use crate::stress::stress;

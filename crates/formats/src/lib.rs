@@ -18,6 +18,7 @@ pub mod run;
 pub mod scanner;
 #[cfg(feature = "schemars")]
 mod schemas;
+pub mod script;
 pub mod sdc;
 pub mod sdf;
 pub mod source;

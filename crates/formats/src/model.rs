@@ -124,6 +124,13 @@ impl ModelFile {
         Some(document.parse(source).map(|cell| (cell, source.location(document.lines_before + 1))))
     }
 
+    /// Sorted.
+    pub fn device_names(&self) -> Vec<&str> {
+        let mut names: Vec<_> = self.devices.keys().map(String::as_str).collect();
+        names.sort_unstable();
+        names
+    }
+
     pub fn has_devices(&self) -> bool {
         !self.devices.is_empty()
     }

@@ -5,6 +5,7 @@ mod tests;
 
 use involute_base::diagnostic::{Diagnostic, Result, list_some};
 use involute_base::logic::Expr;
+use rustc_hash::FxHashSet;
 
 use super::scanner::{MAX_NESTING, Scanner};
 use super::source::Source;
@@ -67,8 +68,8 @@ pub struct Rules<'a> {
     /// The nodes that may be unstable.
     pub unstable: Vec<&'a str>,
     pub forks: Vec<TimingFork<'a>>,
-    /// The nodes that are marked as supplies, with their levels.
-    pub supplies: Vec<(&'a str, bool)>,
+    /// The nodes that are marked as supplies, with their levels and lines.
+    pub supplies: Vec<(&'a str, bool, u32)>,
     /// The attributes of nodes, rules and literals that have no effect here, with their lines.
     ignored_attributes: Vec<(&'a str, u32)>,
     /// The directives that have no effect here, with their lines.
@@ -88,7 +89,11 @@ pub fn read<'a>(source: &'a Source, warnings: &mut Vec<Diagnostic>) -> Result<Ru
     if reader.open_blocks > 0 {
         return Err(reader.scanner.expected("`}`"));
     }
-    let found = reader.found;
+    let mut found = reader.found;
+    let read = found.rules.iter().flat_map(|rule| rule.guard.variables());
+    let named: FxHashSet<_> = read.chain(found.aliases.iter().flatten()).copied().collect();
+    let unread = found.supplies.extract_if(.., |(name, ..)| !named.contains(name));
+    found.ignored_attributes.extend(unread.map(|(.., line)| ("a supply that no rule reads", line)));
     for (what, ignored) in [("directives", &found.ignored), ("attributes", &found.ignored_attributes)] {
         let Some(&(_, line)) = ignored.first() else { continue };
         let mut names: Vec<_> = ignored.iter().map(|(name, _)| name).collect();
@@ -162,7 +167,7 @@ impl<'a> Reader<'a> {
         let (node, line) = (self.name()?, self.scanner.line());
         for word in self.rest_of_line().split_whitespace() {
             match word {
-                "supply_high" | "supply_low" => self.found.supplies.push((node, word == "supply_high")),
+                "supply_high" | "supply_low" => self.found.supplies.push((node, word == "supply_high", line)),
                 _ => self.found.ignored_attributes.push((word, line)),
             }
         }

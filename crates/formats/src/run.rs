@@ -20,6 +20,9 @@ use super::yaml::{self, At, Capacitance, Entries, Number, OneOrMany, Resistance,
 /// The newest format version.
 pub const VERSION: u32 = 1;
 
+/// In place of a script's file.
+pub const STANDARD_INPUT: &str = "-";
+
 /// Names of nets or buses, with their line.
 pub type Names = At<OneOrMany<String>>;
 
@@ -38,6 +41,8 @@ pub struct RunFile {
     pub lib: OneOrMany<PathBuf>,
     /// Model files, or built-in models by name.
     pub models: OneOrMany<PathBuf>,
+    /// SPICE subcircuits, which become cells of the transistors in `models`.
+    pub spice_cells: OneOrMany<PathBuf>,
     /// Parasitics.
     pub spef: OneOrMany<PathBuf>,
     /// Back-annotated delays and checks.
@@ -95,6 +100,9 @@ pub struct RunFile {
 
     /// The delay model.
     pub delay: DelayModel,
+    /// Whether `delay` is the user's choice, and not only the default.
+    #[serde(skip)]
+    pub has_chosen_delay: bool,
     /// Other delay models, by cell.
     pub delay_by_cell: Entries<DelayModel>,
     /// Other delay models, by instance.
@@ -105,6 +113,10 @@ pub struct RunFile {
     pub gate_delay: Option<Time>,
     /// The standard deviation of the logarithm of each instance's delays.
     pub variation: Option<At<Number>>,
+    /// Whether each firing of a gate gets a new, widely spread delay.
+    pub random_delays: bool,
+    /// For `involute margins`: the part by which early delays are shortened, and late ones lengthened.
+    pub derate: Option<At<Number>>,
     pub energy_model: EnergyModel,
     /// When energy begins to count.
     pub energy_from: Time,
@@ -119,11 +131,15 @@ pub struct RunFile {
 
     /// The unit of `after` in production rules.
     pub prs_unit: Option<Time>,
+    /// The unit of transistor sizes in production rules, in µm. By default, half the shortest channel.
+    pub prs_lambda_um: Option<At<Number>>,
     pub reset: Option<ResetSpec>,
     /// A signal transition graph that drives the inputs and checks the outputs.
     pub stg: Option<PathBuf>,
     /// How long its inputs take to answer: a time, or the two ends of a range.
     pub stg_response: At<OneOrMany<Time>>,
+    /// A file of prsim commands that steps the run, or `-` for standard input.
+    pub script: Option<PathBuf>,
     /// Channels whose requests and data the environment drives.
     pub sources: Entries<ChannelSpec>,
     /// Channels that the environment acknowledges.
@@ -267,6 +283,11 @@ impl RunFile {
             version: Option<At<u32>>,
         }
 
+        #[derive(Deserialize)]
+        struct Chosen {
+            delay: Option<DelayModel>,
+        }
+
         let mut tree = yaml::tree(source, &source.text, 0)?;
         let version = yaml::read::<Versioned>(source, &tree, 0)?.version.ok_or_else(|| {
             source.error(1, "this run file has no version").with_remedy(format!("start it with `version: {VERSION}`"))
@@ -274,11 +295,14 @@ impl RunFile {
         yaml::check_version(source, &version, VERSION)?;
         settings.iter().try_for_each(|setting| setting.apply(&mut tree)).map_err(Diagnostic::new)?;
         let mut run: Self = yaml::read(source, &tree, 0)?;
-        let lists =
-            [&mut run.netlist, &mut run.lib, &mut run.spef, &mut run.sdf].into_iter().flat_map(|list| &mut list.0);
+        run.has_chosen_delay = yaml::read::<Chosen>(source, &tree, 0)?.delay.is_some();
+        let lists = [&mut run.netlist, &mut run.lib, &mut run.spice_cells, &mut run.spef, &mut run.sdf]
+            .into_iter()
+            .flat_map(|list| &mut list.0);
         let models = run.models.0.iter_mut().filter(|name| !is_built_in(name));
         let single = [&mut run.stimulus, &mut run.vcd, &mut run.fst, &mut run.saif, &mut run.gtkw].into_iter();
         let single = single.chain([&mut run.report, &mut run.html, &mut run.energy_log, &mut run.stg]).flatten();
+        let single = single.chain(run.script.as_mut().filter(|path| path.as_os_str() != STANDARD_INPUT));
         let channels = [&mut run.sources, &mut run.sinks, &mut run.monitors].into_iter().flat_map(|all| &mut all.0);
         let values = channels.flat_map(|(_, channel)| [&mut channel.send_file, &mut channel.expect_file]).flatten();
         let named = run.spef_by_instance.0.iter_mut().chain(&mut run.sdf_by_instance.0).map(|(_, path)| path);

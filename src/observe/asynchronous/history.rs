@@ -15,7 +15,7 @@ const MEMORY: u64 = 1 << 18;
 const CHAIN: usize = 12;
 
 /// The most events in the path of a margin.
-const PATH: usize = 40;
+const PATH: usize = 200;
 
 /// Counts the changes of a run from 0.
 type Serial = u64;
@@ -108,9 +108,11 @@ impl CausalHistory {
         self.ancestry(gate, usize::MAX).take_while(|change| change.time > time).any(|change| is_launch(change.gate))
     }
 
-    /// The changes of nets that led to a gate's latest, in time order.
-    pub(super) fn path(&self, gate: GateId, netlist: &Netlist) -> Vec<Event> {
-        events(self.ancestry(gate, netlist.net_count()).take(PATH), netlist)
+    /// The changes of nets that led to a gate's latest, in time order from the nearest that `is_launch`.
+    pub(super) fn path(&self, gate: GateId, netlist: &Netlist, is_launch: impl Fn(GateId) -> bool) -> Vec<Event> {
+        let chain = || self.ancestry(gate, netlist.net_count()).take(PATH);
+        let launch = chain().position(|change| is_launch(change.gate));
+        events(chain().take(launch.map_or(PATH, |position| position + 1)), netlist)
     }
 
     pub(super) fn violation(&self, finding: Finding, circuit: &Circuit, netlist: &Netlist) -> Violation {

@@ -50,6 +50,16 @@ pub(super) struct View<'a> {
     pub(super) launches: &'a [bool],
 }
 
+impl View<'_> {
+    fn is_launch(self, gate: GateId) -> bool {
+        self.launches.get(gate.index()) == Some(&true)
+    }
+
+    fn path(self, history: &CausalHistory, gate: GateId) -> Vec<Event> {
+        history.path(gate, self.netlist, |gate| self.is_launch(gate))
+    }
+}
+
 pub(super) fn launches(circuit: &Circuit) -> Vec<bool> {
     let is_launch = |gate: GateId| circuit.gates[gate].model == Model::Input || logic::holds_state(circuit, gate);
     let mut launches: Vec<_> = circuit.gate_ids().take(circuit.net_count).map(is_launch).collect();
@@ -69,8 +79,9 @@ pub(super) struct ChannelMargins {
     hold: Least,
     /// The data wire that changed last, and when.
     pub(super) latest_data: Option<(GateId, Fs)>,
-    /// When the latest token's data was no longer needed.
+    /// When the latest token's data was no longer needed, and that of the token before.
     released_at: Option<Fs>,
+    earlier_release: Option<Fs>,
     /// The first change to the next token's data, if that came before the release.
     early_data: Option<(GateId, Fs)>,
     /// In ps, for the first tokens. Infinite where the data has not changed.
@@ -92,14 +103,18 @@ impl ChannelMargins {
             Phase::Offered => {
                 history.is_launched_after(gate, request.saturating_sub(1), |gate| is_request(gate) || is_input(gate))
             }
-            _ => history.is_launched_after(gate, request, |gate| view.launches.get(gate.index()) == Some(&true)),
+            _ => history.is_launched_after(gate, request, |gate| view.is_launch(gate)),
         };
-        match self.released_at {
-            _ if !is_next => self.note_setup(channel, history, view),
+        if !is_next {
+            self.note_setup(channel, history, view);
+        }
+        match if is_next { self.released_at } else { self.earlier_release } {
             Some(released) => {
-                self.hold.note(signed_ps(time, released), channel.token_count, || history.path(gate, view.netlist));
+                let token = channel.token_count - u64::from(!is_next);
+                self.hold.note(signed_ps(time, released), token, || view.path(history, gate));
             }
-            None => drop(self.early_data.get_or_insert((gate, time))),
+            None if is_next => drop(self.early_data.get_or_insert((gate, time))),
+            None => {}
         }
     }
 
@@ -111,14 +126,14 @@ impl ChannelMargins {
             (false, false) => Phase::Taken,
         };
         if channel.phase == Phase::Offered {
-            self.released_at = None;
+            self.earlier_release = self.released_at.take();
             self.setup_by_token.extend((self.setup_by_token.len() < KEPT_TOKENS).then_some(f64::INFINITY));
             self.note_setup(channel, history, view);
         } else if channel.phase == releases {
             self.released_at = Some(channel.phase_began);
             if let Some((gate, time)) = self.early_data.take() {
                 let margin = signed_ps(time, channel.phase_began);
-                self.hold.note(margin, channel.token_count, || history.path(gate, view.netlist));
+                self.hold.note(margin, channel.token_count, || view.path(history, gate));
             }
         }
     }
@@ -126,7 +141,7 @@ impl ChannelMargins {
     fn note_setup(&mut self, channel: &Channel, history: &CausalHistory, view: View<'_>) {
         let Some((gate, time)) = self.latest_data else { return };
         let margin = signed_ps(channel.latest_token_at, time + channel.setup);
-        self.setup.note(margin, channel.token_count, || history.path(gate, view.netlist));
+        self.setup.note(margin, channel.token_count, || view.path(history, gate));
         self.setup_by_token.get_mut(channel.token_count as usize - 1).into_iter().for_each(|kept| *kept = margin);
     }
 
@@ -181,7 +196,7 @@ impl Registers {
     }
 
     /// Takes a change between the two levels.
-    pub(super) fn change(&mut self, change: &Change, history: &CausalHistory, netlist: &Netlist) {
+    pub(super) fn change(&mut self, change: &Change, history: &CausalHistory, view: View<'_>) {
         let rising = change.value == Logic::High;
         for &(index, pin) in self.pins.of(change.gate) {
             let Watched { register, pins, latest, captures, setup, hold } = &mut self.all[index];
@@ -198,7 +213,7 @@ impl Registers {
                 false => (hold, CheckKind::Hold, signed_ps(data.time, clock.time)),
             };
             let margin = apart - register.limit(kind, data.rising, [clock.slew, data.slew]);
-            least.note(margin, *captures, || history.path(pins[1].source, netlist));
+            least.note(margin, *captures, || view.path(history, pins[1].source));
         }
     }
 

@@ -222,6 +222,21 @@ impl Drives<'_> {
         })
     }
 
+    /// Whether two nets are a cross-coupled pair of like gates, as in a mutex. Neither is the other's keeper, and as
+    /// two stages they race on equal terms.
+    fn are_rivals(&self, net: usize, other: usize) -> bool {
+        let inverts = |function: &&Function| {
+            let is_high = |levels: usize| function.entries[levels] == Drive::High;
+            let rises =
+                |levels: usize| (0..function.inputs.len()).any(|bit| !is_high(levels) && is_high(levels | 1 << bit));
+            !(0..function.entries.len()).any(rises)
+        };
+        let [Some(one), Some(two)] = [net, other].map(|net| self.static_function(net).filter(inverts)) else {
+            return false;
+        };
+        one.inputs.len() > 1 && one.entries == two.entries && two.inputs.contains(&net)
+    }
+
     /// Turns one net of each loop into a stage that holds. Short loops go first, so that the path from a flip-flop's
     /// output back to its data is not taken for a keeper.
     fn absorb_keepers(&mut self) -> Result<(), Refusal> {
@@ -232,7 +247,7 @@ impl Drives<'_> {
             for &net in &nets {
                 for remaining in (1..=gates).rev() {
                     for input in self.functions[&net].inputs.clone() {
-                        if input != net && self.reads(input, net, remaining) {
+                        if input != net && self.reads(input, net, remaining) && !self.are_rivals(net, input) {
                             self.absorb(net, input)?;
                         }
                     }

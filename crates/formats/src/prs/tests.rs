@@ -37,7 +37,7 @@ fn damaged_files_are_refused_at_their_line() {
 
 #[test]
 fn sizes_attributes_and_timing_forks_are_read() {
-    let text = r#"@ "gnd" supply_low iscomb
+    let text = r#"@ "b" supply_low iscomb
 iskeeper weak "a"<20,2> &{+"en"} ("b" | res)[hvt=1] & "c"<6,lvt> -> "y"- {"gnd"}	(G min,one,max = 1, 2, 3)
 res -> z+
 setup_pos<40>("a", "b")
@@ -48,7 +48,7 @@ timing("a"+, b, y-, 5)
     let size = |width, length| Some(Size { width, length });
     assert_eq!(found.rules[0].sizes, [size(20.0, Some(2.0)), None, None, size(6.0, None)]);
     assert!(found.rules[0].is_keeper && found.rules[0].weak && !found.rules[1].is_keeper);
-    assert_eq!((found.rules[1].guard.variables(), found.supplies), (vec![&"res"], vec![("gnd", false)]));
+    assert_eq!((found.rules[1].guard.variables(), found.supplies), (vec![&"res"], vec![("b", false, 1)]));
     let edges = [("a", Some(true)), ("b", None), ("y", Some(false))];
     assert_eq!(found.forks, [TimingFork { edges, margin: 5.0, line: 5 }]);
     assert!(warnings[0].cause().ends_with("setup_pos") && warnings[1].cause().starts_with("5 attributes"));
