@@ -65,7 +65,7 @@ fn the_vme_controller_conforms_to_its_graph_and_planted_faults_are_found() {
     let in_graph = [
         ("ldtack+ d+\n", "ldtack+ dtack+\ndtack+ d+\n"),
         ("dsr- d-\n", "dsr- p3 p4\n"),
-        ("d+/1 lds+/1\n", "d+/1 ldtack+/1\n"),
+        ("ldtack+/1 d-/1\n", "ldtack+/1 dtack+/1\ndtack+/1 d-/1\n"),
         ("dtack+/1 dsw-\n", "dtack+/1 dtack-/1\ndtack-/1 dsw-\n"),
         ("{p1 p2}", "{p1}"),
     ];

@@ -22,6 +22,9 @@ const LOAD_SPREAD: f64 = 3.0;
 /// As a part of the sum of a pulse's slews. Narrower pulses are rare in circuits, and would dominate the error.
 const NARROWEST_PULSE: f64 = 0.5;
 
+/// At a C-element or a threshold gate, this part of the bursts toggles no input twice, as handshakes never do.
+const JOIN_PART: f64 = 0.8;
+
 struct Burst {
     start: (u16, bool),
     toggles: Vec<Toggle>,
@@ -138,9 +141,11 @@ fn burst(bench: &StageBench<'_>, node: &Node, typical_load: f64, random: &mut fa
         |typical: f64, spread: f64, random: &mut fastrand::Rng| typical * spread.powf(2.0 * random.f64() - 1.0);
     let load = around(typical_load, LOAD_SPREAD, random);
     let delay: f64 = node.arcs.typical().iter().map(|arc| 0.5 * arc.timing(typical_slew, load).0.abs()).sum();
+    let is_join = stage.is_join() && random.f64() < JOIN_PART;
     let (start, order) = (0..100).find_map(|_| {
         let (start, count) = (random.u16(..stage.goals.len() as u16), random.usize(2..5));
         let order: Vec<_> = (0..count).map(|_| random.usize(0..stage.inputs.len())).collect();
+        (!is_join || (1..count).all(|at| !order[..at].contains(&order[at]))).then_some(())?;
         let states: Vec<_> =
             (1..=count).map(|done| order[..done].iter().fold(start, |levels, bit| levels ^ 1 << bit)).collect();
         states.iter().chain([&start]).all(|levels| !stage.fights.contains(levels)).then_some(())?;

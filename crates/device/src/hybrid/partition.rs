@@ -78,6 +78,17 @@ impl Stage {
         self.goals.contains(&None)
     }
 
+    /// Whether it holds until enough of its inputs have gone the same way, as a C-element does and a latch does not.
+    pub(super) fn is_join(&self) -> bool {
+        let rank = |levels: usize| self.goals[levels].map_or(1, |high| 2 * u8::from(high));
+        let steps = || {
+            (0..self.goals.len()).flat_map(|levels| (0..self.inputs.len()).map(move |bit| (levels, levels | 1 << bit)))
+        };
+        let is_monotonic =
+            steps().all(|(low, high)| rank(low) >= rank(high)) || steps().all(|(low, high)| rank(low) <= rank(high));
+        self.holds() && !self.three_state && is_monotonic
+    }
+
     /// Whether it has several inputs, and every edge of each switches it.
     pub(super) fn is_parity(&self) -> bool {
         let of = |levels: u16| self.goal(0).map(|first| first ^ (levels.count_ones() % 2 == 1));
