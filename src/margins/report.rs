@@ -105,8 +105,17 @@ impl ForkBound {
 }
 
 impl ChannelBound {
-    pub(super) fn lower_to(&mut self, margin: f64) {
-        (self.setup_margin_s, self.add_delay_s, self.add_cells) = (Some(margin), Some((-margin).max(0.0)), None);
+    /// Takes the setup or hold margin that a run has shown, if that is less by more than `tolerance`. Returns whether so.
+    pub(super) fn lower_to(&mut self, [setup, hold]: [f64; 2], tolerance: f64) -> bool {
+        let is_above = |bound: Option<f64>, seen: f64| bound.is_some_and(|bound| seen < bound - tolerance);
+        let (lowers_setup, lowers_hold) = (is_above(self.setup_margin_s, setup), is_above(self.hold_margin_s, hold));
+        if lowers_setup {
+            (self.setup_margin_s, self.add_delay_s, self.add_cells) = (Some(setup), Some((-setup).max(0.0)), None);
+        }
+        if lowers_hold {
+            self.hold_margin_s = Some(hold);
+        }
+        lowers_setup || lowers_hold
     }
 }
 

@@ -44,6 +44,8 @@ struct Search<'a> {
     sources: Vec<(usize, usize)>,
     pattern: &'static [usize],
     random: fastrand::Rng,
+    /// By channel, the least setup and hold margin of all runs, in s.
+    least_seen: Vec<[f64; 2]>,
 }
 
 pub(super) fn search(
@@ -61,10 +63,13 @@ pub(super) fn search(
     let by_name = run.delay_by_cell.0.iter_mut().chain(&mut run.delay_by_instance.0).map(|(_, model)| model);
     let models = by_name.chain([&mut run.delay]);
     models.filter(|model| **model == DelayModel::Device).for_each(|model| *model = DelayModel::Hybrid);
-    let mut search = Search { setup, loaded, circuit: None, sources: sources.collect(), pattern, random };
+    let least_seen = vec![[f64::INFINITY; 2]; channels.len()];
+    let mut search = Search { setup, loaded, circuit: None, sources: sources.collect(), pattern, random, least_seen };
     let budget = MAX_TRANSITIONS / bundled().filter(|(_, it)| it.role != Role::Source).count().max(1) as u64;
     for ((index, channel), bound) in bundled().zip(&mut bounds.channels) {
-        let Some(margin) = bound.setup_margin_s.filter(|_| channel.role != Role::Source) else { continue };
+        if bound.setup_margin_s.is_none() || channel.role == Role::Source {
+            continue;
+        }
         let Some(pairs) = search.worst_pairs(index, budget)? else { continue };
         let tokens = [pairs.clone(), pairs];
         let report = search.run(&tokens)?;
@@ -74,11 +79,12 @@ pub(super) fn search(
         };
         let send = search.sources.iter().enumerate().map(send).collect();
         bound.worst_data = Some(WorstData { send, setup_margin_s: seen });
-        if seen < margin - Dimension::Time.to_si(LEAST_GAIN) {
+    }
+    for ((index, _), bound) in bundled().zip(&mut bounds.channels) {
+        if bound.lower_to(search.least_seen[index], Dimension::Time.to_si(LEAST_GAIN)) {
             let cause =
                 format!("on {}, a run shows less margin than the delay tables allow, so that is given", bound.name);
             warnings.push(Diagnostic::new(cause).with_remedy("widen the bounds with --derate"));
-            bound.lower_to(seen);
         }
     }
     Ok(())
@@ -140,6 +146,11 @@ impl Search<'_> {
         let setup = Setup { run, all_nets: false, ..self.setup.clone() };
         let simulation = Simulation::start_on(&setup, self.loaded.clone(), self.circuit.clone())?;
         self.circuit = Some(simulation.circuit());
-        simulation.run()
+        let report = simulation.run()?;
+        for (least, seen) in self.least_seen.iter_mut().zip(report.asynchronous.iter().flat_map(|it| &it.channels)) {
+            let seen = [seen.margins.setup_margin_s, seen.margins.hold_margin_s];
+            *least = [0, 1].map(|kind| seen[kind].map_or(least[kind], |margin| margin.min(least[kind])));
+        }
+        Ok(report)
     }
 }
