@@ -86,7 +86,7 @@ fn of_channel(design: &Design<'_>, channel: &Channel) -> ChannelBound {
         // The added delay is derated like the rest of the request's path.
         let needed = (-margin / design.delays.derating[EARLY]).max(0.0);
         (bound.add_delay_s, bound.add_cells) =
-            (Some(Dimension::Time.to_si(needed)), delay_cells(design, &request, -margin));
+            (Some(Dimension::Time.to_si(needed)), delay_cells(design, &request, channel.two_phase, -margin));
     }
     bound
 }
@@ -100,26 +100,35 @@ fn steps(design: &Design<'_>, path: &[(Edge, f64)], start: f64) -> Vec<Step> {
 }
 
 /// How many more of the request's commonest buffer or inverter make up for a shortfall.
-fn delay_cells(design: &Design<'_>, request: &[(Edge, f64)], shortfall: f64) -> Option<DelayCells> {
+fn delay_cells(design: &Design<'_>, request: &[(Edge, f64)], two_phase: bool, shortfall: f64) -> Option<DelayCells> {
     let mut delays = FxHashMap::<&str, Vec<(f64, bool)>>::default();
-    for &((gate, _), _) in request.iter().filter(|((gate, _), _)| design.circuit.net_driven_by(*gate).is_some()) {
+    for &(edge @ (gate, _), _) in request.iter().filter(|((gate, _), _)| design.circuit.net_driven_by(*gate).is_some())
+    {
         let Some(instance) = design.circuit.gates[gate].instance else { continue };
         if let (Kind::Cell { name, .. }, Some(delay)) =
-            (design.netlist.kind(instance), buffer_delay(design, instance, gate))
+            (design.netlist.kind(instance), buffer_delay(design, instance, edge, two_phase))
         {
             delays.entry(name).or_default().push(delay);
         }
     }
-    let (cell, delays) =
+    let (cell, mut delays) =
         delays.into_iter().filter(|(cell, _)| !cell.starts_with('$')).max_by_key(|it| (it.1.len(), it.0))?;
-    let (least, inverts) = delays.into_iter().min_by(|a, b| a.0.total_cmp(&b.0))?;
-    let count = (shortfall / least).ceil() as u64;
+    // The ends of a line have other slews and loads than the cells that are added to it.
+    delays.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let (each, inverts) = delays[(delays.len() - 1) / 2];
+    let count = (shortfall / each).ceil() as u64;
     let count = if inverts { count.next_multiple_of(2) } else { count };
-    (shortfall > 0.0 && least > 0.0).then(|| DelayCells { cell: cell.to_owned(), count })
+    (shortfall > 0.0 && each > 0.0).then(|| DelayCells { cell: cell.to_owned(), count })
 }
 
-/// The least delay through a cell of one input, and whether it inverts. An inverter has the mean of its two edges.
-fn buffer_delay(design: &Design<'_>, instance: InstanceId, output: GateId) -> Option<(f64, bool)> {
+/// The least delay through a cell of one input, and whether it inverts. An inverter has the mean of its two edges,
+/// and a buffer on a two-phase channel the faster.
+fn buffer_delay(
+    design: &Design<'_>,
+    instance: InstanceId,
+    (output, rises): Edge,
+    two_phase: bool,
+) -> Option<(f64, bool)> {
     let through = |rises: bool| {
         let (mut edge, mut total) = ((output, rises), 0.0);
         for _ in 0..design.circuit.gates.len() {
@@ -130,8 +139,13 @@ fn buffer_delay(design: &Design<'_>, instance: InstanceId, output: GateId) -> Op
         }
         (design.circuit.gates[edge.0].instance != Some(instance)).then_some((total, edge.1 != rises))
     };
-    let ((fall, inverts), (rise, _)) = (through(false)?, through(true)?);
-    Some((if inverts { 0.5 * (fall + rise) } else { fall.min(rise) }, inverts))
+    let ((own, inverts), (other, _)) = (through(rises)?, through(!rises)?);
+    let delay = match (inverts, two_phase) {
+        (true, _) => 0.5 * (own + other),
+        (false, true) => own.min(other),
+        (false, false) => own,
+    };
+    Some((delay, inverts))
 }
 
 /// The least setup margin first.
