@@ -7,7 +7,7 @@ use involute_base::diagnostic::Result;
 use involute_formats::output::{OutputFile, check_outputs};
 use involute_formats::yaml::Number;
 
-use super::options::{RunOptions, choose};
+use super::options::{CellOptions, RunOptions, choose};
 
 /// Bound the margins of matched delays, registers and forks of an asynchronous circuit, for all data
 #[derive(clap::Args)]
@@ -15,6 +15,8 @@ use super::options::{RunOptions, choose};
 pub(super) struct Arguments {
     #[command(flatten)]
     run: RunOptions,
+    #[command(flatten)]
+    cells: CellOptions,
     /// Shorten early and lengthen late delays by this part [default: 0.03; 0 under inertial and pure]
     #[arg(long, value_name = "PART", help_heading = "Models")]
     derate: Option<f64>,
@@ -28,6 +30,7 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: Arguments) -> Result<ExitCode> {
     let mut setup = arguments.run.setup()?;
+    arguments.cells.apply(&mut setup.run);
     choose(&mut setup.run.derate, arguments.derate.map(|part| Some(Number(part).into())));
     check_outputs(&Vec::from_iter(arguments.report.as_deref()), &setup.input_files())?;
     let mut warnings = Vec::new();

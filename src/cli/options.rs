@@ -71,9 +71,6 @@ pub(super) struct DesignOptions {
     /// A model file, or built-in models by name; they override --lib for their cells
     #[arg(long, value_name = "NAME|FILE", help_heading = "Design")]
     models: Vec<PathBuf>,
-    /// SPICE subcircuits, which become cells of the transistors in --models
-    #[arg(long, value_name = "FILE", help_heading = "Design")]
-    cells: Vec<PathBuf>,
     /// Parasitics: of the design, of each instance of a module, or of the named instance
     #[arg(long, value_name = "[INSTANCE=]FILE", help_heading = "Design")]
     pub(super) spef: Vec<PathBuf>,
@@ -104,7 +101,6 @@ impl DesignOptions {
         choose(&mut run.top, self.top.map(Some));
         choose(&mut run.lib, listed(self.lib));
         choose(&mut run.models, listed(self.models));
-        choose(&mut run.spice_cells, listed(self.cells));
         place(self.spef, &mut run.spef, &mut run.spef_by_instance);
         place(self.sdf, &mut run.sdf, &mut run.sdf_by_instance);
         choose(&mut run.black_box, listed(self.black_box).map(At::from));
@@ -205,6 +201,20 @@ impl RunOptions {
         choose(&mut run.critical_cycle, self.critical_cycle.map(|net| Some(net.into())));
         choose(&mut run.checks, listed(self.check).map(Some));
         Ok(setup)
+    }
+}
+
+/// Apart from [`DesignOptions`], since `validate` has a `--cells` of its own.
+#[derive(clap::Args)]
+pub(super) struct CellOptions {
+    /// SPICE subcircuits, which become cells of the transistors in --models
+    #[arg(long, value_name = "FILE", help_heading = "Design")]
+    cells: Vec<PathBuf>,
+}
+
+impl CellOptions {
+    pub(super) fn apply(self, run: &mut RunFile) {
+        choose(&mut run.spice_cells, listed(self.cells));
     }
 }
 

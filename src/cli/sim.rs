@@ -9,7 +9,7 @@ use involute_formats::detect::Format;
 use involute_formats::source;
 use involute_formats::yaml::At;
 
-use super::options::{AnalysisOptions, RunOptions, choose, listed};
+use super::options::{AnalysisOptions, CellOptions, RunOptions, choose, listed};
 use super::progress::{self, INTERRUPTED};
 use crate::report::Report;
 use crate::setup::{Setup, is_run_file};
@@ -22,6 +22,8 @@ use crate::setup::{Setup, is_run_file};
 pub(super) struct Arguments {
     #[command(flatten)]
     run: RunOptions,
+    #[command(flatten)]
+    cells: CellOptions,
     /// Exit with status 1 if any check is violated
     #[arg(long)]
     strict: bool,
@@ -52,6 +54,7 @@ pub(super) struct Arguments {
 
 pub(super) fn run(arguments: Arguments) -> Result<ExitCode> {
     let mut setup = arguments.run.setup()?;
+    arguments.cells.apply(&mut setup.run);
     let run = &mut setup.run;
     run.strict |= arguments.strict;
     choose(&mut run.script, arguments.script.map(Some));
