@@ -5,7 +5,6 @@ use involute_delay::cell::truth::TruthTable;
 use involute_delay::cell::{Cell, CheckKind, Node, Terminal};
 use involute_formats::liberty::RegisterKind;
 use involute_kernel::circuit::{Circuit, GateId, Input, Model, PlacedCell};
-use rustc_hash::FxHashMap;
 
 use crate::handshake::Channel;
 
@@ -25,6 +24,7 @@ pub(crate) struct Clocking {
 }
 
 impl Clocking {
+    #[cfg(feature = "cli")]
     fn of(cell: &Cell, node: &Node) -> Option<Self> {
         let alone = Self::alone(node)?;
         let is_slave = node.storage.is_none() && alone.data_sources(cell, node).is_none();
@@ -80,7 +80,8 @@ fn driver(cell: &Cell, terminal: Terminal) -> Option<&Node> {
 }
 
 /// Every gate that is a latch or a flip-flop, or a half of one.
-pub(crate) fn clocked_gates(circuit: &Circuit) -> FxHashMap<GateId, Clocking> {
+#[cfg(feature = "cli")]
+pub(crate) fn clocked_gates(circuit: &Circuit) -> rustc_hash::FxHashMap<GateId, Clocking> {
     let of_cell = |placed: &PlacedCell| {
         let clocked = |node: &Node| Some((placed.terminals[node.terminal].source, Clocking::of(&placed.cell, node)?));
         placed.cell.nodes.iter().filter_map(|node| clocked(node)).collect::<Vec<_>>()

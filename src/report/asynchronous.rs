@@ -41,6 +41,7 @@ pub(crate) struct Channel {
     pub(crate) margins: Margins,
     /// The setup margins of the first tokens, in ps.
     #[serde(skip)]
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only `involute margins` reads them"))]
     pub(crate) setup_by_token: Vec<f64>,
 }
 
