@@ -171,6 +171,8 @@ fn keep_only_cells(setup: &mut Setup) {
     let run = &mut setup.run;
     super::warn(not_applied(&run.take_sdf_files(), "`wires` calculates all delays itself").as_slice());
     super::warn(not_applied(&std::mem::take(&mut run.models.0), "`wires` takes its drivers from Liberty").as_slice());
+    let of_instances: Vec<_> = run.spef_by_instance.iter().map(|(_, path)| path.clone()).collect();
+    super::warn(not_applied(&of_instances, "`wires` reads a macro's SPEF with the macro as the top").as_slice());
     if !(run.wires.is_empty() && run.coupling.is_empty() && run.loads.is_empty() && run.drive.is_empty()) {
         super::warn(&["`wires`, `coupling`, `loads` and `drive` of a run file are not applied: only the SPEF is"]);
     }
