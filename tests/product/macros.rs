@@ -34,8 +34,13 @@ fn design(netlist: &str, cells: &str, run: &str) -> Folder {
     Folder::with(&[("top.v", netlist), ("cells.lib", &library(cells)), ("run.yaml", &run)])
 }
 
-/// A VCD in ns. Each variable is a path below `bench`, a width, and its values by time.
-fn recording(variables: &[(&str, usize, &[(u32, &str)])]) -> String {
+/// A path below `bench`, a width, and the values by time.
+type Variable<'a> = (&'a str, usize, &'a [(u32, &'a str)]);
+
+const CLOCK: Variable<'_> = ("clk", 1, &[(0, "0"), (10, "1"), (15, "0"), (20, "1"), (25, "0"), (30, "1")]);
+
+/// A VCD in ns.
+fn recording(variables: &[Variable<'_>]) -> String {
     let (mut text, mut changes) = ("$timescale 1ns $end\n$scope module bench $end\n".to_owned(), Vec::new());
     for (&(path, width, values), id) in variables.iter().zip('a'..) {
         let (name, scopes) = path.split('.').collect::<Vec<_>>().split_last().map(|it| (*it.0, it.1.to_vec())).unwrap();

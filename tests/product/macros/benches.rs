@@ -1,10 +1,7 @@
 //! Benches that were recorded without delays, and registers without a reset.
 
-use super::{design, recording};
+use super::{CLOCK, design, recording};
 use crate::waves::{assert_near, simulate};
-
-const CLOCK: (&str, usize, &[(u32, &str)]) =
-    ("clk", 1, &[(0, "0"), (10, "1"), (15, "0"), (20, "1"), (25, "0"), (30, "1")]);
 
 #[test]
 fn inputs_at_the_active_edge_are_named_and_the_advised_delay_gives_the_bench_s_cycle() {

@@ -1,6 +1,6 @@
 //! Memories and other cells whose outputs are recorded.
 
-use super::{design, recording};
+use super::{CLOCK, Variable, design, recording};
 use crate::waves::assert_near;
 
 /// A clock edge takes 2 pJ while it is enabled, and an output edge 30 fJ. Its setup time is 1.5 ns.
@@ -15,9 +15,7 @@ const MEMORY: &str = r#"cell (RAM) { memory () { type : ram; address_width : 1; 
 const NETLIST: &str = "module top(input clk, en, output y); wire [1:0] q;
     RAM m(.CK(clk), .EN(en), .Q(q)); B b(.A(q[1]), .Y(y)); endmodule";
 
-const CLOCK: (&str, usize, &[(u32, &str)]) =
-    ("clk", 1, &[(0, "0"), (10, "1"), (15, "0"), (20, "1"), (25, "0"), (30, "1")]);
-const ENABLE: (&str, usize, &[(u32, &str)]) = ("en", 1, &[(0, "1"), (29, "0")]);
+const ENABLE: Variable<'_> = ("en", 1, &[(0, "1"), (29, "0")]);
 const DATA: &[(u32, &str)] = &[(0, "00"), (11, "10"), (21, "01")];
 
 #[test]
