@@ -27,8 +27,10 @@ fn furnished() -> Folder {
     folder.write("sky130_fd_pr/models/sky130.lib.spice", folder.read("models.lib"));
     folder.write("sbatch", SBATCH);
     folder.shell("cp sbatch bin; chmod +x bin/sbatch").succeeded();
-    for (name, file) in [("vme.v", "vme-tm.v"), ("workcraft.genlib", "workcraft.genlib")] {
-        std::fs::copy(shared(&format!("data/async/workcraft/{file}")), folder.path(name)).unwrap();
+    for (name, file) in
+        [("vme.v", "workcraft/vme-tm.v"), ("workcraft.genlib", "workcraft/workcraft.genlib"), ("vme.g", "stg/vme.g")]
+    {
+        std::fs::copy(shared(&format!("data/async/{file}")), folder.path(name)).unwrap();
     }
     folder
 }

@@ -164,7 +164,7 @@ fn aliases_join_their_networks_and_gaps_are_counted() {
     assert_eq!(network.terminals, [(pin(0, 1), 0), (pin(1, 0), 0), (pin(1, 1), 1)]);
     assert!(parasitics.couplings().is_empty() && parasitics.network(net(&netlist, "a")).is_none());
     assert_eq!(coverage.to_string(), "2 of 3 nets, 1 names matched tolerantly, 1 pins not found, 1 pins not listed");
-    assert_warnings(&warnings, &["ignored: w:Y", "driver, on: v"]);
+    assert_warnings(&warnings, &["ignored: w:Y", "module's pin, on: v"]);
 }
 
 #[test]
