@@ -15,6 +15,7 @@ mod values;
 mod vectors;
 
 use std::path::Path;
+use std::sync::{Mutex, PoisonError};
 
 use involute_base::diagnostic::{Diagnostic, Result, list_some};
 use involute_base::units::Dimension;
@@ -39,6 +40,8 @@ pub struct Library {
     context: Context,
     cells: Vec<UnparsedCell>,
     cell_by_name: FxHashMap<String, usize>,
+    /// The cell that was parsed last, by its index. A loader asks for each several times running.
+    latest: Mutex<Option<(usize, Result<Cell>)>>,
 }
 
 impl Library {
@@ -74,6 +77,7 @@ impl Library {
             context,
             cells: Vec::new(),
             cell_by_name: FxHashMap::default(),
+            latest: Mutex::default(),
         };
         library.index(cells);
         Ok(library)
@@ -104,7 +108,11 @@ impl Library {
 
     /// Parses the cell of this name, if there is one.
     pub fn cell(&self, name: &str) -> Option<Result<Cell>> {
-        self.cell_by_name.get(name).map(|&index| reader::cell(&self.cells[index].parse()?, &self.context))
+        let index = *self.cell_by_name.get(name)?;
+        let mut latest = self.latest.lock().unwrap_or_else(PoisonError::into_inner);
+        latest.take_if(|latest| latest.0 != index);
+        let parse = || self.cells[index].parse().and_then(|group| reader::cell(&group, &self.context));
+        Some(latest.get_or_insert_with(|| (index, parse())).1.clone())
     }
 }
 
