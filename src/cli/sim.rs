@@ -1,6 +1,7 @@
 //! `involute sim`.
 
 use std::io::Read;
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -27,6 +28,9 @@ pub(super) struct Arguments {
     /// Exit with status 1 if any check is violated
     #[arg(long)]
     strict: bool,
+    /// Threads for this run; no result depends on them [default: one a core]
+    #[arg(long, value_name = "N")]
+    jobs: Option<NonZeroUsize>,
     /// Step the run with the commands of prsim in this file; - reads them from standard input, with a prompt
     #[arg(long, value_name = "FILE", help_heading = "Stimulus")]
     script: Option<PathBuf>,
@@ -57,6 +61,7 @@ pub(super) fn run(arguments: Arguments) -> Result<ExitCode> {
     arguments.cells.apply(&mut setup.run);
     let run = &mut setup.run;
     run.strict |= arguments.strict;
+    choose(&mut run.jobs, arguments.jobs.map(Some));
     choose(&mut run.script, arguments.script.map(Some));
     choose(&mut run.vcd, arguments.vcd.map(Some));
     choose(&mut run.fst, arguments.fst.map(Some));

@@ -4,6 +4,7 @@
 mod asynchronous;
 mod stimulus;
 
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use involute_base::choices::{DelayModel, EnergyModel, InitialStorage, Metric};
@@ -97,6 +98,8 @@ pub struct RunFile {
     pub until: Option<Time>,
     /// The seed of all random choices.
     pub seed: u64,
+    /// The threads of one run. By default, one a core. No result depends on it.
+    pub jobs: Option<NonZeroUsize>,
 
     /// The delay model.
     pub delay: DelayModel,
