@@ -6,6 +6,7 @@ mod cell;
 mod characterize;
 mod compare;
 mod completions;
+mod cosim;
 mod energy;
 mod examples;
 mod inspect;
@@ -25,6 +26,7 @@ mod validate;
 mod values;
 mod wires;
 
+use std::ffi::OsString;
 use std::io::Write;
 use std::num::NonZeroUsize;
 use std::path::Path;
@@ -50,7 +52,7 @@ The manual starts with docs/tutorial.md.
 
 Exit status:
   0    Done
-  1    A failed assertion, or a violation under --strict
+  1    A failed assertion or a violation under --strict; a bench that fails gives its own status
   2    Bad usage or input
   130  Interrupted")]
 struct Arguments {
@@ -61,6 +63,7 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     Sim(Box<sim::Arguments>),
+    Cosim(Box<cosim::Arguments>),
     Energy(Box<energy::Arguments>),
     Validate(Box<validate::Arguments>),
     Sweep(Box<sweep::Arguments>),
@@ -82,10 +85,16 @@ enum Command {
 
 /// Runs the `involute` program on this process's arguments.
 pub fn main() -> ExitCode {
+    run(&std::env::args_os().collect::<Vec<_>>())
+}
+
+/// The first of the `words` is the program's name.
+pub fn run(words: &[OsString]) -> ExitCode {
     let command = with_whole_examples(Arguments::command()).mut_subcommands(with_whole_examples);
-    let matches = command.try_get_matches().unwrap_or_else(|error| with_better_tip(error).exit());
+    let matches = command.try_get_matches_from(words).unwrap_or_else(|error| with_better_tip(error, words).exit());
     let outcome = match Arguments::from_arg_matches(&matches).unwrap_or_else(|error| error.exit()).command {
         Command::Sim(arguments) => sim::run(*arguments),
+        Command::Cosim(arguments) => cosim::run(*arguments),
         Command::Energy(arguments) => energy::run(*arguments),
         Command::Validate(arguments) => validate::run(*arguments),
         Command::Sweep(arguments) => sweep::run(*arguments),
@@ -120,8 +129,8 @@ fn with_whole_examples(command: clap::Command) -> clap::Command {
 }
 
 /// For a file in place of the command, and an option with one dash.
-fn with_better_tip(mut error: clap::Error) -> clap::Error {
-    let words = || std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned());
+fn with_better_tip(mut error: clap::Error, words: &[OsString]) -> clap::Error {
+    let words = || words.iter().skip(1).map(|word| word.to_string_lossy().into_owned());
     let tip = match (error.get(ContextKind::InvalidSubcommand), error.get(ContextKind::InvalidArg)) {
         (Some(ContextValue::String(word)), _) if Path::new(word).is_file() => {
             Some(format!("to simulate it, use 'involute sim {word}'"))

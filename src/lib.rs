@@ -39,6 +39,8 @@
 
 #![warn(missing_docs)]
 
+#[cfg(all(feature = "cli", unix))]
+mod cosim;
 mod environment;
 mod handshake;
 #[cfg(feature = "cli")]

@@ -1,6 +1,7 @@
 //! The results of a run. Serialised, this is the JSON report: SI values, with the unit in the key.
 
 mod asynchronous;
+mod bench;
 mod breakdown;
 mod glitches;
 mod noise;
@@ -16,6 +17,7 @@ use serde::Serialize;
 pub(crate) use self::asynchronous::{
     Asynchronous, Channel, Event, ForkMargin, GraphCoverage, Margins, RegisterMargins,
 };
+pub(crate) use self::bench::Bench;
 pub(crate) use self::breakdown::{
     Breakdown, GlitchSource, ModelChoice, PairEnergy, Part, Power, Race, ResistorEnergy, WireEnergy,
 };
@@ -93,6 +95,9 @@ pub struct Report {
     /// The nets that are X at the end, up to a thousand.
     pub unknown_nets: Vec<String>,
     pub(crate) coverage: Coverage,
+    /// Present if a bench drove the run.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) bench: Option<Bench>,
     /// The warnings, each as it is printed.
     pub warnings: Vec<String>,
 }
@@ -274,6 +279,7 @@ impl Report {
             undriven_inputs: Vec::new(),
             unknown_nets: Vec::new(),
             coverage: Coverage::default(),
+            bench: None,
             warnings: Vec::new(),
         }
     }

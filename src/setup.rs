@@ -1,5 +1,6 @@
 //! What to simulate, and the loading of it.
 
+mod bench_models;
 mod circuit;
 pub(crate) mod clocks;
 pub(crate) mod names;
@@ -14,12 +15,13 @@ use std::sync::Arc;
 
 use involute_base::choices::{DelayModel, EnergyModel};
 use involute_base::diagnostic::{Diagnostic, Location, Result};
+use involute_base::logic::Logic;
 use involute_base::units::Time;
 use involute_delay::Design;
 use involute_delay::cell::{Catalog, is_built_in, open_models};
-use involute_design::Netlist;
 use involute_design::annotation::Annotation;
 use involute_design::parasitics::{ParasiticsBuilder, SpefFile};
+use involute_design::{NetId, Netlist};
 use involute_formats::detect::Format;
 use involute_formats::liberty::Library;
 use involute_formats::run::{self, RunFile};
@@ -27,6 +29,7 @@ use involute_formats::source::Source;
 use involute_formats::{bench, genlib, prs, spef, yaml};
 use involute_kernel::circuit::Settings;
 
+pub(crate) use self::bench_models::BenchModels;
 use self::names::Names;
 use self::rules::Directives;
 use crate::report::Coverage;
@@ -61,6 +64,8 @@ pub struct Setup {
     pub(crate) file: Arc<Path>,
     /// Whether the report lists every net, or only those that take most energy.
     pub(crate) all_nets: bool,
+    /// Once a bench is running: the nets that it drives, with their values at time 0.
+    pub(crate) bench_inputs: Option<Vec<(NetId, Logic)>>,
 }
 
 /// A design, read and linked.
@@ -80,6 +85,17 @@ impl Setup {
         Self::open_with(path.as_ref(), &[])
     }
 
+    /// As [`open`](Self::open), with values for keys of the run file. Each is a path and YAML, as for `--set`.
+    ///
+    /// ```
+    /// let setup = involute::Setup::open_with_settings("examples/charlie_nor.yaml", &[("supply", "0.9V")])?;
+    /// assert_eq!(setup.start()?.run()?.supply_v, 0.9);
+    /// # Ok::<(), involute::Diagnostic>(())
+    /// ```
+    pub fn open_with_settings(path: impl AsRef<Path>, settings: &[(&str, &str)]) -> Result<Self> {
+        Self::open_with(path.as_ref(), &to_settings(settings))
+    }
+
     pub(crate) fn open_with(path: &Path, settings: &[yaml::Setting]) -> Result<Self> {
         if is_run_file(path) {
             return Self::from_source(&Source::read(path)?, settings);
@@ -93,11 +109,17 @@ impl Setup {
 
     /// Starts from the text of a run file. Its paths are relative to the working folder.
     pub fn from_yaml(text: &str) -> Result<Self> {
-        Self::from_source(&Source::new("run file", text), &[])
+        Self::from_yaml_with_settings(text, &[])
+    }
+
+    /// As [`from_yaml`](Self::from_yaml), with the settings of [`open_with_settings`](Self::open_with_settings).
+    pub fn from_yaml_with_settings(text: &str, settings: &[(&str, &str)]) -> Result<Self> {
+        Self::from_source(&Source::new("run file", text), &to_settings(settings))
     }
 
     pub(crate) fn from_source(source: &Source, settings: &[yaml::Setting]) -> Result<Self> {
-        Ok(Self { run: RunFile::parse(source, settings, is_built_in)?, file: source.path.clone(), all_nets: true })
+        let run = RunFile::parse(source, settings, is_built_in)?;
+        Ok(Self { run, file: source.path.clone(), all_nets: true, bench_inputs: None })
     }
 
     /// Adds a netlist file.
@@ -199,7 +221,8 @@ impl Setup {
 
     fn named_files(&self) -> impl Iterator<Item = &Path> {
         let run = &self.run;
-        let lists = [&run.netlist, &run.lib, &run.models, &run.spice_cells].into_iter().flat_map(|list| &list.0);
+        let lists =
+            [&run.netlist, &run.lib, &run.models, &run.spice_cells, &run.bench].into_iter().flat_map(|list| &list.0);
         let annotations = run.spef_files().chain(run.sdf_files()).map(|(_, path)| path);
         lists.chain(&run.stimulus).chain(&run.stg).chain(&run.script).map(PathBuf::as_path).chain(annotations)
     }
@@ -215,10 +238,18 @@ impl Setup {
 
     /// Reads and links the design. Every command gets its design here.
     pub(crate) fn load(&self) -> Result<Loaded> {
+        self.load_with(None)
+    }
+
+    fn read_netlists(&self) -> Result<Vec<Source>> {
+        self.run.netlist.0.iter().map(|path| Source::read(path)).collect()
+    }
+
+    pub(crate) fn load_with(&self, bench_models: Option<BenchModels<'_>>) -> Result<Loaded> {
         let run = &self.run;
         let mut warnings = Vec::new();
         let mut catalog = self.catalog(&mut warnings)?;
-        let netlists = run.netlist.0.iter().map(|path| Source::read(path)).collect::<Result<Vec<_>>>()?;
+        let netlists = self.read_netlists()?;
         let has_delays = !netlists.is_empty() && !netlists.iter().any(bench::is_bench);
         let mut directives = None;
         let linked = match (&run.circuit, netlists.is_empty()) {
@@ -228,7 +259,13 @@ impl Setup {
                 1 => rules::build(self, source, &mut catalog, directives.insert(Directives::default())),
                 _ => Err(source.error(1, "production rules must be the only netlist").with_remedy("join the files")),
             },
-            (None, false) => involute_design::load(netlists, run.top.as_deref(), &catalog, run.corner),
+            (None, false) => {
+                let mut modules = involute_design::read(netlists, run.corner)?;
+                if let Some(models) = bench_models {
+                    modules = bench_models::link(self, modules, &mut catalog, models)?;
+                }
+                involute_design::flatten(modules, run.top.as_deref(), &catalog)
+            }
             (Some(spec), true) => circuit::build(self, spec, &catalog),
             (circuit, _) => {
                 let line = circuit.as_ref().map_or(1, |circuit| circuit.line);
@@ -321,6 +358,11 @@ impl Setup {
         Names { setup: self, netlist }
     }
 
+    /// Whether an observer needs the networks of the wires.
+    pub(crate) fn keeps_wires(&self) -> bool {
+        self.run.wants_breakdown() || self.run.wants_noise() || self.run.energy_model.needs_wires()
+    }
+
     pub(crate) fn settings(&self, loaded: &Loaded) -> Result<Settings> {
         let (run, names) = (&self.run, self.names(&loaded.design.netlist));
         let mut settings = Settings {
@@ -328,7 +370,7 @@ impl Setup {
             wire_metric: run.wire_metric,
             gate_delay: run.gate_delay.map_or(loaded.gate_delay, f64::from),
             input_slew: run.input_slew.map_or(DEFAULT_INPUT_SLEW, f64::from),
-            keep_wires: run.wants_breakdown() || run.wants_noise() || run.energy_model.needs_wires(),
+            keep_wires: self.keeps_wires(),
             random_delays: run.random_delays.then_some(run.seed),
             ..Settings::default()
         };
@@ -343,6 +385,10 @@ impl Setup {
         }
         Ok(settings)
     }
+}
+
+fn to_settings(pairs: &[(&str, &str)]) -> Vec<yaml::Setting> {
+    pairs.iter().map(|&(key, value)| yaml::Setting { key: key.into(), value: value.into() }).collect()
 }
 
 pub(crate) fn is_run_file(path: &Path) -> bool {

@@ -2,8 +2,11 @@
 //! interface through which a test bench steps it.
 
 mod clock_race;
+#[cfg(all(feature = "cli", unix))]
+mod coupling;
 mod inputs;
 mod nets;
+mod pause;
 #[cfg(feature = "cli")]
 mod replay;
 mod results;
@@ -29,6 +32,8 @@ use involute_kernel::kernel::Kernel;
 use rustc_hash::FxHashSet;
 
 use self::clock_race::ClockRace;
+#[cfg(all(feature = "cli", unix))]
+pub(crate) use self::coupling::Clocks;
 use self::inputs::Inputs;
 pub use self::nets::{Bus, Direction, Net, Port};
 #[cfg(feature = "cli")]

@@ -1,5 +1,6 @@
 //! What drives the inputs: a waveform file and the run file's generators, merged into one stream in time order.
 
+mod bench;
 mod generators;
 pub(crate) mod inner_nets;
 mod random;
@@ -36,6 +37,10 @@ pub(crate) struct Stimulus {
     order: BinaryHeap<Reverse<(Fs, usize)>>,
     /// Every net that it drives, sorted.
     pub(crate) nets: Vec<NetId>,
+    /// Those of them that a bench sets after time 0, and the bidirectional ones among these. The first are sorted.
+    #[cfg_attr(not(all(feature = "cli", unix)), expect(dead_code))]
+    pub(crate) bench_nets: Vec<NetId>,
+    bench_inouts: Vec<NetId>,
     /// Whether some generator never stops.
     pub(crate) endless: bool,
     /// For each of `heads`, whether the run waits for its end. Beside a file, it does not wait for an endless one.
@@ -73,7 +78,8 @@ impl Stimulus {
         taken: &[NetId],
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Self> {
-        let generated = generators::from_run_file(setup, netlist, taken)?;
+        let mut generated = generators::from_run_file(setup, netlist, taken)?;
+        let bench_nets = bench::add_first_values(setup, netlist, &mut generated, warnings)?;
         let path = setup.run.stimulus.as_deref();
         // What the run file drives, the waveform does not.
         let recorded = path
@@ -94,6 +100,8 @@ impl Stimulus {
             heads,
             order: BinaryHeap::new(),
             nets,
+            bench_inouts: bench::inouts(netlist, &bench_nets),
+            bench_nets,
             endless,
             is_awaited,
             unfinished,
@@ -199,6 +207,12 @@ impl Stimulus {
         self.supplies.first_values()
     }
 
+    /// Takes a change that a bench makes, which may be that of a supply.
+    #[cfg(all(feature = "cli", unix))]
+    pub(crate) fn check_supply(&mut self, event: &mut Event) {
+        self.supplies.apply(event);
+    }
+
     /// What was doubtful in a run that ended at `end`.
     pub(crate) fn warnings(&self, netlist: &Netlist, end: Fs) -> impl Iterator<Item = Diagnostic> {
         self.supplies.warnings(netlist, end)
@@ -210,9 +224,9 @@ impl Stimulus {
         is_over.then(|| self.recorded.as_ref().map_or(0, Recorded::time).max(self.latest))
     }
 
-    /// The bidirectional ports that the waveform file drives.
+    /// The bidirectional ports that the waveform file or the bench drives.
     pub(crate) fn recorded_inouts(&self) -> Vec<NetId> {
-        self.recorded.as_ref().map(|recorded| recorded.inouts.clone()).unwrap_or_default()
+        self.recorded.as_ref().map_or(&self.bench_inouts, |recorded| &recorded.inouts).clone()
     }
 
     pub(crate) fn is_recorded(&self) -> bool {

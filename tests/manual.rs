@@ -21,8 +21,8 @@ const LEFT_OUT: [&str; 9] = [
 ];
 
 /// A command with one of these needs another program or third-party files.
-const EXTERNAL: [&str; 8] =
-    ["yosys", "iverilog", "vvp", "--transistors", "my_cells.yaml", "--slurm", "workcraft", "sky130_fd"];
+const EXTERNAL: [&str; 9] =
+    ["yosys", "iverilog", "--bench", "vvp", "--transistors", "my_cells.yaml", "--slurm", "workcraft", "sky130_fd"];
 
 /// A page's name and its commands.
 pub struct Page(pub String, pub Vec<String>);

@@ -176,6 +176,10 @@ pub(super) struct RunOptions {
 }
 
 impl RunOptions {
+    pub(super) fn has_stimulus(&self) -> bool {
+        self.stimulus.is_some()
+    }
+
     pub(super) fn setup(self) -> Result<Setup> {
         let mut setup = self.design.setup()?;
         let run = &mut setup.run;

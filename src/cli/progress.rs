@@ -15,15 +15,24 @@ pub(super) const INTERRUPTED: u8 = 130;
 
 static STOP: AtomicBool = AtomicBool::new(false);
 
-/// Breaks off after a Ctrl-C. A second Ctrl-C ends the program at once.
-pub(super) fn interruption() -> impl FnMut(Time, Option<f64>) -> ControlFlow<()> {
+/// From now on, a Ctrl-C only sets [`is_interrupted`]. A second one ends the program at once.
+pub(super) fn catch_interruption() {
     // Without a handler, Ctrl-C still leaves earlier outputs whole.
     let _ = ctrlc::set_handler(|| {
         if STOP.swap(true, Ordering::Relaxed) {
             std::process::exit(INTERRUPTED.into());
         }
     });
-    |_, _| if STOP.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+}
+
+pub(super) fn is_interrupted() -> bool {
+    STOP.load(Ordering::Relaxed)
+}
+
+/// Breaks off after a Ctrl-C.
+pub(super) fn interruption() -> impl FnMut(Time, Option<f64>) -> ControlFlow<()> {
+    catch_interruption();
+    |_, _| if is_interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
 }
 
 /// The same with a progress bar, from the time and the part that is done.

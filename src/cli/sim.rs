@@ -8,7 +8,7 @@ use std::process::ExitCode;
 use involute_base::diagnostic::{Diagnostic, Result};
 use involute_formats::detect::Format;
 use involute_formats::source;
-use involute_formats::yaml::At;
+use involute_formats::yaml::{At, Time};
 
 use super::options::{AnalysisOptions, CellOptions, RunOptions, choose, listed};
 use super::progress::{self, INTERRUPTED};
@@ -19,6 +19,7 @@ use crate::setup::{Setup, is_run_file};
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   involute sim examples/c_element_pipeline.yaml --vcd pipeline.vcd
+  involute sim chip.v --lib cells.lib --spef chip.spef --bench bench.v --vcd chip.vcd
   involute sim chip.v --lib cells.lib --spef chip.spef --stimulus bench.vcd --vcd chip.vcd --html chip.html")]
 pub(super) struct Arguments {
     #[command(flatten)]
@@ -34,6 +35,18 @@ pub(super) struct Arguments {
     /// Step the run with the commands of prsim in this file; - reads them from standard input, with a prompt
     #[arg(long, value_name = "FILE", help_heading = "Stimulus")]
     script: Option<PathBuf>,
+    /// A file of a Verilog bench, which Icarus Verilog runs in lock step with the netlist
+    #[arg(long, value_name = "FILE", help_heading = "Bench")]
+    bench: Vec<PathBuf>,
+    /// A +plusarg for the bench, or an option for Icarus's compiler, such as -DNAME
+    #[arg(long, value_name = "WORD", allow_hyphen_values = true, help_heading = "Bench")]
+    bench_arg: Vec<String>,
+    /// How much later than in the bench an input changes; more is faster [default: by the model and the design]
+    #[arg(long, value_name = "TIME", help_heading = "Bench")]
+    bench_latency: Option<Time>,
+    /// Let the bench read and force this inner net; * is a wildcard [default: those that its sources name]
+    #[arg(long, value_name = "NET", help_heading = "Bench")]
+    expose: Vec<String>,
     /// Write the waveform
     #[arg(long, value_name = "FILE", help_heading = "Outputs")]
     vcd: Option<PathBuf>,
@@ -56,21 +69,47 @@ pub(super) struct Arguments {
     analysis: AnalysisOptions,
 }
 
-pub(super) fn run(arguments: Arguments) -> Result<ExitCode> {
-    let mut setup = arguments.run.setup()?;
-    arguments.cells.apply(&mut setup.run);
-    let run = &mut setup.run;
-    run.strict |= arguments.strict;
-    choose(&mut run.jobs, arguments.jobs.map(Some));
-    choose(&mut run.script, arguments.script.map(Some));
-    choose(&mut run.vcd, arguments.vcd.map(Some));
-    choose(&mut run.fst, arguments.fst.map(Some));
-    choose(&mut run.gtkw, arguments.gtkw.map(Some));
-    choose(&mut run.trace_voltage, listed(arguments.trace_voltage).map(At::from));
-    choose(&mut run.trace_energy, listed(arguments.trace_energy).map(At::from));
-    run.breakdown |= arguments.breakdown;
-    arguments.analysis.apply(&mut setup);
+impl Arguments {
+    /// `has_command` tells that a command on the command line drives the inputs.
+    pub(super) fn setup(self, has_command: bool) -> Result<Setup> {
+        let has_stimulus = self.run.has_stimulus();
+        let mut setup = self.run.setup()?;
+        self.cells.apply(&mut setup.run);
+        let run = &mut setup.run;
+        // What the command line gives to drive the inputs wins over what the run file has.
+        let has_bench = has_command || !self.bench.is_empty();
+        if has_bench || has_stimulus {
+            (run.bench, run.command) = Default::default();
+        }
+        run.stimulus.take_if(|_| has_bench && !has_stimulus);
+        choose(&mut run.bench, listed(self.bench));
+        choose(&mut run.bench_args, listed(self.bench_arg).or_else(|| has_command.then(Default::default)));
+        choose(&mut run.bench_latency, self.bench_latency.map(Some));
+        choose(&mut run.expose, listed(self.expose).map(At::from));
+        run.strict |= self.strict;
+        choose(&mut run.jobs, self.jobs.map(Some));
+        choose(&mut run.script, self.script.map(Some));
+        choose(&mut run.vcd, self.vcd.map(Some));
+        choose(&mut run.fst, self.fst.map(Some));
+        choose(&mut run.gtkw, self.gtkw.map(Some));
+        choose(&mut run.trace_voltage, listed(self.trace_voltage).map(At::from));
+        choose(&mut run.trace_energy, listed(self.trace_energy).map(At::from));
+        run.breakdown |= self.breakdown;
+        self.analysis.apply(&mut setup);
+        Ok(setup)
+    }
+}
 
+pub(super) fn run(arguments: Arguments) -> Result<ExitCode> {
+    let setup = arguments.setup(false)?;
+    let run = &setup.run;
+    if !run.bench.0.is_empty() && !run.command.0.is_empty() {
+        return Err(Diagnostic::new("a run has either a `bench` or a `command`, and not both").in_file(&setup.file));
+    } else if run.has_bench() {
+        return super::cosim::run_bench(&setup, &run.command.0.iter().map(Into::into).collect::<Vec<_>>());
+    } else if !run.bench_args.0.is_empty() || run.bench_latency.is_some() || !run.expose.value.0.is_empty() {
+        super::warn(&["the options for a bench are not applied, since the run has none"]);
+    }
     keep_recording(&setup)?;
     let simulation = setup.start()?;
     let warned = simulation.warnings().len();
@@ -81,12 +120,16 @@ pub(super) fn run(arguments: Arguments) -> Result<ExitCode> {
     };
     super::warn(&report.warnings[warned..]);
     super::print(&report.to_string())?;
-    Ok(match report {
+    Ok(status(&setup, &report))
+}
+
+pub(super) fn status(setup: &Setup, report: &Report) -> ExitCode {
+    match report {
         Report { partial: true, .. } => ExitCode::from(INTERRUPTED),
         Report { failed_assertions: 1.., .. } => ExitCode::FAILURE,
         Report { violation_count: 1.., .. } if setup.run.strict => ExitCode::FAILURE,
         _ => ExitCode::SUCCESS,
-    })
+    }
 }
 
 /// `--vcd` is an easy guess for the option that takes a bench's recording.

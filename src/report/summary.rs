@@ -62,6 +62,7 @@ impl Display for Report {
         if let Some(WaveformCoverage { scope, nets, recorded_nets }) = &self.coverage.waveform {
             row(f, "waveform", format_args!("{recorded_nets} of {nets} nets, scope `{scope}`"))?;
         }
+        self.bench.iter().try_for_each(|bench| bench.fmt(f))?;
         row(f, "time", seconds(self.end_s) + if self.partial { " (interrupted)" } else { "" })?;
         row(f, "transitions", self.transitions)?;
         for cycle in &self.cycles {

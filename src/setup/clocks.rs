@@ -63,6 +63,12 @@ impl<'a> ClockFinder<'a> {
         self.nets_at(&self.clock_pins)
     }
 
+    /// The net at each enable of each latch, with the level that opens it.
+    #[cfg(all(feature = "cli", unix))]
+    pub(crate) fn enabled_nets(&self) -> Vec<(NetId, bool)> {
+        self.nets_at(&self.enable_pins)
+    }
+
     /// A pin that goes both ways has either direction.
     fn nets(&self, instance: InstanceId, direction: Direction) -> impl Iterator<Item = NetId> {
         let (kind, connections) = (self.netlist.kind(instance), self.netlist.connections(instance));

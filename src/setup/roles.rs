@@ -11,9 +11,9 @@ impl Setup {
         let run = &self.run;
         let (rightful, how) = match format {
             Format::Verilog if run.stimulus.as_deref() == Some(file) => {
-                return error
-                    .with_remedy("this is Verilog; run it in a Verilog simulator, and give the VCD that it dumps");
+                return error.with_remedy("this is Verilog; give a bench with --bench, or give the VCD that it dumps");
             }
+            Format::Verilog if run.bench.0.iter().any(|bench| bench == file) => return error,
             Format::Verilog | Format::Bench | Format::Rules => (&run.netlist.0[..], "as the netlist"),
             Format::Liberty | Format::Genlib => (&run.lib.0[..], "with --lib"),
             Format::Models => (&run.models.0[..], "with --models"),

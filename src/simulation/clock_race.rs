@@ -49,7 +49,18 @@ pub(super) struct ClockRace {
 
 impl ClockRace {
     pub(super) fn new(finder: &ClockFinder<'_>, circuit: &Circuit, clocks: &[NetId], values: &[Logic]) -> Self {
-        let mut clocked = finder.clocked_nets();
+        let race = Self::of_pins(finder, circuit, clocks, finder.clocked_nets());
+        let values = if race.clocks.is_empty() { Vec::new() } else { values[..circuit.net_count].to_vec() };
+        Self { values, ..race }
+    }
+
+    /// `clocked` has the nets at the clock pins, each with the level that its active edge goes to.
+    pub(super) fn of_pins(
+        finder: &ClockFinder<'_>,
+        circuit: &Circuit,
+        clocks: &[NetId],
+        mut clocked: Vec<(NetId, bool)>,
+    ) -> Self {
         clocked.sort_unstable();
         clocked.dedup();
         let clock = |&net: &NetId| {
@@ -59,9 +70,7 @@ impl ClockRace {
             let pins = clocked.iter().copied().filter(|pin| is_copy[pin.0.index()]).collect();
             Some(Clock { net, latency: to_fs(latency), pins, is_active: None, latest_active_edge: None })
         };
-        let clocks: Vec<_> = clocks.iter().take(MAX_CLOCKS).filter_map(clock).collect();
-        let values = if clocks.is_empty() { Vec::new() } else { values[..circuit.net_count].to_vec() };
-        Self { clocks, values, ..Self::default() }
+        Self { clocks: clocks.iter().take(MAX_CLOCKS).filter_map(clock).collect(), ..Self::default() }
     }
 
     /// Takes the changes of the stimulus in time order, a little before the kernel reaches them.
@@ -76,12 +85,29 @@ impl ClockRace {
             Some(_) => return,
             None => self.at_latest_time.push(event),
         }
-        let is_on_its_way =
-            |clock: &Clock| clock.latest_active_edge.is_some_and(|edge| event.time <= edge + clock.latency);
-        if let Some(clock) = self.clocks.iter().position(is_on_its_way).filter(|_| !self.at_latest_time.is_empty()) {
-            self.first.get_or_insert((event.time, clock));
-            self.racing.extend(self.at_latest_time.drain(..).map(|event| event.net));
+        if self.clocks.iter().any(|clock| clock.is_on_its_way(event.time)) {
+            std::mem::take(&mut self.at_latest_time).into_iter().for_each(|event| self.note_late_input(event));
         }
+    }
+
+    /// Takes a change of an input that is meant to come after the latest edge.
+    pub(super) fn note_late_input(&mut self, event: Event) {
+        if let Some(clock) = self.clocks.iter().position(|clock| clock.is_on_its_way(event.time)) {
+            self.first.get_or_insert((event.time, clock));
+            self.racing.insert(event.net);
+        }
+    }
+
+    /// Takes a change of a clock from a bench. If it is an active edge, returns the delay that keeps inputs behind it.
+    #[cfg(all(feature = "cli", unix))]
+    pub(super) fn note_edge(&mut self, event: Event, kernel: &Kernel) -> Option<Fs> {
+        let (clock, level) = (self.clocks.iter_mut().find(|clock| clock.net == event.net)?, event.value.known()?);
+        // While the clock is X, nothing tells which edge is active.
+        let is_active = clock.is_active(level, kernel) || (level && clock.is_active.is_none());
+        is_active.then(|| {
+            clock.latest_active_edge = Some(event.time);
+            to_fs(clock.safe_delay())
+        })
     }
 
     /// For a run that ended at `end`.
@@ -97,7 +123,7 @@ impl ClockRace {
             "inputs change at the active edge of `{name}`{tree}, first at {}, so flip-flops may take them a cycle early: {inputs}",
             Time(time)
         );
-        let delay = rounded(MARGIN.0 * latency + MARGIN.1, 2);
+        let delay = self.clocks[clock].safe_delay();
         Some(
             Diagnostic::new(cause)
                 .with_remedy(format!("delay all inputs but the clocks, as with --input-delay {delay}ps")),
@@ -106,6 +132,15 @@ impl ClockRace {
 }
 
 impl Clock {
+    fn is_on_its_way(&self, time: Fs) -> bool {
+        self.latest_active_edge.is_some_and(|edge| time <= edge + self.latency)
+    }
+
+    /// In ps: an input that changes so long after an active edge is not taken by it.
+    fn safe_delay(&self) -> f64 {
+        rounded(MARGIN.0 * to_ps(self.latency) + MARGIN.1, 2)
+    }
+
     /// Whether an edge to `level` clocks a flip-flop. Where gates hide that, a rise does.
     fn is_active(&mut self, level: bool, kernel: &Kernel) -> bool {
         let value = |net: NetId| kernel.value(net.into()).known();

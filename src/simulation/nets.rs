@@ -16,7 +16,7 @@ impl Net {
         Self(net)
     }
 
-    pub(super) fn id(self) -> NetId {
+    pub(crate) fn id(self) -> NetId {
         self.0
     }
 

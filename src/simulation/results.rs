@@ -13,7 +13,12 @@ use crate::report::{MAX_LISTED_NETS, Report};
 
 impl Simulation {
     /// `partial` tells that the run was broken off.
-    pub(super) fn conclude(mut self, partial: bool) -> Result<Report> {
+    pub(super) fn conclude(self, partial: bool) -> Result<Report> {
+        self.conclude_with(partial, |_| {})
+    }
+
+    /// `complete` adds to the report before any file is made from it.
+    pub(super) fn conclude_with(mut self, partial: bool, complete: impl FnOnce(&mut Report)) -> Result<Report> {
         let State { kernel, environment, .. } = &mut self.state;
         let end = End {
             time: kernel.now(),
@@ -28,6 +33,7 @@ impl Simulation {
             .extend(self.stimulus.warnings(netlist, end.time).chain(self.state.clock_race.warning(netlist, end.time)));
         report.warnings.extend(self.warnings.iter().map(ToString::to_string));
         self.report_undriven_nets(&mut report);
+        complete(&mut report);
         self.observers.finish(self.plan.scene(), &end, report)
     }
 

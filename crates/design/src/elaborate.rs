@@ -25,11 +25,7 @@ use super::netlist::{InstanceName, InstanceRecord, Scope, SignalRecord};
 use super::{CellCatalog, InstanceId, Kind, KindId, NetId, Netlist, ScopeId};
 
 /// The flat circuit and the warnings.
-pub(super) fn flatten(
-    mut modules: Modules,
-    top: Option<&str>,
-    cells: &dyn CellCatalog,
-) -> Result<(Netlist, Vec<Diagnostic>)> {
+pub fn flatten(mut modules: Modules, top: Option<&str>, cells: &dyn CellCatalog) -> Result<(Netlist, Vec<Diagnostic>)> {
     modules.symbols.freeze();
     let mut warnings = Vec::new();
     let hierarchy = Hierarchy::new(&modules, top, cells, &mut warnings)?;

@@ -18,7 +18,9 @@ use involute_formats::verilog::syntax::Modules;
 pub use involute_formats::verilog::syntax::{Delays, Direction, Gate, Range, Strength};
 use involute_formats::{bench, verilog};
 
+pub use self::elaborate::flatten;
 pub use self::netlist::{InstanceId, Kind, KindId, NetId, Netlist, Pin, ScopeId};
+pub use self::supply::supply_level;
 
 /// The cells that libraries and models define.
 pub trait CellCatalog {
@@ -72,6 +74,11 @@ pub fn load(
     cells: &dyn CellCatalog,
     corner: Corner,
 ) -> Result<(Netlist, Vec<Diagnostic>)> {
+    flatten(read(files, corner)?, top, cells)
+}
+
+/// The first half of [`load`].
+pub fn read(files: Vec<Source>, corner: Corner) -> Result<Modules> {
     let first = files.first().map(|file| file.path.clone());
     let (benches, verilog): (Vec<_>, Vec<_>) = files.into_iter().partition(bench::is_bench);
     let modules = benches.into_iter().try_fold(Modules::default(), |modules, file| bench::read(&file, modules))?;
@@ -81,7 +88,7 @@ pub fn load(
             Diagnostic::new("the netlist has no module").with_remedy("give structural Verilog or a .bench file");
         return Err(first.iter().fold(error, |error, file| error.in_file(file)));
     }
-    elaborate::flatten(modules, top, cells)
+    Ok(modules)
 }
 
 #[cfg(test)]

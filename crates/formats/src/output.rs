@@ -134,7 +134,7 @@ fn overwrites(output: &Path, role: &str) -> Diagnostic {
 }
 
 /// A pipe, a device, or a descriptor of this process, whatever that is redirected to.
-fn is_stream(path: &Path) -> bool {
+pub(crate) fn is_stream(path: &Path) -> bool {
     ["/dev/stdout", "/dev/stderr", "/dev/fd"].iter().any(|own| path.starts_with(own))
         || path.metadata().is_ok_and(|existing| !existing.is_file() && !existing.is_dir())
 }

@@ -15,6 +15,7 @@ pub use self::asynchronous::*;
 pub use self::stimulus::*;
 use super::corner::Corner;
 use super::model::CellSpec;
+use super::output::is_stream;
 use super::source::Source;
 use super::yaml::{self, At, Capacitance, Entries, Number, OneOrMany, Resistance, RiseFall, Time, Voltage};
 
@@ -76,6 +77,16 @@ pub struct RunFile {
     pub stimulus: Option<PathBuf>,
     /// The design's scope in the stimulus.
     pub scope: Option<String>,
+    /// The Verilog files of a bench, which Icarus Verilog runs in lock step with the design.
+    pub bench: OneOrMany<PathBuf>,
+    /// Options for Icarus's compiler, and words that start with + for the bench's $value$plusargs.
+    pub bench_args: OneOrMany<String>,
+    /// In place of `bench`, the words of a command that calls Icarus. It runs in the working folder.
+    pub command: OneOrMany<String>,
+    /// How much later than in the bench an input changes in the circuit.
+    pub bench_latency: Option<Time>,
+    /// Nets inside the design that the bench can read and force, besides those that its sources name.
+    pub expose: Names,
     /// For an input, its values by time.
     pub inputs: Entries<Schedule>,
     /// The clock on each of these inputs.
@@ -253,6 +264,21 @@ impl RunFile {
         files.into_iter().flatten().map(PathBuf::as_path).collect()
     }
 
+    /// Puts a number into the name of every output file, as in `waves.2.vcd.gz`.
+    pub fn number_outputs(&mut self, number: usize) {
+        let files = [&mut self.vcd, &mut self.fst, &mut self.saif, &mut self.gtkw, &mut self.report, &mut self.html];
+        for path in files.into_iter().chain([&mut self.energy_log]).flatten().filter(|path| !is_stream(path)) {
+            let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+            let (stem, endings) = name.split_at(name.trim_end_matches(".gz").rfind('.').unwrap_or(name.len()));
+            path.set_file_name(format!("{stem}.{number}{endings}"));
+        }
+    }
+
+    /// Whether Icarus Verilog drives the inputs.
+    pub fn has_bench(&self) -> bool {
+        !self.bench.0.is_empty() || !self.command.0.is_empty()
+    }
+
     /// Each with the instance that it is named for.
     pub fn spef_files(&self) -> impl Iterator<Item = (Option<&str>, &Path)> {
         by_instance(&self.spef, &self.spef_by_instance)
@@ -299,7 +325,7 @@ impl RunFile {
         settings.iter().try_for_each(|setting| setting.apply(&mut tree)).map_err(Diagnostic::new)?;
         let mut run: Self = yaml::read(source, &tree, 0)?;
         run.has_chosen_delay = yaml::read::<Chosen>(source, &tree, 0)?.delay.is_some();
-        let lists = [&mut run.netlist, &mut run.lib, &mut run.spice_cells, &mut run.spef, &mut run.sdf]
+        let lists = [&mut run.netlist, &mut run.lib, &mut run.spice_cells, &mut run.spef, &mut run.sdf, &mut run.bench]
             .into_iter()
             .flat_map(|list| &mut list.0);
         let models = run.models.0.iter_mut().filter(|name| !is_built_in(name));

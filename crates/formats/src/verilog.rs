@@ -4,6 +4,7 @@ mod arithmetic;
 pub mod assembler;
 pub mod expression;
 mod lexer;
+pub mod outline;
 mod parser;
 mod preprocess;
 pub mod primitive;

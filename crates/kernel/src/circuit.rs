@@ -289,7 +289,7 @@ impl Circuit {
     }
 
     /// The value that these inputs give a gate which has no previous one.
-    pub(crate) fn static_value(&self, gate: &Gate, inputs: Word) -> Logic {
+    pub fn static_value(&self, gate: &Gate, inputs: Word) -> Logic {
         match (gate.model, self.node_of(gate)) {
             (_, Some(node)) => node.function.eval(inputs, Logic::X),
             (Model::Constant(value), _) => value,

@@ -186,7 +186,7 @@ impl<'a> Parser<'a> {
 
     fn behavioural(&self, construct: &str) -> Stop {
         let remedy = "synthesise the design, for example with Yosys and its `write_verilog -noexpr`; \
-                      of a bench, give the VCD that a Verilog simulator dumps, with --stimulus";
+                      give a bench with --bench, or the VCD that it dumps with --stimulus";
         self.refuse(&format!("behavioural code (`{construct}`)"), remedy)
     }
 
