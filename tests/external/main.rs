@@ -13,6 +13,7 @@ mod waves;
 mod accuracy;
 mod analysis;
 mod asynchronous;
+mod benches;
 mod cell;
 mod channels;
 mod characterize;

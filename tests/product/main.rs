@@ -11,6 +11,7 @@ mod waves;
 
 mod analysis;
 mod asynchronous;
+mod benches;
 mod cell;
 mod chips;
 mod compare;
