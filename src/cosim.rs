@@ -9,6 +9,7 @@ mod inputs;
 mod instance;
 mod lock_step;
 mod mentions;
+mod module_tree;
 mod sources;
 mod stub;
 mod verilog_bench;

@@ -21,8 +21,18 @@ const LEFT_OUT: [&str; 9] = [
 ];
 
 /// A command with one of these needs another program or third-party files.
-const EXTERNAL: [&str; 9] =
-    ["yosys", "iverilog", "--bench", "vvp", "--transistors", "my_cells.yaml", "--slurm", "workcraft", "sky130_fd"];
+const EXTERNAL: [&str; 10] = [
+    "yosys",
+    "iverilog",
+    "--bench",
+    "handshake/",
+    "vvp",
+    "--transistors",
+    "my_cells.yaml",
+    "--slurm",
+    "workcraft",
+    "sky130_fd",
+];
 
 /// A page's name and its commands.
 pub struct Page(pub String, pub Vec<String>);
@@ -69,7 +79,9 @@ fn commands<'a>(lines: impl Iterator<Item = &'a str>) -> Vec<String> {
 /// As a reader has it after the tutorial: the files of `examples/chip` with their waveform, and `examples` below.
 pub fn folder() -> Folder {
     let folder = Folder::with(&[]);
-    folder.shell("involute examples && cp examples/chip/* . && involute sim run.yaml --vcd chip.vcd").succeeded();
+    folder
+        .shell("involute examples && cd examples/chip && involute sim run.yaml --vcd chip.vcd && cp * ../..")
+        .succeeded();
     folder
 }
 

@@ -18,8 +18,10 @@ use crate::simulation::{Clocks, Simulation};
 /// In ps: how far the transistor-level solver may be ahead of the kernel.
 const SOLVER_LEAD: f64 = 100.0;
 
-/// In ps: how far a clocked design runs between two exchanges with its bench.
-const CLOCKED_WINDOW: f64 = 100.0;
+/// Between two exchanges with its bench, a clocked design runs for as many of these steps as its clock tree takes, from
+/// one to a few. A deep tree means a large design, whose ports have no tight timing anyway.
+const WINDOW_STEP: Fs = 100_000;
+const MAX_WINDOW_STEPS: Fs = 4;
 
 pub(super) struct Design {
     setup: Setup,
@@ -67,7 +69,8 @@ impl Design {
         });
         let idle = without_devices.flatten().map_or_else(|| start(&quiet), Ok)?;
         let clocks = idle.clocks()?;
-        let window = if clocks.is_clocked && !has_devices { to_fs(CLOCKED_WINDOW) } else { 0 };
+        let steps = clocks.latency.filter(|_| !has_devices).map(|tree| (tree / WINDOW_STEP).clamp(1, MAX_WINDOW_STEPS));
+        let window = WINDOW_STEP * steps.unwrap_or(0);
         let latency = setup.run.bench_latency.map_or(lead + window, |latency| to_fs(latency.0));
         let (window, has_same_models) = (latency.saturating_sub(lead), !has_devices);
         Ok(Self { setup, loaded, idle, has_same_models, clocks, latency, window, warnings: Vec::new() })

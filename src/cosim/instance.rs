@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use involute_base::diagnostic::{Diagnostic, Result, list_some};
 use involute_base::logic::Logic;
 use involute_base::units::{Fs, Time};
-use involute_design::NetId;
+use involute_design::{Direction, NetId};
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
@@ -160,6 +160,14 @@ impl<'a> Instance<'a> {
             let cause = format!("the bench and the design drive against each other, first at {}: {nets}", Time(first));
             warnings
                 .push(Diagnostic::new(cause).with_remedy("the bench saw X, and the design its own value").to_string());
+        }
+        let netlist = self.design.netlist();
+        let inputs =
+            netlist.ports().filter(|port| port.direction == Direction::Input).flat_map(|port| port.signal.nets);
+        let open = list_some(inputs.filter(|&&net| self.simulation.is_open(net)).map(|&net| netlist.net_name(net)));
+        if !open.is_empty() {
+            let warning = Diagnostic::new(format!("the bench leaves these inputs open: {open}"));
+            warnings.push(warning.with_remedy("drive them; they were read as X").to_string());
         }
         self.simulation.finish_with_bench(partial, self.inputs.report(self.design, path), warnings)
     }

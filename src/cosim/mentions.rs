@@ -13,6 +13,8 @@ const PYTHON_DEPTH: usize = 2;
 pub(super) struct Mentions {
     /// The [`last_word`] of each name.
     words: FxHashSet<String>,
+    /// Such as `stage` of `dut.\stage[1] .full`.
+    escaped_stems: FxHashSet<String>,
     /// Whether the bench may force a net.
     pub(super) has_force: bool,
     pub(super) has_sdf_annotate: bool,
@@ -25,6 +27,7 @@ pub(super) struct Mentions {
 impl Mentions {
     pub(super) fn add_verilog(&mut self, module: &Outline<'_>) {
         self.words.extend(module.members.iter().map(|name| last_word(name).to_owned()));
+        self.escaped_stems.extend(module.members.iter().filter_map(|name| Some(name.rsplit_once('[')?.0.to_owned())));
         self.connected.extend(module.connected.iter().map(|&name| name.to_owned()));
         self.has_force |= module.words.contains("force");
         self.has_sdf_annotate |= module.words.contains("$sdf_annotate");
@@ -48,6 +51,11 @@ impl Mentions {
                 self.add_python_below(&path, depth - 1);
             }
         }
+    }
+
+    /// Whether the bench has an index as a part of a name that starts with `stem`.
+    pub(super) fn has_escaped_member(&self, stem: &str) -> bool {
+        self.escaped_stems.contains(stem)
     }
 
     pub(super) fn has(&self, name: &str) -> bool {

@@ -15,6 +15,7 @@ use involute_vpi::request::{TASK, role};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::mentions::Mentions;
+use super::module_tree::{ModuleTree, Place, escaped};
 use crate::setup::Setup;
 
 /// What a bit of one of the stub's signals carries.
@@ -43,22 +44,13 @@ pub(super) struct Stub {
     pub(super) bits: Vec<(Flow, Option<NetId>)>,
 }
 
-/// A module of the stub, which has the place of a scope or of a cell.
-#[derive(Default)]
-struct Module {
-    /// What goes before its names in the top module.
-    prefix: String,
-    body: String,
-}
-
 struct Writer<'a> {
     netlist: &'a Netlist,
     mentions: &'a Mentions,
     /// The nets that the run asks to be shown.
     exposed: FxHashSet<NetId>,
-    /// The top module is the first.
-    modules: Vec<Module>,
-    of_scope: FxHashMap<ScopeId, usize>,
+    tree: ModuleTree,
+    places: FxHashMap<ScopeId, Place>,
     arguments: Vec<String>,
     stub: Stub,
 }
@@ -69,8 +61,8 @@ impl Stub {
             netlist,
             mentions,
             exposed: setup.names(netlist).listed(&setup.run.expose)?.into_iter().collect(),
-            modules: vec![Module::default()],
-            of_scope: [(Netlist::TOP, 0)].into_iter().collect(),
+            tree: ModuleTree::new(),
+            places: FxHashMap::default(),
             arguments: vec![format!("\"{name}\"")],
             stub: Self { name, text: String::new(), roles: Vec::new(), bits: Vec::new() },
         };
@@ -79,15 +71,6 @@ impl Stub {
         writer.add_black_boxes()?;
         Ok(writer.finish(&ports))
     }
-}
-
-/// Any name may be escaped, and then none is a keyword.
-fn escaped(name: &str) -> String {
-    format!("\\{name} ")
-}
-
-fn indexed(name: &str, index: Option<i32>) -> String {
-    index.map_or_else(|| name.to_owned(), |index| format!("{name}[{index}]"))
 }
 
 /// A wire or a port: the range as it is declared, and the net of each bit.
@@ -118,40 +101,36 @@ fn ports_of(netlist: &Netlist, instance: InstanceId) -> BTreeMap<&str, (Directio
     ports
 }
 
-impl Writer<'_> {
-    fn write(&mut self, module: usize, statement: String) {
-        self.modules[module].body.extend(["  ", &statement, ";\n"]);
-    }
-
-    fn pass(&mut self, module: usize, name: &str, bits: &Bits, (role, flow): (u8, Flow)) {
-        self.arguments.push(format!("{}{name}", self.modules[module].prefix));
+impl<'a> Writer<'a> {
+    fn pass(&mut self, place: Place, name: &str, bits: &Bits, (role, flow): (u8, Flow)) {
+        self.arguments.push(format!("{}{name}", self.tree.prefix(place)));
         self.stub.roles.push(role);
         self.stub.bits.extend(bits.nets.iter().map(|&net| (flow, net)));
     }
 
     /// Drives the net `name` from a new variable that the circuit writes.
-    fn drive(&mut self, module: usize, name: &str, bits: &Bits, (strength, flow): (&str, Flow)) {
-        let variable = format!("involute${}", self.arguments.len());
-        self.write(module, format!("reg {}{variable}", bits.range));
-        self.write(module, format!("assign ({strength}0, {strength}1) {name} = {variable}"));
-        self.pass(module, &variable, bits, (role::WRITTEN, flow));
+    fn drive(&mut self, place: Place, name: &str, bits: &Bits, (strength, flow): (&str, Flow)) {
+        let variable = escaped(&format!("{}${strength}", name.trim_start_matches('\\').trim_end()));
+        self.tree.write(place, format!("reg {}{variable}", bits.range));
+        self.tree.write(place, format!("assign ({strength}0, {strength}1) {name} = {variable}"));
+        self.pass(place, &variable, bits, (role::WRITTEN, flow));
     }
 
-    fn add_forceable(&mut self, module: usize, name: &str, bits: &Bits, role: u8) {
-        self.drive(module, name, bits, ("supply", Flow::Value));
-        self.pass(module, name, bits, (role, Flow::Force));
+    fn add_forceable(&mut self, place: Place, name: &str, bits: &Bits, role: u8) {
+        self.drive(place, name, bits, ("supply", Flow::Value));
+        self.pass(place, name, bits, (role, Flow::Force));
     }
 
-    fn add_inout(&mut self, module: usize, name: &str, bits: &Bits, flow: Flow) {
-        self.drive(module, name, bits, ("strong", Flow::StrongDrive));
-        self.drive(module, name, bits, ("pull", Flow::WeakDrive));
-        self.pass(module, name, bits, (role::READ, flow));
+    fn add_inout(&mut self, place: Place, name: &str, bits: &Bits, flow: Flow) {
+        self.drive(place, name, bits, ("strong", Flow::StrongDrive));
+        self.drive(place, name, bits, ("pull", Flow::WeakDrive));
+        self.pass(place, name, bits, (role::READ, flow));
     }
 
-    fn add_wire(&mut self, module: usize, name: &str, bits: &Bits) {
+    fn add_wire(&mut self, place: Place, name: &str, bits: &Bits) {
         let name = escaped(name);
-        self.write(module, format!("wire {}{name}", bits.range));
-        self.add_forceable(module, &name, bits, role::INNER_NET);
+        self.tree.write(place, format!("wire {}{name}", bits.range));
+        self.add_forceable(place, &name, bits, role::INNER_NET);
     }
 
     /// Returns their names.
@@ -166,12 +145,12 @@ impl Writer<'_> {
                 Direction::Output if may_be_forced => "output wire",
                 Direction::Output => "output reg",
             };
-            self.write(0, format!("{declaration} {}{name}", bits.range));
+            self.tree.write(Place::TOP, format!("{declaration} {}{name}", bits.range));
             match port.direction {
-                Direction::Input | Direction::Power => self.pass(0, &name, &bits, (role::READ, Flow::Input)),
-                Direction::Inout => self.add_inout(0, &name, &bits, Flow::Input),
-                Direction::Output if may_be_forced => self.add_forceable(0, &name, &bits, role::OUTPUT_NET),
-                Direction::Output => self.pass(0, &name, &bits, (role::WRITTEN, Flow::Value)),
+                Direction::Input | Direction::Power => self.pass(Place::TOP, &name, &bits, (role::READ, Flow::Input)),
+                Direction::Inout => self.add_inout(Place::TOP, &name, &bits, Flow::Input),
+                Direction::Output if may_be_forced => self.add_forceable(Place::TOP, &name, &bits, role::OUTPUT_NET),
+                Direction::Output => self.pass(Place::TOP, &name, &bits, (role::WRITTEN, Flow::Value)),
             }
             names.push(name);
         }
@@ -179,27 +158,37 @@ impl Writer<'_> {
         let is_declared = |name: &str| self.netlist.signals(Netlist::TOP).any(|signal| signal.name == name);
         let supplies = self.mentions.connected.iter().filter(|name| supply_level(name).is_some() && !is_declared(name));
         for name in supplies.map(|name| escaped(name)).collect::<std::collections::BTreeSet<_>>() {
-            self.write(0, format!("input wire {name}"));
+            self.tree.write(Place::TOP, format!("input wire {name}"));
             names.push(name);
         }
         names
     }
 
-    fn add_module(&mut self, parent: usize, name: &str) -> usize {
-        let (index, name) = (self.modules.len(), escaped(name));
-        self.modules.push(Module { prefix: format!("{}{name}.", self.modules[parent].prefix), body: String::new() });
-        self.write(parent, format!("involute$scope{index} {name}()"));
-        index
+    /// The name of a scope, with its index if it is one of an array and the bench does not write it as an escaped name.
+    fn name_of(&self, scope: ScopeId, parent: ScopeId) -> (&'a str, Option<i32>) {
+        let netlist = self.netlist;
+        let split = |scope| {
+            let (stem, index) = netlist.scope_name(scope).strip_suffix(']')?.rsplit_once('[')?;
+            Some((stem, index.parse::<i32>().ok()?))
+        };
+        let is_array = |&(stem, _): &(&str, i32)| {
+            let mut members =
+                netlist.scope_children(parent).iter().filter(|&&it| split(it).is_some_and(|it| it.0 == stem));
+            !self.mentions.has_escaped_member(stem)
+                && members.all(|&it| netlist.scope_module(it) == netlist.scope_module(scope))
+        };
+        split(scope).filter(is_array).map_or((netlist.scope_name(scope), None), |(stem, index)| (stem, Some(index)))
     }
 
-    fn module_of(&mut self, scope: ScopeId) -> usize {
-        if let Some(&module) = self.of_scope.get(&scope) {
-            return module;
+    fn place_of(&mut self, scope: ScopeId) -> Place {
+        let Some(parent) = self.netlist.scope_parent(scope) else { return Place::TOP };
+        if let Some(&place) = self.places.get(&scope) {
+            return place;
         }
-        let parent = self.module_of(self.netlist.scope_parent(scope).unwrap_or(Netlist::TOP));
-        let module = self.add_module(parent, self.netlist.scope_name(scope));
-        self.of_scope.insert(scope, module);
-        module
+        let (outer, (name, index)) = (self.place_of(parent), self.name_of(scope, parent));
+        let place = self.tree.add(outer, name, index);
+        self.places.insert(scope, place);
+        place
     }
 
     fn add_inner_names(&mut self) {
@@ -212,13 +201,13 @@ impl Writer<'_> {
                 parent.is_none_or(|it| mentioned.contains(&it) && mentions.has(netlist.scope_name(scope)));
             if is_mentioned {
                 mentioned.insert(scope);
-                self.module_of(scope);
+                self.place_of(scope);
             }
             for signal in netlist.signals(scope).filter(|signal| parent.is_some() || !ports.contains(signal.name)) {
                 if (is_mentioned && mentions.has(signal.name)) || signal.nets.iter().any(|it| self.exposed.contains(it))
                 {
-                    let module = self.module_of(scope);
-                    self.add_wire(module, signal.name, &Bits::of(signal));
+                    let place = self.place_of(scope);
+                    self.add_wire(place, signal.name, &Bits::of(signal));
                 }
             }
         }
@@ -229,9 +218,10 @@ impl Writer<'_> {
             let Some((name, index)) = name.filter(|it| netlist.signals(scope).all(|net| net.name != it.0)) else {
                 continue;
             };
-            let module = self.add_module(self.of_scope[&scope], &indexed(name, index));
+            let outer = self.place_of(scope);
+            let place = self.tree.add(outer, name, index);
             for (pin, (_, bits)) in ports_of(netlist, cell).into_iter().filter(|(pin, _)| mentions.has(pin)) {
-                self.add_wire(module, pin, &bits);
+                self.add_wire(place, pin, &bits);
             }
         }
     }
@@ -240,54 +230,49 @@ impl Writer<'_> {
         let (netlist, mut files) = (self.netlist, FxHashMap::<Arc<Path>, Source>::default());
         for instance in netlist.instances().filter(|&instance| netlist.is_black_box(instance)) {
             let Kind::Cell { name: of, .. } = netlist.kind(instance) else { continue };
-            let (module, location) =
-                (self.module_of(netlist.instance_scope(instance)), netlist.instance_location(instance));
-            let mut connections = Vec::new();
+            let (place, location) =
+                (self.place_of(netlist.instance_scope(instance)), netlist.instance_location(instance));
+            let unnamed = format!("involute$box{}", instance.index());
+            let (name, index) = netlist.local_instance_name(instance).unwrap_or((&unnamed, None));
+            let (own, mut connections) =
+                (index.map_or_else(|| name.to_owned(), |index| format!("{name}[{index}]")), Vec::new());
             for (pin, (direction, bits)) in ports_of(netlist, instance) {
-                let wire = format!("involute$pin{}", self.arguments.len());
+                let wire = escaped(&format!("{own}${pin}"));
                 let (declaration, flow) = match direction {
                     Direction::Power => continue,
                     Direction::Input => ("reg", (role::WRITTEN, Flow::Value)),
                     Direction::Output | Direction::Inout => ("wire", (role::READ, Flow::Answer)),
                 };
-                self.write(module, format!("{declaration} {}{wire}", bits.range));
+                self.tree.write(place, format!("{declaration} {}{wire}", bits.range));
                 match direction {
-                    Direction::Inout => self.add_inout(module, &wire, &bits, Flow::Answer),
-                    _ => self.pass(module, &wire, &bits, flow),
+                    Direction::Inout => self.add_inout(place, &wire, &bits, Flow::Answer),
+                    _ => self.pass(place, &wire, &bits, flow),
                 }
                 connections.push(format!(".{}({wire})", escaped(pin)));
             }
             let header = self.mentions.headers.get(of).into_iter().flatten();
             for (pin, level) in header.filter_map(|pin| Some((pin, supply_level(pin)?))) {
-                let wire = format!("involute$supply{}_{pin}", instance.index());
-                self.write(module, format!("supply{} {wire}", u8::from(level == Logic::High)));
+                let wire = escaped(&format!("{own}${pin}"));
+                self.tree.write(place, format!("supply{} {wire}", u8::from(level == Logic::High)));
                 connections.push(format!(".{pin}({wire})"));
             }
             if !files.contains_key(&location.file) {
                 files.insert(location.file.clone(), Source::read(&location.file)?);
             }
-            let unnamed = format!("involute$box{}", instance.index());
-            let (name, index) = netlist.local_instance_name(instance).unwrap_or((&unnamed, None));
             let values = parameter_values(&files[&location.file], of, name, location.line);
-            let (of, name, connections) = (escaped(of), escaped(&indexed(name, index)), connections.join(", "));
-            let place = format!("\n`line {} \"{}\" 0\n", location.line, location.file.display());
-            self.write(module, format!("{place}{of}{values} {name}({connections})"));
+            let (of, name, connections) = (escaped(of), escaped(&own), connections.join(", "));
+            let line = format!("\n`line {} \"{}\" 0\n", location.line, location.file.display());
+            self.tree.write(place, format!("{line}{of}{values} {name}({connections})"));
         }
         Ok(())
     }
 
     /// The time scale makes Icarus's ticks fine enough for the circuit's delays.
     fn finish(mut self, ports: &[String]) -> Stub {
-        self.write(0, format!("initial {}({})", TASK.to_string_lossy(), self.arguments.join(",\n    ")));
+        self.tree.write(Place::TOP, format!("initial {}({})", TASK.to_string_lossy(), self.arguments.join(",\n    ")));
         let top = self.netlist.top();
-        self.stub.text = format!("`line 1 \"the stub of {top}\" 0\n`timescale 1ps/1ps\n");
-        for (index, Module { body, .. }) in self.modules.iter().enumerate() {
-            let header = match index {
-                0 => format!("{}({})", escaped(top), ports.join(", ")),
-                _ => format!("involute$scope{index}"),
-            };
-            self.stub.text.extend(["module ", &header, ";\n", body, "endmodule\n"]);
-        }
+        let modules = self.tree.text(&format!("{}({})", escaped(top), ports.join(", ")));
+        self.stub.text = format!("`line 1 \"the stub of {top}\" 0\n`timescale 1ps/1ps\n{modules}");
         self.stub
     }
 }

@@ -110,6 +110,12 @@ impl ClockRace {
         })
     }
 
+    /// That of the deepest tree.
+    #[cfg(all(feature = "cli", unix))]
+    pub(super) fn latency(&self) -> Fs {
+        self.clocks.iter().map(|clock| clock.latency).max().unwrap_or(0)
+    }
+
     /// For a run that ended at `end`.
     pub(super) fn warning(&self, netlist: &Netlist, end: Fs) -> Option<Diagnostic> {
         let (time, clock) = self.first.filter(|first| first.0 <= end)?;

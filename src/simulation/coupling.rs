@@ -20,8 +20,8 @@ use crate::stimulus::Event;
 pub(crate) struct Clocks {
     /// Sorted.
     pub(crate) inputs: Vec<NetId>,
-    /// Whether they set the pace of the design.
-    pub(crate) is_clocked: bool,
+    /// That of the deepest tree. None unless clocks set the pace of the design.
+    pub(crate) latency: Option<Fs>,
     /// By net.
     pub(crate) is_in_tree: Vec<bool>,
     race: ClockRace,
@@ -38,7 +38,7 @@ impl Simulation {
         let race =
             ClockRace::of_pins(&finder, circuit, &inputs, finder.clocked_nets().into_iter().chain(closing).collect());
         Ok(Clocks {
-            is_clocked: !finder.main_clocks(setup)?.is_empty(),
+            latency: (!finder.main_clocks(setup)?.is_empty()).then(|| race.latency()),
             is_in_tree: finder.trees(&inputs),
             inputs,
             race,
@@ -110,6 +110,11 @@ impl Simulation {
             Logic::X => [strong, kernel.value(resolver).known().map_or(Logic::Z, Logic::from)],
             weak => [strong, weak],
         }
+    }
+
+    /// Whether a gate reads this net, and nothing drives it.
+    pub(crate) fn is_open(&self, net: NetId) -> bool {
+        self.value(Net::of(net)) == Logic::Z && !self.plan.circuit.fanout.of(net.into()).is_empty()
     }
 
     pub(crate) fn finish_with_bench(self, partial: bool, bench: Bench, warnings: Vec<String>) -> Result<Report> {

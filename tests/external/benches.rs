@@ -186,6 +186,13 @@ fn inner_names_are_read_and_forced_as_in_icarus() {
         same_as_icarus(&folder, "top.v", &format!("--delay {model}"));
     }
 
+    let array = "module top(input [1:0] a, output [1:0] y, output z); wire [3:0] all; xor #10 (z, all[0], all[3]);
+        half halves[1:0]({a, ~a}, all); assign y = all[2:1]; endmodule";
+    folder.write("top.v", [netlist.split("module top").next().unwrap(), array].concat());
+    let renamed = bench.replace("first", "halves[0]").replace("second", "halves[1]").replace("\\flat.name ", "all");
+    folder.write("bench.v", renamed.replace("dut.y", "dut.z"));
+    same_as_icarus(&folder, "top.v", "--delay inertial");
+
     folder.write("top.v", "module top(input a, output y); INV one(.A(a), .Y(n)), two(.A(n), .Y(y)); endmodule");
     let pins = "module bench; reg a = 0; top dut(a, y); initial begin
         #1 $write(dut.one.Y); force dut.one.Y = 0; #1 $display(y); end endmodule";

@@ -33,6 +33,8 @@ fn mistakes_are_named_with_their_place() {
         .run("sim top.v --bench bench.v")
         .refused(&["bench.v:4", "dut.nothing"]);
     with_bench("`include \"missing.vh\"").run("sim top.v --bench bench.v").refused(&["bench.v:", "missing.vh"]);
+    folder.write("bench.v", "module bench; top dut(); endmodule");
+    assert!(folder.run("sim top.v --bench bench.v").succeeded().stderr.contains("leaves these inputs open: a"));
     folder.write("bench.v", "module bench; initial $display(1); endmodule");
     folder.run("sim top.v --bench bench.v").refused(&["bench.v", "no instance of `top`"]);
 }
