@@ -86,7 +86,7 @@ impl Simulation {
         }
     }
 
-    /// Lets the changes of the present time happen, and records them.
+    /// Lets the changes of the present time happen, and records them. `set` does not, so that several are simultaneous.
     fn settle(&mut self, py: Python<'_>) -> PyResult<()> {
         let now = self.read(|simulation| Ok(simulation.now()))?;
         // The first call may only return what a force has left unreported.
@@ -146,14 +146,16 @@ impl Simulation {
     }
 
     /// The value of a net or a bus: an integer, or text such as "01xz" if a bit is not known.
-    fn value<'py>(&self, py: Python<'py>, net: &str) -> PyResult<Bound<'py, PyAny>> {
+    fn value<'py>(&mut self, py: Python<'py>, net: &str) -> PyResult<Bound<'py, PyAny>> {
+        self.settle(py)?;
         let bits = self
             .read(|simulation| Ok(Vec::from_iter(simulation.bus(net)?.into_iter().map(|it| simulation.value(it)))))?;
         convert::value(py, &bits)
     }
 
     /// A net's voltage at its driver, in volts. None while it is X or Z.
-    fn voltage(&self, net: &str) -> PyResult<Option<f64>> {
+    fn voltage(&mut self, py: Python<'_>, net: &str) -> PyResult<Option<f64>> {
+        self.settle(py)?;
         self.read(|simulation| Ok(simulation.voltage(simulation.net(net)?)))
     }
 

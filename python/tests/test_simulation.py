@@ -64,6 +64,7 @@ def test_a_multiply_accumulator_computes_on_integers() -> None:
 def test_buses_have_any_width_and_four_values() -> None:
     simulation = wide()
     simulation.set("a", 3**60)
+    assert simulation.value("a") == 3**60
     assert simulation.run_to_change("y", "n", until="10ns") == ["n"]
     assert simulation.run_to_change("y", until="10ns") == ["y"]
     assert (simulation.now, simulation.value("y")) == (2e-9, 2**100 - 1 - 3**60)

@@ -27,7 +27,7 @@ for word; do
     if [ "$word" = -o ]; then previous=-o; else previous=; fi
 done
 "$iverilog" -BP"$folder" -L "$folder" -m involute "$@" || exit
-if [ -f "$output" ]; then TZ=UTC0 touch -t 198001010000 "$output"; fi
+if [ -f "$output" ] && grep -qF "$folder" "$output"; then TZ=UTC0 touch -t 198001010000 "$output"; fi
 "#;
 
 /// The time that it gives the file.
