@@ -1,5 +1,5 @@
-//! Compiles this crate once more, as the shared library that Icarus loads. `cargo install` installs no such file, so the
-//! program carries it.
+//! Compiles this crate once more, as the shared library that Icarus loads. `cargo install` installs no such file, so
+//! the program carries it.
 
 use std::env::{var, var_os};
 use std::path::Path;

@@ -195,7 +195,7 @@ impl Simulation {
         self.advance(py, end, &[]).map(drop)
     }
 
-    /// Runs until one of these nets or buses changes, and returns those that have. At `until` it stops, and returns none.
+    /// Runs until one of these nets or buses changes, and returns those that have. It stops at `until`.
     #[pyo3(signature = (*nets, until))]
     fn run_to_change(&mut self, py: Python<'_>, nets: Vec<String>, until: &Bound<'_, PyAny>) -> PyResult<Vec<String>> {
         let (limit, buses) =

@@ -69,6 +69,23 @@ impl<'a> ClockFinder<'a> {
         self.nets_at(&self.enable_pins)
     }
 
+    /// The nets at the pins of black boxes that are named like a clock, such as `clk0`. A rise is taken as active.
+    #[cfg(all(feature = "cli", unix))]
+    pub(crate) fn black_box_clocks(&self) -> Vec<(NetId, bool)> {
+        let is_clock = |pin: &Pin| {
+            let name = pin.name.to_lowercase();
+            let stem = name.trim_end_matches(|last: char| last.is_ascii_digit()).trim_end_matches("_i");
+            pin.direction == Direction::Input && (stem.ends_with("clk") || stem.ends_with("clock"))
+        };
+        let mut by_kind = vec![Vec::new(); self.netlist.kinds().len()];
+        for kind in self.netlist.black_boxes().iter().map(|kind| kind.index()) {
+            if let (Kind::Cell { pins, .. }, []) = (&self.netlist.kinds()[kind], &self.clock_pins[kind][..]) {
+                by_kind[kind].extend((0..pins.len()).filter(|&pin| is_clock(&pins[pin])).map(|pin| (pin, true)));
+            }
+        }
+        self.nets_at(&by_kind)
+    }
+
     /// A pin that goes both ways has either direction.
     fn nets(&self, instance: InstanceId, direction: Direction) -> impl Iterator<Item = NetId> {
         let (kind, connections) = (self.netlist.kind(instance), self.netlist.connections(instance));
@@ -108,7 +125,7 @@ impl<'a> ClockFinder<'a> {
     }
 
     /// The inputs that reach any of these nets through buffers, inverters and pads alone.
-    fn inputs_before(&self, nets: &[(NetId, bool)]) -> Vec<NetId> {
+    pub(crate) fn inputs_before(&self, nets: &[(NetId, bool)]) -> Vec<NetId> {
         if nets.is_empty() {
             return Vec::new();
         }

@@ -98,7 +98,7 @@ impl ClockRace {
         }
     }
 
-    /// Takes a change of a clock from a bench. If it is an active edge, returns the delay that keeps inputs behind it.
+    /// Takes a change of a clock from a bench. If it is an active edge, returns the delay that inputs need.
     #[cfg(all(feature = "cli", unix))]
     pub(super) fn note_edge(&mut self, event: Event, kernel: &Kernel) -> Option<Fs> {
         let (clock, level) = (self.clocks.iter_mut().find(|clock| clock.net == event.net)?, event.value.known()?);

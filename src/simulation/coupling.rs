@@ -32,11 +32,14 @@ impl Simulation {
     pub(crate) fn clocks(&self) -> Result<Clocks> {
         let (setup, circuit) = (&self.plan.setup, &self.plan.circuit);
         let finder = ClockFinder::new(&self.plan.loaded.design.netlist, circuit);
-        let inputs = finder.clock_inputs(setup)?;
+        let of_memories = finder.black_box_clocks();
+        let mut inputs = [finder.clock_inputs(setup)?, finder.inputs_before(&of_memories)].concat();
+        inputs.sort_unstable();
+        inputs.dedup();
         // A latch takes its data at the edge that closes it.
-        let closing = finder.enabled_nets().into_iter().map(|(net, level)| (net, !level));
+        let closing = finder.enabled_nets().into_iter().map(|(net, level)| (net, !level)).collect();
         let race =
-            ClockRace::of_pins(&finder, circuit, &inputs, finder.clocked_nets().into_iter().chain(closing).collect());
+            ClockRace::of_pins(&finder, circuit, &inputs, [finder.clocked_nets(), of_memories, closing].concat());
         Ok(Clocks {
             latency: (!finder.main_clocks(setup)?.is_empty()).then(|| race.latency()),
             is_in_tree: finder.trees(&inputs),
@@ -67,7 +70,7 @@ impl Simulation {
         self.set(Net::of(event.net), event.value, Time(event.time))
     }
 
-    /// Takes a change of a clock. If that is an active edge, returns for how long the other inputs must stay as they are.
+    /// Takes a change of a clock. If that is an active edge, returns for how long the other inputs must wait.
     pub(crate) fn note_clock(&mut self, event: Event) -> Option<Fs> {
         self.state.clock_race.note_edge(event, &self.state.kernel)
     }

@@ -240,6 +240,19 @@ fn a_behavioural_memory_runs_in_icarus_wherever_its_source_is() {
 }
 
 #[test]
+fn a_memory_behind_a_clock_buffer_takes_the_data_of_the_edge_that_the_bench_means() {
+    let netlist = "`timescale 1ps/1ps
+        module top(input clk, input [3:0] in, output [3:0] out); buf #300 (late, clk); store store(late, in, out); endmodule
+        module store(input clk0, input [3:0] in, output reg [3:0] out); always @(posedge clk0) out <= in; endmodule";
+    let bench = "`timescale 1ns/1ps
+        module bench; reg clk = 0; reg [3:0] in = 0; wire [3:0] out; top dut(clk, in, out);
+          initial repeat (20) #5 clk = !clk; always @(posedge clk) in <= in + 1; always @(negedge clk) $write(out);
+        endmodule";
+    let outcome = Folder::with(&[("top.v", netlist), ("bench.v", bench)]).run("sim top.v --bench bench.v").succeeded();
+    assert_eq!(prints(&outcome), " 0 1 2 3 4 5 6 7 8 9");
+}
+
+#[test]
 fn a_build_tool_compiles_again_both_for_cosim_and_after_it() {
     let folder = examples();
     let plain = "`timescale 1ps/1ps\nmodule fifo(input r, a, output b, c, input d); assign #7 b = a, c = a; endmodule";
