@@ -60,16 +60,23 @@ pub(super) fn settled_kernel(
         let start = |net| {
             if is_input(&net) { kernel.value(gate(&net)) } else { hints.get(&gate(&net)).copied().unwrap_or_default() }
         };
-        let engine = Engine::new(layout, start, |net| circuit.capacitance(net));
+        let mut engine = Engine::new(layout, start, |net| circuit.capacitance(net));
         let outputs =
             layout.driven_nets().iter().map(|net| (gate(net), engine.level(*net).map_or(Logic::X, Logic::from)));
         kernel = settle(&given.iter().copied().chain(outputs).collect::<Vec<_>>());
         if inputs(&kernel) == before || turn == MAX_TURNS {
+            engine.set_threads(jobs(setup));
             kernel.attach_devices(engine);
             break;
         }
     }
     Ok(kernel)
+}
+
+/// The threads of one run. A sweep has one for each of its runs.
+fn jobs(setup: &Setup) -> usize {
+    let cores = || std::thread::available_parallelism().ok().filter(|_| rayon::current_thread_index().is_none());
+    setup.run.jobs.or_else(cores).map_or(1, usize::from)
 }
 
 /// A log-normal factor on the delays of each instance.

@@ -142,7 +142,9 @@ impl Bench {
         let until = marks.last().copied().unwrap_or_default();
         let mut solver = self.settled(&inputs.iter().map(|corners| corners[0].1).collect::<Vec<_>>(), loads, hints);
         for (source, corners) in inputs.iter().enumerate() {
-            solver.drive(source, &corners.iter().map(|&(time, voltage)| (to_fs(time), voltage)).collect::<Vec<_>>());
+            solver
+                .clock
+                .drive(source, &corners.iter().map(|&(time, voltage)| (to_fs(time), voltage)).collect::<Vec<_>>());
         }
         let nets = graph::groups(self.network.node_count, self.network.resistors.iter().map(|it| it.0.nodes));
         let net_of = |&source: &usize| (0..nets.len()).filter(|&node| nets[node] == nets[source]).collect();
@@ -156,7 +158,7 @@ impl Bench {
         };
         let until = to_fs(until);
         loop {
-            let time = solver.time();
+            let time = solver.clock.time();
             if trace.times.last() != Some(&to_ps(time)) {
                 trace.times.push(to_ps(time));
                 trace.voltages.iter_mut().enumerate().for_each(|(node, row)| row.push(solver.voltage(node, time)));
@@ -164,7 +166,7 @@ impl Bench {
                     row.push(charge(&solver, net) - initial);
                 }
             }
-            trace.failure = solver.failure().map(|failure| failure.describe("the cell"));
+            trace.failure = solver.clock.failure().map(|failure| failure.describe("the cell"));
             let has_failed = trace.failure.is_some();
             let is_due = |&&mark: &&f64| to_fs(mark) <= time || has_failed;
             while let Some(&mark) = marks.get(trace.marked_energies.len()).filter(is_due) {
@@ -175,7 +177,7 @@ impl Bench {
             }
             let end = solver.plan().map_or(until, |(_, end)| end.min(until));
             solver.step_to(end);
-            let crossings = std::iter::from_fn(|| solver.take_crossing());
+            let crossings = std::iter::from_fn(|| solver.clock.take_crossing());
             trace.crossings.extend(crossings.map(|it| (self.network.probes[it.probe], to_ps(it.time), it.rising)));
         }
         trace.energy = solver.energies(until)[0];

@@ -182,13 +182,12 @@ impl Deck {
             Ok((curve.at(0.0) > half, crossings.filter(|&(time, _)| time <= self.until).collect()))
         };
         let probes = self.probes.iter().map(probe).collect::<Result<_>>()?;
-        let energy = -self.energy_of(vectors.get(&format!("i(vn{SUPPLY})"))?, energy_from);
+        let energy = -self.energy_of(&vectors.get(&format!("i(vn{SUPPLY})"))?.integral(), energy_from);
         Ok(Reference { probes, energy, vectors })
     }
 
-    /// What a current at the supply's voltage carries from `from` to the end.
-    fn energy_of(&self, current: Curve, from: f64) -> f64 {
-        let charge = current.integral();
+    /// The energy of the charge that the supply gives from `from` to the end.
+    fn energy_of(&self, charge: &Curve, from: f64) -> f64 {
         let [before, after] = [from.min(self.until), self.until].map(|time| charge.at(Time.to_si(time)));
         (after - before) / Capacitance.to_si(1.0) * self.supply
     }

@@ -1,18 +1,25 @@
 //! The `device` delay model as the kernel sees it.
 
+use std::sync::Arc;
+
 use involute_base::diagnostic::{Diagnostic, Result};
 use involute_base::logic::Logic;
 use involute_base::units::{Fs, to_ps};
 use involute_delay::channel::SLEW_PER_RAMP;
 use involute_design::{InstanceId, Kind, NetId, Netlist};
 use involute_formats::spice::Library;
-use smallvec::SmallVec;
 
 use super::deck::{Deck, Experiment, Kit, initial_state};
 use super::layout::{Layout, Role};
 use super::net_meter::{NetMeter, Reading, Turn};
 use super::reduce::reduce;
-use super::solver::{Solver, Waveform};
+use super::solver::{CellSolver, Integrator, MeteredSolver, Plan, Solver, Waveform};
+
+/// From so many cells on, enough of one shape move together to be solved side by side.
+const MANY_CELLS: usize = 500;
+/// The cells that keep a thread busy, and the most regions into which they are divided. Each region follows all nets.
+const CELLS_PER_REGION: usize = 8000;
+const MAX_REGIONS: usize = 8;
 
 /// A net passing half the supply: at the driver's pin of a driven net, or as the centre of a source's linear ramp.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -34,7 +41,9 @@ impl Crossing {
 /// Simulates a [`Layout`]. Its clock is the latest time that [`advance`](Self::advance) has reached.
 #[derive(Clone, Debug)]
 pub struct Engine {
-    solver: Solver,
+    solver: Box<dyn Integrator>,
+    /// The voltage of each node at the start.
+    operating_point: Arc<[f64]>,
     supply: f64,
     roles: Vec<Role>,
     driven_nets: Vec<NetId>,
@@ -47,13 +56,6 @@ pub struct Engine {
     now: Fs,
     /// When the next step is due, and where it ends.
     plan: Option<(Fs, Fs)>,
-    meter: NetMeter,
-    /// For each of the solver's parts, the meter's nets that have a node in it.
-    metered: Vec<SmallVec<[u32; 1]>>,
-    /// Whether the nets are sampled at each step.
-    is_metering: bool,
-    /// Found and not yet taken.
-    turns: Vec<Turn>,
 }
 
 impl Engine {
@@ -62,7 +64,7 @@ impl Engine {
     /// `capacitance` is all that a net has, by which energy is split between the net and its driver.
     pub fn new(layout: &Layout, start: impl Fn(NetId) -> Logic, capacitance: impl Fn(NetId) -> f64) -> Self {
         let mut network = layout.network.clone();
-        reduce(&mut network);
+        let reduction = reduce(&mut network);
         let mut solver = Solver::new(&network, 1.0);
         let levels: Vec<bool> = layout.source_nets.iter().map(|&net| start(net) == Logic::High).collect();
         let hints = network
@@ -73,16 +75,16 @@ impl Engine {
         let voltages: Vec<f64> = levels.iter().map(|&high| f64::from(high) * network.supply).collect();
         solver.settle(&voltages, &hints.collect::<Vec<_>>());
         let meter = NetMeter::new(layout, &network, capacitance, |node| solver.voltage(node, 0));
-        let mut metered = vec![SmallVec::new(); solver.part_count()];
-        for (net, node) in (0..meter.net_count()).flat_map(|net| meter.nodes(net).map(move |node| (net as u32, node))) {
-            let nets = &mut metered[solver.part_of(node)];
-            nets.extend((nets.last() != Some(&net)).then_some(net));
-        }
+        let operating_point = (0..network.node_count).map(|node| solver.voltage(node, 0)).collect();
+        let regions = (layout.cells.len() / CELLS_PER_REGION).next_power_of_two().clamp(2, MAX_REGIONS);
+        let is_large = layout.cells.len() >= MANY_CELLS;
+        let plan = is_large.then(|| Plan::new(&layout.network, &network, &reduction, regions)).flatten();
+        let mut solver: Box<dyn Integrator> = match plan {
+            Some(plan) => Box::new(CellSolver::new(&plan, &mut solver, &meter, 1.0)),
+            None => Box::new(MeteredSolver::new(solver, meter)),
+        };
         Self {
-            meter,
-            metered,
-            is_metering: false,
-            turns: Vec::new(),
+            operating_point,
             plan: solver.plan(),
             solver,
             supply: network.supply,
@@ -106,7 +108,7 @@ impl Engine {
             && std::mem::replace(&mut self.levels[source as usize], edge.rising) != edge.rising
         {
             let (swing, duration) = edge.ramp(self.supply);
-            self.solver.ramp(source as usize, edge.time, swing, duration);
+            self.solver.clock_mut().ramp(source as usize, edge.time, swing, duration);
             self.plan = self.solver.plan();
         }
     }
@@ -116,10 +118,10 @@ impl Engine {
     pub fn clamp(&mut self, net: NetId, level: Option<bool>) {
         if let Role::Driven(probe) = self.roles[net.index()] {
             // The solver's own time may lie far back, and the force must not reach there.
-            while let Some((_, end)) = self.solver.plan().filter(|_| self.solver.time() < self.now) {
-                self.step_to(end.min(self.now));
+            while let Some((_, end)) = self.solver.plan().filter(|_| self.solver.clock().time() < self.now) {
+                self.solver.step_to(end.min(self.now));
             }
-            self.solver.skip_to(self.now);
+            self.solver.clock_mut().skip_to(self.now);
             self.solver.force(self.probes[probe as usize], level.map(|high| f64::from(high) * self.supply));
             self.plan = self.solver.plan();
         }
@@ -127,7 +129,7 @@ impl Engine {
 
     /// Why the engine has stopped for good, if it has. The run must then end with this error.
     pub fn failure(&self, netlist: &Netlist) -> Option<Diagnostic> {
-        let failure = self.solver.failure()?;
+        let failure = self.solver.clock().failure()?;
         let instance = failure.cell.map(|cell| self.instances[cell]);
         let place = instance.map_or("a wire".into(), |instance| match netlist.kind(instance) {
             Kind::Cell { name, .. } => format!("`{}` (`{name}`)", netlist.instance_name(instance)),
@@ -139,22 +141,22 @@ impl Engine {
     }
 
     pub fn has_failed(&self) -> bool {
-        self.solver.failure().is_some()
+        self.solver.clock().failure().is_some()
     }
 
-    /// How many steps its blocks have taken, which measures the work done.
+    /// How many steps its blocks or cells have taken, which measures the work done.
     pub fn work(&self) -> u64 {
-        self.solver.block_steps
+        self.solver.work()
     }
 
     /// Whether nothing switches or is about to. [`next_time`](Self::next_time) is then only that of a look at leakage.
     pub fn is_at_rest(&self) -> bool {
-        self.solver.is_at_rest() && self.solver.pending_crossing().is_none()
+        self.solver.is_at_rest() && self.solver.clock().pending_crossing().is_none()
     }
 
     /// Before this time `advance` has nothing to do. None if all is at rest for good.
     pub fn next_time(&self) -> Option<Fs> {
-        let crossing = self.solver.pending_crossing().map(|crossing| crossing.time);
+        let crossing = self.solver.clock().pending_crossing().map(|crossing| crossing.time);
         crossing.or(self.plan.map(|(due, _)| due)).map(|time| time.max(self.now))
     }
 
@@ -162,42 +164,36 @@ impl Engine {
     /// never lie before the clock. The steps do not depend on `until`.
     pub fn advance(&mut self, until: Fs) -> Option<Crossing> {
         while self.next_time().is_some_and(|time| time <= until) {
-            if let Some(crossing) = self.solver.take_crossing() {
+            if let Some(crossing) = self.solver.clock_mut().take_crossing() {
                 self.now = self.now.max(crossing.time);
                 let net = self.driven_nets[crossing.probe];
                 return Some(Crossing { net, time: self.now, rising: crossing.rising, slew: crossing.slew });
             }
-            self.step_to(self.plan?.1);
+            self.solver.step_to(self.plan?.1);
             self.plan = self.solver.plan();
         }
         self.now = self.now.max(until);
         None
     }
 
-    fn step_to(&mut self, end: Fs) {
-        self.solver.step_to(end);
-        if self.is_metering {
-            for &net in self.solver.moved_parts().iter().flat_map(|&part| &self.metered[part as usize]) {
-                let supplied =
-                    self.meter.nodes(net as usize).next().map_or(0.0, |node| self.solver.supplied_charge(node));
-                self.turns.extend(self.meter.sample(net as usize, |node| self.solver.voltage(node, end), supplied));
-            }
-        }
+    /// Lets a large circuit be solved on so many threads, from the first step on. No result depends on their number.
+    pub fn set_threads(&mut self, threads: usize) {
+        self.solver.set_threads(threads);
     }
 
     /// Has the nets metered, which [`take_turns`](Self::take_turns) and [`energies`](Self::energies) need.
     pub fn start_metering(&mut self) {
-        self.is_metering = true;
+        self.solver.start_metering();
     }
 
     /// The driver switches that have been found since the last call. Each is found before the crossing that it leads to.
     pub fn take_turns(&mut self) -> impl Iterator<Item = Turn> {
-        self.turns.drain(..)
+        self.solver.turns().drain(..)
     }
 
     /// The crosstalk bumps that have passed since the last call, each as a part of the supply.
     pub fn take_bumps(&mut self) -> impl Iterator<Item = (NetId, f64)> {
-        self.meter.bumps.drain(..)
+        self.solver.bumps().drain(..)
     }
 
     /// The present voltage of a source net, or of a driven net at its driver.
@@ -218,8 +214,8 @@ impl Engine {
     /// The energies so far, leakage included. It takes time in proportion to the whole circuit, and does not disturb
     /// the simulation.
     pub fn energies(&mut self) -> Reading {
-        let drawn = self.instances.iter().copied().zip(self.solver.energies(self.now)).collect();
-        self.meter.read(|node| self.solver.voltage(node, self.now), drawn)
+        let (drawn, nets) = self.solver.energies(self.now);
+        Reading { drawn: self.instances.iter().copied().zip(drawn).collect(), ..nets }
     }
 
     /// The same circuit for ngspice, with unreduced wires and the cells of `library`. It starts in the state of this
@@ -255,7 +251,7 @@ impl Engine {
         }
         let sources: Vec<_> =
             waveforms.iter().map(|it| it.0.iter().map(|&(time, volts)| (to_ps(time), volts)).collect()).collect();
-        let initial = initial_state(&layout.network, |node| self.solver.voltage(node, 0));
+        let initial = initial_state(&layout.network, |node| self.operating_point[node]);
         let experiment = Experiment { sources: &sources, initial, until: to_ps(until), splits_energy: true };
         let mut deck = Deck::new(kit, &layout.network, &cells, &experiment);
         let nodes = layout.network.sources.iter().chain(&layout.network.probes);

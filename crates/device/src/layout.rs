@@ -109,13 +109,17 @@ impl<'a> Layout<'a> {
         &self.driven_nets
     }
 
-    /// The cells that can drive a net.
-    pub(super) fn drivers_of(&self, net: NetId) -> Vec<usize> {
-        let drives = |&cell: &usize| {
-            let mut outputs = self.cells[cell].1.ports.iter().filter(|port| port.direction != Direction::Input);
-            outputs.any(|port| self.net_at(self.network.cells[cell][port.node]) == Some(net))
-        };
-        (0..self.cells.len()).filter(drives).collect()
+    /// For each net, the cells that can drive it.
+    pub(super) fn drivers(&self) -> Vec<Vec<usize>> {
+        let mut drivers = vec![Vec::new(); self.roles.len()];
+        for (cell, ((_, circuit), nodes)) in self.cells.iter().zip(&self.network.cells).enumerate() {
+            let outputs = circuit.ports.iter().filter(|port| port.direction != Direction::Input);
+            for net in outputs.filter_map(|port| self.net_at(nodes[port.node])) {
+                let cells = &mut drivers[net.index()];
+                cells.extend((cells.last() != Some(&cell)).then_some(cell));
+            }
+        }
+        drivers
     }
 
     pub(super) fn net_at(&self, node: usize) -> Option<NetId> {

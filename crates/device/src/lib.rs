@@ -14,6 +14,7 @@ mod layout;
 mod net_meter;
 mod network;
 pub mod ngspice;
+mod prefetch;
 mod reduce;
 pub mod schematic;
 mod solver;

@@ -11,6 +11,7 @@ use involute_formats::transistors::Passive;
 
 use super::layout::{Layout, Role};
 use super::network::Network;
+use super::prefetch::{prefetch, prefetch_all};
 
 /// As a part of the supply: a driver has switched once it has moved its net this far.
 const LEAST_SWING: f64 = 0.1;
@@ -58,6 +59,7 @@ impl Reading {
 
 /// What no run changes of a net.
 #[derive(Clone, Debug)]
+#[repr(align(128))]
 struct Wire {
     net: NetId,
     is_driven: bool,
@@ -140,10 +142,17 @@ impl NetMeter {
         capacitance: impl Fn(NetId) -> f64,
         voltage: impl Fn(usize) -> f64,
     ) -> Self {
-        let wires = wires(layout, network, capacitance);
+        Self::of_wires(wires(layout, network, capacitance), network.supply, voltage)
+    }
+
+    #[cfg(test)]
+    pub(super) fn of_no_net(supply: f64) -> Self {
+        Self::of_wires(Vec::new(), supply, |_| 0.0)
+    }
+
+    fn of_wires(wires: Vec<Wire>, supply: f64, voltage: impl Fn(usize) -> f64) -> Self {
         let mut latest = vec![0.0; wires.last().map_or(0, |last| last.entries.end)];
         wires.iter().for_each(|wire| wire.sample(&voltage, &mut latest[wire.entries.clone()]));
-        let supply = network.supply;
         let pull = |wire: &Wire| {
             let mean = latest[wire.entries.start + MEAN];
             let closest = mean.min(supply - mean).max(0.0);
@@ -162,6 +171,24 @@ impl NetMeter {
         }
     }
 
+    /// A new meter of the nets whose driver's node `is_chosen`, for nodes that have other numbers.
+    pub(super) fn part(
+        &self,
+        is_chosen: impl Fn(usize) -> bool,
+        number: impl Fn(usize) -> u32,
+        voltage: impl Fn(usize) -> f64,
+    ) -> Self {
+        let mut wires: Vec<Wire> =
+            self.wires.iter().filter(|it| it.nodes().next().is_some_and(&is_chosen)).cloned().collect();
+        let mut first = 0;
+        for wire in &mut wires {
+            wire.terms.iter_mut().for_each(|term| term.0 = number(term.0 as usize));
+            wire.entries = first..first + wire.entries.len();
+            first = wire.entries.end;
+        }
+        Self::of_wires(wires, self.supply, voltage)
+    }
+
     pub(super) fn net_count(&self) -> usize {
         self.wires.len()
     }
@@ -171,8 +198,41 @@ impl NetMeter {
         self.wires[index].nodes()
     }
 
+    /// Those and its neighbours' nodes.
+    pub(super) fn all_nodes(&self, index: usize) -> impl Iterator<Item = usize> {
+        self.wires[index].terms.iter().map(|term| term.0 as usize)
+    }
+
+    /// Requests the memory that a sample of a net reads first.
+    #[inline]
+    pub(super) fn expect(&self, index: usize) {
+        prefetch(&self.wires, index);
+        prefetch(std::slice::from_ref(&self.wires[index].entries), 0);
+        prefetch(&self.pulls, index);
+        prefetch(&self.pulls, index + 1);
+    }
+
+    /// Requests what it reads next.
+    #[inline]
+    pub(super) fn expect_entries(&self, index: usize) {
+        let wire = &self.wires[index];
+        prefetch_all(&wire.terms);
+        [&self.latest, &self.candidate].iter().for_each(|samples| prefetch_all(&samples[wire.entries.clone()]));
+    }
+
     pub(super) fn net(&self, index: usize) -> NetId {
         self.wires[index].net
+    }
+
+    /// Goes on after a time without samples. If the net is at its rail, its driver has held it there meanwhile.
+    pub(super) fn resume(&mut self, index: usize, voltage: impl Fn(usize) -> f64, supplied: f64) {
+        let (wire, pull) = (&self.wires[index], &mut self.pulls[index]);
+        let latest = &mut self.latest[wire.entries.clone()];
+        if (latest[AT_DRIVER] - if pull.up { self.supply } else { 0.0 }).abs() <= AT_RAIL * self.supply {
+            wire.sample(voltage, latest);
+            self.candidate[wire.entries.clone()].copy_from_slice(latest);
+            (pull.supplied, pull.is_leaving) = (supplied, false);
+        }
     }
 
     /// Takes the present voltages of a net and its neighbours, and the charge that its drivers have drawn so far. A net

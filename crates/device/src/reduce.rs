@@ -39,10 +39,18 @@ struct Wires {
     kept: Vec<bool>,
 }
 
-pub(super) fn reduce(network: &mut Network) {
+/// What has become of each node.
+pub(super) struct Reduction {
+    /// The node that now has its gates.
+    pub(super) nearest: Vec<usize>,
+    /// What has come off their delays.
+    pub(super) leads: Vec<f64>,
+}
+
+pub(super) fn reduce(network: &mut Network) -> Reduction {
     let limit = QUICK * network.time_constant();
     let mut wires = Wires::take_from(network);
-    wires.credit_shielding(network);
+    let leads = wires.credit_shielding(network);
     let mut removed = Vec::new();
     let mut candidates: Vec<usize> = (0..network.node_count).collect();
     while let Some(node) = candidates.pop() {
@@ -68,6 +76,7 @@ pub(super) fn reduce(network: &mut Network) {
             network.resistors.push((Passive { nodes: [node, other], value: conductance.recip() }, None));
         }
     }
+    Reduction { nearest, leads }
 }
 
 fn strongest(shares: &Shares) -> (usize, f64) {
@@ -127,8 +136,8 @@ impl Wires {
     }
 
     /// A gate behind its cell's resistance takes its charge late, so the rest of a driven net moves early. The solver
-    /// charges all gates at once, so that lead comes off their delays.
-    fn credit_shielding(&self, network: &mut Network) {
+    /// charges all gates at once, so that lead comes off their delays. Returns it for each node.
+    fn credit_shielding(&self, network: &mut Network) -> Vec<f64> {
         let mut leads = vec![None; self.nets.len()];
         network.probes.iter().for_each(|&node| leads[self.nets[node]] = Some(0.0));
         for transistor in &network.transistors {
@@ -138,7 +147,9 @@ impl Wires {
                 *lead += share * transistor.gate_delay;
             }
         }
-        network.transistors.iter_mut().for_each(|it| it.gate_delay -= leads[self.nets[it.gate]].unwrap_or(0.0));
+        let leads: Vec<f64> = self.nets.iter().map(|&net| leads[net].unwrap_or(0.0)).collect();
+        network.transistors.iter_mut().for_each(|it| it.gate_delay -= leads[it.gate]);
+        leads
     }
 
     fn is_quick(&self, node: usize, limit: f64) -> bool {

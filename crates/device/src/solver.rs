@@ -1,13 +1,18 @@
 //! Integrates a [`Network`](super::network::Network) where it moves. docs/device.md describes the method.
 //!
 //! The nodes that channels and resistors join form a *block*. The blocks that move take each step together; the
-//! others *rest* until a neighbour disturbs them or their own drift adds up.
+//! others *rest* until a neighbour disturbs them or their own drift adds up. This solver takes any network, and finds the
+//! operating point. A large network is then integrated by [`cellwise`].
 
 mod agenda;
 mod block;
+mod cellwise;
+mod clock;
 mod compile;
 mod energy;
 mod failure;
+mod formula;
+mod integrator;
 mod matrix;
 mod settle;
 mod sources;
@@ -18,13 +23,15 @@ mod tests;
 use std::ops::Range;
 use std::sync::Arc;
 
-use involute_base::units::{END_OF_TIME, Fs, to_fs, to_ps};
+use involute_base::units::{Fs, to_ps};
 use involute_formats::transistors::Passive;
 
 use self::agenda::Agenda;
-use self::failure::Failure;
+pub(super) use self::cellwise::{CellSolver, Plan};
+use self::clock::Clock;
+use self::formula::Formula;
+pub(super) use self::integrator::{Integrator, MeteredSolver};
 use self::matrix::Matrices;
-use self::sources::Sources;
 pub(super) use self::sources::Waveform;
 use super::table::{Place, Table};
 
@@ -36,6 +43,15 @@ const NONE: u32 = u32::MAX;
 
 /// Within this part of half the supply from it, a gate's gain is high: from 35 % to 65 % of the supply.
 const UNDECIDED: f64 = 0.3;
+
+/// The weight of the errors of a node that no gate and no probe sees: they reach an output only as a little charge.
+const INNER_WEIGHT: f64 = 0.4;
+/// No cell makes a full edge in fewer time constants than this.
+const SHARPEST_EDGE: f64 = 8.0;
+/// Nor does an edge take more than so many. Leakage takes longer.
+const SLOWEST_EDGE: f64 = 1e4;
+/// All that rests takes one step after this many time constants, to see its inputs' final values.
+const FIRST_REST: f64 = 2000.0;
 
 /// A part of one of the solver's arrays.
 #[derive(Clone, Copy, Debug, Default)]
@@ -174,15 +190,6 @@ enum State {
     Nonlinear,
 }
 
-/// The charge after a step is `charge + of_old * current + of_mean * mean_current + of_new * the new current`.
-#[derive(Clone, Copy, Debug, Default)]
-struct Formula {
-    step: f64,
-    of_new: f64,
-    of_old: f64,
-    of_mean: f64,
-}
-
 /// Voltages and times that steer the solver, scaled to the process.
 #[derive(Clone, Copy, Debug)]
 struct Limits {
@@ -237,21 +244,10 @@ pub(super) struct Solver {
     readers: Vec<u32>,
     matrices: Matrices,
     accounts: Accounts,
-    sources: Sources,
+    pub(super) clock: Clock,
     agenda: Agenda,
-    /// How far the moving blocks have been integrated.
-    time: Fs,
-    /// The step that error control asks for.
-    step: f64,
-    /// When a probe is expected to cross, counted from `time`.
-    next_crossing: f64,
     /// Blocks that have gone to rest, and may be in a transition too slow to keep them moving.
     creeping: Vec<u32>,
-    /// Found and not yet taken, the earliest last.
-    crossings: Vec<ProbeCrossing>,
-    /// How many more steps have lately been collapsed than sound.
-    collapsed_steps: u32,
-    failure: Option<Failure>,
     /// The parts that the latest step moved. Empty if it was rejected.
     moved: Vec<u32>,
     /// Scratch space.
@@ -275,47 +271,32 @@ struct Accounts {
 }
 
 impl Solver {
-    /// How far a step that brings no crossing may be computed ahead of the caller, in time constants.
-    const LOOK_AHEAD: f64 = 2.0;
     /// A force is so many times stronger than all that drives its node, which leaves the node within 2 % of the rail.
     const FORCE: f64 = 50.0;
-
-    pub(super) fn time(&self) -> Fs {
-        self.time
-    }
 
     /// When the caller's clock makes the next step due, and where that step ends. None if nothing will ever move,
     /// as after a failure.
     pub(super) fn plan(&mut self) -> Option<(Fs, Fs)> {
-        let own = if self.agenda.is_idle() { self.agenda.next_alarm(self.time) } else { self.time + to_fs(self.step) };
-        let end = self.sources.bound(self.time, own.min(END_OF_TIME)).max(self.time + 1);
-        let expects_crossing = self.next_crossing < 2.0 * to_ps(end - self.time);
-        let ahead = if expects_crossing { end } else { to_fs(Self::LOOK_AHEAD * self.limits.time_constant) };
-        (end < END_OF_TIME && self.failure.is_none()).then(|| (end.saturating_sub(ahead).max(self.time), end))
+        self.clock.plan(self.agenda.is_idle().then(|| self.agenda.next_alarm(self.clock.time)))
     }
 
     /// Whether nothing switches or is going to. Blocks are then still visited for their leakage.
     pub(super) fn is_at_rest(&self) -> bool {
-        self.agenda.is_idle() && self.sources.are_constant() && self.creeping.is_empty()
-    }
-
-    pub(super) fn pending_crossing(&self) -> Option<&ProbeCrossing> {
-        self.crossings.last()
-    }
-
-    pub(super) fn take_crossing(&mut self) -> Option<ProbeCrossing> {
-        self.crossings.pop()
+        self.agenda.is_idle() && self.clock.sources.are_constant() && self.creeping.is_empty()
     }
 
     /// A *part* moves or rests as a whole: a block, or after those a source.
     pub(super) fn part_count(&self) -> usize {
-        self.blocks.len() + self.sources.count()
+        self.blocks.len() + self.clock.sources.count()
     }
 
     /// The node must not be a rail.
     pub(super) fn part_of(&self, node: usize) -> usize {
         let position = self.positions[node] as usize;
-        self.sources.of_node(position).map_or(self.nodes[position].block as usize, |source| self.blocks.len() + source)
+        self.clock
+            .sources
+            .of_node(position)
+            .map_or(self.nodes[position].block as usize, |source| self.blocks.len() + source)
     }
 
     pub(super) fn moved_parts(&self) -> &[u32] {
@@ -331,7 +312,11 @@ impl Solver {
         let node = &self.nodes[position];
         match self.blocks.get(node.block as usize) {
             Some(block) => node.past.voltage - node.past.slope * to_ps(block.time.saturating_sub(time)),
-            None => self.sources.of_node(position).map_or(node.voltage, |source| self.sources.voltage(source, time)),
+            None => self
+                .clock
+                .sources
+                .of_node(position)
+                .map_or(node.voltage, |source| self.clock.sources.voltage(source, time)),
         }
     }
 
@@ -339,21 +324,6 @@ impl Solver {
     pub(super) fn stored_charge(&self, node: usize) -> f64 {
         let node = &self.nodes[self.positions[node] as usize];
         if node.block == NONE { node.outer_charge() } else { node.past.charge }
-    }
-
-    /// Replaces a source's future from the first of these corners on.
-    pub(super) fn drive(&mut self, source: usize, corners: &[(Fs, f64)]) {
-        self.sources.replace(source, corners, self.time);
-    }
-
-    /// Adds a ramp from one rail to the other that passes half the supply at `crossing`.
-    pub(super) fn ramp(&mut self, source: usize, crossing: Fs, swing: [f64; 2], duration: f64) {
-        self.sources.ramp(source, crossing, swing, duration, self.time);
-    }
-
-    /// Moves the time on when nothing is planned before it.
-    pub(super) fn skip_to(&mut self, time: Fs) {
-        self.time = self.time.max(time);
     }
 
     /// Ties a node of a block to a voltage, from the next step on. None lets it go.
@@ -370,7 +340,7 @@ impl Solver {
         self.nodes[position].clamp = clamp;
         self.agenda.stale.push(block);
         self.agenda.woken.push(block);
-        self.step = self.step.min(self.limits.time_constant);
+        self.clock.step = self.clock.step.min(self.limits.time_constant);
     }
 
     pub(super) fn add_load(&mut self, node: usize, capacitance: f64) {

@@ -35,17 +35,17 @@ pub fn stress(circuit: &Circuit, tables: &Tables, edges: usize) -> Result<u64> {
         for _ in first..edges.min(first + EDGES_PER_TRIAL) {
             let input = random.usize(..inputs);
             let swing = [volts(levels[input]), volts(!levels[input])];
-            solver.ramp(input, to_fs(time), swing, log_uniform(&mut random, RAMP) * unit);
+            solver.clock.ramp(input, to_fs(time), swing, log_uniform(&mut random, RAMP) * unit);
             levels[input] ^= true;
             time += unit * if random.usize(..LONG_REST.0) == 0 { LONG_REST.1 } else { log_uniform(&mut random, GAP) };
         }
         let until = to_fs(time + GAP[1] * unit);
         while let Some((_, end)) = solver.plan().filter(|&(_, end)| end <= until) {
             solver.step_to(end);
-            while solver.take_crossing().is_some() {}
+            while solver.clock.take_crossing().is_some() {}
             steps += 1;
         }
-        if let Some(failure) = solver.failure() {
+        if let Some(failure) = solver.clock.failure() {
             return Err(Diagnostic::new(failure.describe("the cell")));
         }
         // An input's source can push a little charge into the supply, but not that of a load at every edge.

@@ -18,7 +18,7 @@ use crate::rounded;
 pub const STEPS: usize = 20;
 /// Steps beyond each rail. Further out the table is extended linearly.
 pub(super) const MARGIN: usize = 6;
-const POINTS: usize = STEPS + 2 * MARGIN + 1;
+pub(super) const POINTS: usize = STEPS + 2 * MARGIN + 1;
 /// Only a current under this part of the full one lasts for a long step.
 const WEAK_CURRENT: f32 = 0.01;
 /// The supplies at which tables hold, as parts of the one that they were measured for. Below, the measured points are
@@ -145,6 +145,25 @@ impl Table {
         let by_source = high.value - low.value;
         let outside = by_gate * gate.beyond + by_drain * drain.beyond + by_source * source.beyond;
         Sample { value: between(low.value, high.value) + outside, by_gate, by_drain, by_source }
+    }
+
+    /// All entries, by source, drain and gate.
+    #[inline(always)]
+    pub(super) fn entries(&self) -> &[f32x4] {
+        self.volume.as_flattened().as_flattened()
+    }
+
+    /// What gate, drain and source of `count` fingers add to the charge on the supply, by themselves and in their well.
+    pub(super) fn charge_facing_supply(
+        &self,
+        [gate, drain, source]: [Place; 3],
+        is_on_supply: [bool; 3],
+        count: f32,
+    ) -> [f64; 3] {
+        let [on_drain, _, on_source, on_gate] = self.sample(gate, drain, source).value.to_array();
+        // A well on the supply holds the opposite of all terminal charges.
+        let (charges, well) = ([on_gate, on_drain, on_source], if self.polarity == Polarity::P { -1.0 } else { 0.0 });
+        [0, 1, 2].map(|end| f64::from(charges[end] * count) * (well + f64::from(is_on_supply[end])))
     }
 
     /// Fills the lattice for `supply` from measurements that were made for `nominal`.

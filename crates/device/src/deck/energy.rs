@@ -33,7 +33,8 @@ impl Deck {
         let (mut turns, mut before) = (Vec::new(), None);
         let current = |cell: usize| vectors.get(&format!("i(vcell{cell})"));
         let charges = (0..layout.cells.len()).map(|cell| Ok(current(cell)?.integral())).collect::<Result<Vec<_>>>()?;
-        let drivers: Vec<_> = (0..meter.net_count()).map(|net| layout.drivers_of(meter.net(net))).collect();
+        let by_net = layout.drivers();
+        let drivers: Vec<_> = (0..meter.net_count()).map(|net| &by_net[meter.net(net).index()]).collect();
         for (index, point) in vectors.points().take_while(|point| time(point) <= self.until).enumerate() {
             let supplied =
                 |net: usize| drivers[net].iter().map(|&cell| charges[cell].0[index].1 / Capacitance.to_si(1.0)).sum();
@@ -45,12 +46,8 @@ impl Deck {
             turns.extend(found.map(|turn| (to_fs(time(point)), turn)));
             last = point;
         }
-        let drawn = layout
-            .cells
-            .iter()
-            .enumerate()
-            .map(|(index, &(instance, _))| Ok((instance, self.energy_of(current(index)?, from))));
-        let reading = meter.read(|node| voltage(last, node), drawn.collect::<Result<_>>()?);
+        let drawn = layout.cells.iter().zip(&charges).map(|(cell, charge)| (cell.0, self.energy_of(charge, from)));
+        let reading = meter.read(|node| voltage(last, node), drawn.collect());
         let before = before.unwrap_or_else(|| reading.clone());
         Ok(Metered { turns, reading: reading.since(&Reading { drawn: Vec::new(), ..before }) })
     }

@@ -2,16 +2,14 @@
 
 use std::ops::Range;
 
-use involute_base::units::{Fs, to_fs, to_ps};
-use involute_delay::channel::SLEW_PER_RAMP;
-use involute_delay::channel::numeric::{greater, lesser};
+use involute_base::units::{Fs, to_ps};
+use involute_delay::channel::numeric::greater;
 use wide::f32x4;
 
-use super::{Block, Formula, Limits, NONE, Node, Pair, Past, ProbeCrossing, Solver, State};
+use super::failure::Symptom;
+use super::formula::{Formula, IMPLICITNESS, MAX_GROWTH, Predictor, Real, Segment, pace_weight};
+use super::{Block, Limits, NONE, Node, Pair, Past, Solver, State};
 use crate::table::{Place, Sample, sample_plane};
-
-/// The most that a prediction covers of the way to a rail.
-const TOWARDS_RAIL: f64 = 0.85;
 
 impl Block {
     #[inline(always)]
@@ -23,34 +21,6 @@ impl Block {
     #[inline(always)]
     pub(super) fn extent<const N: usize>(&self) -> (usize, usize) {
         (self.nodes.0 as usize, if N == 0 { self.nodes.range().len() } else { N })
-    }
-}
-
-impl Formula {
-    /// The weight of the new current. A half is the trapezoidal rule, which leaves quick nodes ringing; two thirds is
-    /// Gear's formula, with four times the error.
-    const IMPLICITNESS: f64 = 0.58;
-    /// After a much shorter step the past says little, and backward Euler takes over.
-    const MAX_GROWTH: f64 = 3.0;
-
-    /// The textbook family of two-step formulas of second order, for unequal steps.
-    #[inline(always)]
-    fn new(step: f64, last_step: f64) -> Self {
-        if step > Self::MAX_GROWTH * last_step {
-            return Self::backward_euler(step);
-        }
-        let (of_new, of_mean) = (Self::IMPLICITNESS * step, (2.0 * Self::IMPLICITNESS - 1.0) * step * step / last_step);
-        Self { step, of_new, of_old: step - of_new - of_mean, of_mean }
-    }
-
-    pub(super) fn backward_euler(step: f64) -> Self {
-        Self { step, of_new: step, of_old: 0.0, of_mean: 0.0 }
-    }
-
-    /// The charge that the step adds whatever the new current.
-    #[inline(always)]
-    fn known_gain(&self, past: &Past) -> f64 {
-        self.of_old * past.current + self.of_mean * past.mean_current
     }
 }
 
@@ -89,14 +59,13 @@ impl Node {
 
     #[inline(always)]
     pub(super) fn set_pace(&mut self, slope: f64, limits: &Limits) {
-        self.pace = within(slope * limits.steps_per_volt, limits.pace.into()) as f32;
+        self.pace = (slope * limits.steps_per_volt).within(limits.pace.into()) as f32;
     }
 
-    /// The same for a node that is solved for. A step under a time constant moves its pace only a little: a delayed
-    /// gate would magnify the least ripple of so short a step, and feed it back.
+    /// The same for a node that is solved for.
     #[inline(always)]
     fn follow_slope(&mut self, slope: f64, step: f64, limits: &Limits) {
-        let (before, weight) = (self.pace, lesser(step / limits.time_constant, 1.0).powi(2) as f32);
+        let (before, weight) = (self.pace, pace_weight(step / limits.time_constant) as f32);
         self.set_pace(slope, limits);
         self.pace = before + weight * (self.pace - before);
     }
@@ -153,7 +122,7 @@ impl Solver {
         let block = &mut self.blocks[index];
         let step = to_ps(end - block.time);
         let is_long = step > self.limits.long_step;
-        block.formula = if is_long { Formula::backward_euler(step) } else { Formula::new(step, block.last_step) };
+        block.formula = Formula::new(step, if is_long { 0.0 } else { block.last_step }, IMPLICITNESS);
         block.solved = false;
         let deviation = |node: &Node| (node.correction + node.past.slope * step).abs() * node.weight;
         let largest = self.nodes[block.nodes.range()].iter().map(deviation).fold(0.0, |most, one| greater(one, most));
@@ -168,13 +137,12 @@ impl Solver {
         block.state = State::Nonlinear;
         let step = block.formula.step;
         // The slope of a much shorter step is mostly what the step before it missed.
-        let horizon = if step > self.limits.long_step { 0.0 } else { step.min(Formula::MAX_GROWTH * block.last_step) };
+        let horizon = if step > self.limits.long_step { 0.0 } else { step.min(MAX_GROWTH * block.last_step) };
+        let predictor =
+            Predictor { supply: self.limits.supply, at_rail: self.limits.gate_change, stride: self.limits.stride };
         for position in block.nodes.range() {
             let Past { voltage, slope, .. } = self.nodes[position].past;
-            // A node that heads for a rail slows down before it.
-            let to_rail = if slope > 0.0 { self.limits.supply - voltage } else { voltage };
-            let reach = if to_rail > self.limits.gate_change { TOWARDS_RAIL * to_rail } else { f64::INFINITY };
-            let change = within(slope * horizon, reach.min(self.limits.stride));
+            let change = predictor.change(voltage, slope, horizon);
             self.nodes[position].follow_slope(change / step, step, &self.limits);
             self.place_node(position, voltage + change);
         }
@@ -282,13 +250,15 @@ impl Solver {
         let (own, solution) = (&self.nodes[first..][..size], &mut self.solution[..size]);
         for (value, node) in solution.iter_mut().zip(own) {
             let charge = node.own[0] + node.outer_charge() - node.capacitance * node.correction;
-            *value = node.past.charge + formula.known_gain(&node.past) - charge - formula.of_new * node.own[1];
+            *value = node.past.charge + formula.known_gain(node.past.current, node.past.mean_current)
+                - charge
+                - formula.of_new * node.own[1];
         }
-        self.matrices.solve::<N>(block.matrix, own, formula.of_new, solution);
+        self.matrices.solve::<N>(block.matrix, |row| own[row].capacitance, formula.of_new, solution);
         let (mut miss, mut stride) = (0.0, 0.0);
         for offset in 0..size {
             let node = &mut self.nodes[first + offset];
-            let correction = within(self.solution[offset], self.limits.supply);
+            let correction = self.solution[offset].within(self.limits.supply);
             let change = correction - std::mem::replace(&mut node.correction, correction);
             let voltage = node.voltage + change;
             miss = greater(node.weight * change.abs(), miss);
@@ -333,7 +303,7 @@ impl Solver {
         corrections.iter_mut().zip(&*own).for_each(|(value, node)| *value = node.correction);
         let integrate = |row: usize, node: &mut Node| {
             let current = -node.own[1] - self.matrices.current(block.matrix, row, corrections);
-            let gain = formula.known_gain(&node.past) + formula.of_new * current;
+            let gain = formula.known_gain(node.past.current, node.past.mean_current) + formula.of_new * current;
             node.past.charge += gain;
             (node.past.current, node.past.mean_current) = (current, gain * per_step);
         };
@@ -343,8 +313,10 @@ impl Solver {
         for (row, node) in own.iter_mut().enumerate() {
             integrate(row, node);
             let slope = (node.voltage - node.past.voltage) * per_step;
-            if (node.past.voltage > half) != (node.voltage > half) {
-                self.crossings.extend(block.crossing(node, half));
+            if (node.past.voltage > half) != (node.voltage > half) && node.probe != NONE {
+                let (voltages, step, last_slope) = ([node.past.voltage, node.voltage], formula.step, node.past.slope);
+                let segment = Segment { start: block.time, voltages, step, last_slope, last_step: block.last_step };
+                self.clock.crossings.push(segment.crossing(node.probe, half));
             }
             (node.past.voltage, node.past.slope) = (node.voltage, slope);
             node.follow_slope(slope, formula.step, &self.limits);
@@ -356,36 +328,11 @@ impl Solver {
             }
         }
         if let Some(voltage) = stray {
-            self.fail_at_voltage(index, voltage);
+            self.clock.fail(self.cell_of(index), Symptom::Voltage(voltage));
         }
         let block = &mut self.blocks[index];
         (block.time, block.last_step, block.solved) = (end, formula.step, false);
         // At the peak of an overshoot the slope is zero, but only until the neighbour that pushes has stopped.
         (greater(speed, inflow.abs() * block.elastance), undecided)
     }
-}
-
-impl Block {
-    /// Where a probe crosses `level` in the present step, on the parabola through the ends of this step and the last.
-    #[cold]
-    fn crossing(&self, node: &Node, level: f64) -> Option<ProbeCrossing> {
-        let (step, distance) = (self.formula.step, level - node.past.voltage);
-        let mean = (node.voltage - node.past.voltage) / step;
-        // The bound keeps the parabola monotonic within the step.
-        let bend = within((mean - node.past.slope) / (self.last_step + step), mean.abs() / step);
-        let initial = mean - bend * step;
-        let slope = greater(initial * initial + 4.0 * bend * distance, 0.0).sqrt().copysign(mean);
-        (node.probe != NONE).then(|| ProbeCrossing {
-            time: self.time + to_fs((2.0 * distance / (initial + slope)).min(step)),
-            probe: node.probe as usize,
-            rising: mean > 0.0,
-            slew: SLEW_PER_RAMP * 2.0 * level / greater(mean.abs() / 2.0, slope.abs()),
-        })
-    }
-}
-
-/// `value`, limited in magnitude.
-#[inline(always)]
-fn within(value: f64, limit: f64) -> f64 {
-    greater(lesser(value, limit), -limit)
 }

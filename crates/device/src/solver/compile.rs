@@ -5,7 +5,9 @@ use involute_formats::transistors::{GROUND, Passive, SUPPLY};
 use super::agenda::Agenda;
 use super::matrix::{self, Matrices};
 use super::sources::Sources;
-use super::{Accounts, Block, Clamp, Limits, Link, NONE, Node, Solver, Span, Transistor};
+use super::{
+    Accounts, Block, Clamp, Clock, INNER_WEIGHT, Limits, Link, NONE, Node, SHARPEST_EDGE, Solver, Span, Transistor,
+};
 use crate::graph;
 use crate::network::{Network, Placed};
 use crate::table::{MARGIN, STEPS};
@@ -19,12 +21,8 @@ const OWN_CHANGE: f64 = 0.02;
 const GATE_CHANGE: f64 = 0.03;
 const COUPLING: f64 = 0.003;
 
-/// The weight of the errors of a node that no gate and no probe sees: they reach an output only as a little charge.
-const INNER_WEIGHT: f64 = 0.4;
 /// In time constants: several times the slew of a heavily loaded gate.
 const LONG_STEP: f64 = 200.0;
-/// No cell makes a full edge in fewer time constants than this.
-const SHARPEST_EDGE: f64 = 8.0;
 
 impl Limits {
     fn new(network: &Network, tolerance: f64) -> Self {
@@ -114,15 +112,9 @@ impl Solver {
             readers: Vec::new(),
             matrices: Matrices::new(),
             accounts: Accounts { initial: vec![0.0; network.cells.len()], ..Accounts::default() },
-            sources: Sources::new(network.sources.len(), limits.stride / 3.0),
+            clock: Clock::new(limits.time_constant, Sources::new(network.sources.len(), limits.stride / 3.0)),
             agenda: Agenda::new(members.len()),
-            time: 0,
-            step: limits.time_constant,
-            next_crossing: f64::INFINITY,
             creeping: Vec::new(),
-            crossings: Vec::new(),
-            collapsed_steps: 0,
-            failure: None,
             moved: Vec::new(),
             outdated: Vec::new(),
             solution: vec![0.0; members.iter().map(|it| it.nodes.len()).max().unwrap_or(0)],

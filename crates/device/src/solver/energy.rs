@@ -1,7 +1,7 @@
 //! Energy from the charge that each cell draws from the supply.
 
 use involute_base::units::{Fs, to_ps};
-use involute_formats::transistors::{Polarity, SUPPLY};
+use involute_formats::transistors::SUPPLY;
 
 use super::Solver;
 use crate::table::Place;
@@ -46,13 +46,10 @@ impl Solver {
             if transistor.plane == 1 {
                 (drain, source) = (source, drain);
             }
-            let [g, d, s] =
-                [gate, drain, source].map(|it| Place::of(self.voltage_at(it, time), self.limits.steps_per_volt));
-            let [on_drain, _, on_source, on_gate] = transistor.table.sample(g, d, s).value.to_array();
-            // A well on the supply holds the opposite of all terminal charges.
-            let well = if transistor.table.polarity == Polarity::P { -1.0 } else { 0.0 };
-            for (node, charge) in [(gate, on_gate), (drain, on_drain), (source, on_source)] {
-                charges[cell as usize] += f64::from(charge * transistor.count) * (well + f64::from(node == SUPPLY));
+            let ends = [gate, drain, source];
+            let places = ends.map(|it| Place::of(self.voltage_at(it, time), self.limits.steps_per_volt));
+            for charge in transistor.table.charge_facing_supply(places, ends.map(|it| it == SUPPLY), transistor.count) {
+                charges[cell as usize] += charge;
             }
         }
         for (capacitor, cell) in &self.accounts.capacitors {

@@ -4,7 +4,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Node, Pair, Span};
+use super::{Pair, Span};
 
 /// Blocks of up to this many nodes have a full matrix, with loops unrolled for each size.
 pub(super) const MAX_DENSE: usize = 6;
@@ -107,20 +107,26 @@ impl Matrices {
         shape.entries.0 + offset as u32
     }
 
-    /// Solves (C + `factor` G) x = b in place, where C includes the nodes' outer capacitance.
+    /// Solves (C + `factor` G) x = b in place, where C includes each row's `outer` capacitance.
     /// `N` is the number of nodes, or zero if that is only known at run time.
     #[inline(always)]
-    pub(super) fn solve<const N: usize>(&mut self, shape: Shape, nodes: &[Node], factor: f64, values: &mut [f64]) {
+    pub(super) fn solve<const N: usize>(
+        &mut self,
+        shape: Shape,
+        outer: impl Fn(usize) -> f64,
+        factor: f64,
+        values: &mut [f64],
+    ) {
         if N == 0 {
-            return self.solve_any(shape, nodes, factor, values);
+            return self.solve_any(shape, outer, factor, values);
         }
-        let (entries, nodes, values) = (&self.entries[shape.entries.range()][..N * N], &nodes[..N], &mut values[..N]);
+        let (entries, values) = (&self.entries[shape.entries.range()][..N * N], &mut values[..N]);
         let mut matrix = [[0.0; N]; N];
-        for (row, node) in nodes.iter().enumerate() {
+        for row in 0..N {
             for column in 0..N {
                 matrix[row][column] = combined(entries[row * N + column], factor);
             }
-            matrix[row][row] += node.capacitance + LEAST_CAPACITANCE;
+            matrix[row][row] += outer(row) + LEAST_CAPACITANCE;
         }
         for pivot in 0..N {
             matrix[pivot][pivot] = matrix[pivot][pivot].recip();
@@ -137,28 +143,28 @@ impl Matrices {
         }
     }
 
-    fn solve_any(&mut self, shape: Shape, nodes: &[Node], factor: f64, values: &mut [f64]) {
-        match nodes.len() {
+    fn solve_any(&mut self, shape: Shape, outer: impl Fn(usize) -> f64, factor: f64, values: &mut [f64]) {
+        match values.len() {
             0 => {}
-            1 => self.solve::<1>(shape, nodes, factor, values),
-            2 => self.solve::<2>(shape, nodes, factor, values),
-            3 => self.solve::<3>(shape, nodes, factor, values),
-            4 => self.solve::<4>(shape, nodes, factor, values),
-            5 => self.solve::<5>(shape, nodes, factor, values),
-            MAX_DENSE => self.solve::<MAX_DENSE>(shape, nodes, factor, values),
-            _ => self.solve_sparse(shape, nodes, factor, values),
+            1 => self.solve::<1>(shape, outer, factor, values),
+            2 => self.solve::<2>(shape, outer, factor, values),
+            3 => self.solve::<3>(shape, outer, factor, values),
+            4 => self.solve::<4>(shape, outer, factor, values),
+            5 => self.solve::<5>(shape, outer, factor, values),
+            MAX_DENSE => self.solve::<MAX_DENSE>(shape, outer, factor, values),
+            _ => self.solve_sparse(shape, outer, factor, values),
         }
     }
 
-    fn solve_sparse(&mut self, shape: Shape, nodes: &[Node], factor: f64, values: &mut [f64]) {
+    fn solve_sparse(&mut self, shape: Shape, outer: impl Fn(usize) -> f64, factor: f64, values: &mut [f64]) {
         let Pattern { columns, starts, diagonals } = &self.patterns[shape.pattern as usize];
         let (entries, factors, work) = (&self.entries[shape.entries.range()], &mut self.factors, &mut self.row);
         factors.resize(factors.len().max(entries.len()), 0.0);
-        work.resize(work.len().max(nodes.len()), 0.0);
+        work.resize(work.len().max(values.len()), 0.0);
         let right_of_diagonal = |row: usize| diagonals[row] + 1..starts[row + 1];
-        for (row, node) in nodes.iter().enumerate() {
+        for row in 0..values.len() {
             (starts[row]..starts[row + 1]).for_each(|at| work[columns[at] as usize] = combined(entries[at], factor));
-            work[row] += node.capacitance + LEAST_CAPACITANCE;
+            work[row] += outer(row) + LEAST_CAPACITANCE;
             for pivot in columns[starts[row]..diagonals[row]].iter().map(|&column| column as usize) {
                 let multiple = work[pivot] * factors[diagonals[pivot]];
                 right_of_diagonal(pivot).for_each(|at| work[columns[at] as usize] -= multiple * factors[at]);
@@ -167,7 +173,7 @@ impl Matrices {
             factors[diagonals[row]] = work[row].recip();
             right_of_diagonal(row).for_each(|at| factors[at] = work[columns[at] as usize]);
         }
-        for row in (0..nodes.len()).rev() {
+        for row in (0..values.len()).rev() {
             let known: f64 = right_of_diagonal(row).map(|at| factors[at] * values[columns[at] as usize]).sum();
             values[row] = (values[row] - known) * factors[diagonals[row]];
         }

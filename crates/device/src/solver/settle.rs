@@ -28,7 +28,7 @@ impl Solver {
         (0..self.nodes.len()).for_each(|node| self.place_node(node, 0.0));
         self.place_node(SUPPLY, supply);
         for (source, &voltage) in sources.iter().enumerate() {
-            self.sources.hold(source, voltage);
+            self.clock.sources.hold(source, voltage);
             self.place_node(Sources::node(source), voltage);
         }
         let mut holds: Holds = vec![None; self.nodes.len()];

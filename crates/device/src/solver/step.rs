@@ -2,18 +2,12 @@
 
 use involute_base::units::{Fs, to_fs, to_ps};
 
+use super::clock::{CROWD, MAX_CAUTION, SHORTEST_STEP, Verdict};
 use super::sources::Sources;
-use super::{NONE, Node, Past, Solver, State};
+use super::{FIRST_REST, NONE, Node, Past, SLOWEST_EDGE, Solver, State};
 
-/// A step whose error is this many times the aim is taken again.
-const REJECTION: f64 = 4.0;
-/// With fewer moving blocks than this the aim is stricter, up to the factor that follows.
-const CROWD: f64 = 20.0;
-const MAX_CAUTION: f64 = 4.0;
-/// The shortest step that error control asks for, in time constants. What such a step misses is not integration
-/// error but the error of a single Newton iteration, so it is iterated instead.
-const SHORTEST_STEP: f64 = 0.1;
-/// That iteration ends at this part of the aim, or after so many turns.
+/// What the shortest step misses is not integration error but the error of a single Newton iteration, so it is
+/// iterated. That ends at this part of the aim, or after so many turns.
 const CONVERGED: f64 = 0.05;
 const MAX_ITERATIONS: usize = 30;
 /// The most that it moves a node at once, as a part of the supply: a channel's derivatives hold no further.
@@ -21,54 +15,42 @@ const MAX_NEWTON_STEP: f64 = 0.15;
 /// How often the blocks of a step are solved again, on average, before the rest is left to the next step.
 const MAX_REVISIONS: usize = 8;
 
-/// Every block takes one step after a rest of this many time constants, to see its inputs' final values.
-const FIRST_REST: f64 = 2000.0;
-/// A resting node is still switching if it would move by this part of the supply within so many time constants.
-/// Leakage takes longer.
+/// A resting node is still switching if it would move by this part of the supply within the slowest edge.
 const CREEP: f64 = 0.15;
-const SLOWEST_EDGE: f64 = 1e4;
 /// The part of its time constant that an amplifying node may step, so that metastability resolves at the true rate.
 const REGENERATION: f64 = 0.5;
 
 impl Solver {
     /// Tries the step that [`plan`](Self::plan) gave. If its error is too large, time stays and the plan changes.
     pub(crate) fn step_to(&mut self, end: Fs) {
-        let step = to_ps(end - self.time);
+        let step = to_ps(end - self.clock.time);
         self.moved.clear();
-        self.agenda.ring(self.time, end);
-        for next in 0..self.sources.changing.len() {
-            let source = self.sources.changing[next];
-            let (node, voltage) = (Sources::node(source), self.sources.voltage(source, end));
-            self.nodes[node].set_pace(self.sources.slope(source, end), &self.limits);
+        self.agenda.ring(self.clock.time, end);
+        for next in 0..self.clock.sources.changing.len() {
+            let source = self.clock.sources.changing[next];
+            let (node, voltage) = (Sources::node(source), self.clock.sources.voltage(source, end));
+            self.nodes[node].set_pace(self.clock.sources.slope(source, end), &self.limits);
             self.place_node(node, voltage);
         }
         self.predict_all(end);
         self.block_steps += self.agenda.moving.len() as u64;
         self.evaluate_all();
-        // Among many blocks only the worst is at the limit. With few, each edge would be, and their errors add up.
         let caution = (CROWD / self.agenda.moving.len().max(1) as f64).clamp(1.0, MAX_CAUTION);
         let (error, culprit) = self.correct_all(step);
-        let error = caution * error;
-        let shortest = SHORTEST_STEP * self.limits.time_constant;
-        let is_shortest = end - self.time <= to_fs(shortest).max(1);
-        let wanted = step / error.sqrt();
-        if error > REJECTION && !is_shortest {
-            self.step = wanted.max(step / 10.0).max(shortest);
+        let cell = self.cell_of(culprit as usize);
+        let verdict = self.clock.judge(end, caution * error, || cell);
+        if verdict == Verdict::Rejected {
             return;
         }
         // A block that comes from a rest may take twice this step.
-        if (error > 1.0 && is_shortest) || 2.0 * step > self.limits.long_step {
+        if verdict == Verdict::Strained || 2.0 * step > self.limits.long_step {
             self.iterate(step);
         }
-        // A source may ask for even shorter steps, but only until its edge is over.
-        self.watch_for_stall((error > 1.0 && end - self.time == to_fs(shortest)).then_some(culprit));
-        self.step = wanted.min(2.0 * step).max(shortest);
         self.moved.extend(&self.agenda.moving);
-        self.moved.extend(self.sources.changing.iter().map(|source| (self.blocks.len() + source) as u32));
+        self.moved.extend(self.clock.sources.changing.iter().map(|source| (self.blocks.len() + source) as u32));
         self.accept_all(end);
-        self.sources.retire(self.time, end);
-        self.time = end;
-        if self.agenda.is_idle() && self.sources.are_constant() {
+        self.clock.move_to(end);
+        if self.agenda.is_idle() && self.clock.sources.are_constant() {
             self.drop_settled();
         }
     }
@@ -148,7 +130,7 @@ impl Solver {
             let rested_long = to_ps(end - block.time) > self.limits.long_step;
             block.state = if rested_long { State::Nonlinear } else { State::Linear };
             self.nodes[block.nodes.range()].iter_mut().for_each(|node| node.resting_charge = f64::NAN);
-            if self.time - block.time > end - self.time {
+            if self.clock.time - block.time > end - self.clock.time {
                 self.catch_up(index);
             }
             self.agenda.moving.push(index as u32);
@@ -179,9 +161,9 @@ impl Solver {
     }
 
     fn accept_all(&mut self, end: Fs) {
-        self.next_crossing = f64::INFINITY;
-        let slow = self.limits.drift / self.step;
-        let found = self.crossings.len();
+        self.clock.next_crossing = f64::INFINITY;
+        let slow = self.limits.drift / self.clock.step;
+        let found = self.clock.crossings.len();
         let mut kept = 0;
         for next in 0..self.agenda.moving.len() {
             let block = self.agenda.moving[next];
@@ -198,9 +180,7 @@ impl Solver {
             }
         }
         self.agenda.moving.truncate(kept);
-        if self.crossings.len() > found {
-            self.crossings.sort_by_key(|crossing| std::cmp::Reverse((crossing.time, crossing.probe)));
-        }
+        self.clock.sort_crossings(found);
     }
 
     fn rest(&mut self, index: u32, speed: f64) {
@@ -235,21 +215,21 @@ impl Solver {
             }
             let remaining = (half - node.voltage) / node.past.slope;
             if node.probe != NONE && remaining > 0.0 {
-                self.next_crossing = self.next_crossing.min(remaining);
+                self.clock.next_crossing = self.clock.next_crossing.min(remaining);
             }
             // Every loop has a gate that is driven from further down the order.
             let transistors = self.transistors[block.transistors()].iter();
             let feeds_back =
                 |gate: &Node| gate.block as usize >= index && gate.block != NONE && gate.is_undecided(half);
-            if node.past.slope.abs() * self.step < self.limits.error
+            if node.past.slope.abs() * self.clock.step < self.limits.error
                 && transistors.clone().any(|it| feeds_back(&self.nodes[it.gate as usize]))
             {
                 let own = transistors.filter(|it| it.channel.contains(&(position as u32)));
                 let gain: f32 = own.map(|it| it.by_gate[1].abs()).sum();
                 let diagonal = self.matrices.entries[self.matrices.entry(block.matrix, size, row, row) as usize];
                 let time_constant = (node.capacitance + diagonal[0]) / f64::from(gain);
-                self.step =
-                    self.step.min((REGENERATION * time_constant).max(SHORTEST_STEP * self.limits.time_constant));
+                self.clock.step =
+                    self.clock.step.min((REGENERATION * time_constant).max(SHORTEST_STEP * self.limits.time_constant));
             }
         }
     }
@@ -260,12 +240,12 @@ impl Solver {
         let nodes = &self.nodes[block.nodes.range()];
         let solution = &mut self.solution[..nodes.len()];
         solution.iter_mut().zip(nodes).for_each(|(value, node)| *value = duration * node.past.current);
-        self.matrices.solve::<0>(block.matrix, nodes, duration, solution);
+        self.matrices.solve::<0>(block.matrix, |row| nodes[row].capacitance, duration, solution);
     }
 
     /// Brings a resting block up to the present, as if nothing around it had changed.
     fn catch_up(&mut self, index: usize) {
-        let duration = to_ps(self.time - self.blocks[index].time);
+        let duration = to_ps(self.clock.time - self.blocks[index].time);
         self.drift(index, duration);
         let block = &mut self.blocks[index];
         // Its currents hold for a stride at most, however late its alarm rings.
@@ -278,6 +258,6 @@ impl Solver {
             let (voltage, charge) = (node.past.voltage + change, node.past.charge + duration * current);
             node.past = Past { voltage, slope: change / duration, charge, current, mean_current: current };
         }
-        (block.time, block.last_step) = (self.time, duration);
+        (block.time, block.last_step) = (self.clock.time, duration);
     }
 }

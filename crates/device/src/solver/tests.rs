@@ -1,5 +1,6 @@
 //! The solver with tables of an analytic transistor, against tiny explicit steps on the formula itself.
 
+use involute_base::units::to_fs;
 use involute_formats::transistors::{Circuit, GROUND, Polarity, SUPPLY};
 use nalgebra::{DMatrix, DVector};
 
@@ -61,7 +62,7 @@ impl Setup {
         for (source, (starts_high, times)) in self.edges.iter().enumerate() {
             for (index, &time) in times.iter().enumerate() {
                 let falls = (index % 2 == 0) == *starts_high;
-                solver.ramp(source, to_fs(time), [falls, !falls].map(|it| f64::from(it) * SUPPLY_VOLTAGE), RAMP);
+                solver.clock.ramp(source, to_fs(time), [falls, !falls].map(|it| f64::from(it) * SUPPLY_VOLTAGE), RAMP);
             }
         }
         solver
@@ -71,7 +72,7 @@ impl Setup {
         let mut crossings = vec![Vec::new(); self.network.probes.len()];
         while let Some((_, end)) = solver.plan().filter(|plan| plan.0 <= to_fs(until)) {
             solver.step_to(end);
-            std::iter::from_fn(|| solver.take_crossing()).for_each(|it| crossings[it.probe].push(to_ps(it.time)));
+            std::iter::from_fn(|| solver.clock.take_crossing()).for_each(|it| crossings[it.probe].push(to_ps(it.time)));
         }
         (crossings, solver.energies(to_fs(until))[0])
     }
@@ -219,7 +220,7 @@ fn metastability_lasts_longer_by_the_same_time_for_each_decade_of_skew() {
         let setup = latch(skew);
         let mut solver = setup.solver(true, 1.0);
         let time = last(setup.run(&mut solver, 1000.0));
-        (time, solver.voltage(setup.node("r"), solver.time()) > SUPPLY_VOLTAGE / 2.0)
+        (time, solver.voltage(setup.node("r"), solver.clock.time()) > SUPPLY_VOLTAGE / 2.0)
     };
     // Integration errors move the point of balance a little, as a mismatch would.
     let (mut early, mut late) = (-1.0, 1.0);
