@@ -31,7 +31,7 @@ pub(crate) use self::compile::Plan;
 use self::crew::Crew;
 use self::limits::{HALF, Limits};
 use self::nets::Mode;
-use self::region::{Order, Phase, Published, Region, Regions};
+use self::region::{Order, Phase, Published, Region, Regions, Stray};
 use self::vector::{Instructions, LANES};
 use super::clock::{CROWD, Clock, MAX_CAUTION, Verdict};
 use super::failure::Symptom;
@@ -160,10 +160,10 @@ impl CellSolver {
             self.is_still &= *creeping == 0;
             strays.append(&mut outcome.strays);
         }
-        // A node that runs away takes its neighbours along, but less far.
-        if let Some((cell, steps)) = strays.into_iter().max_by(|a, b| (a.1 - HALF).abs().total_cmp(&(b.1 - HALF).abs()))
-        {
-            clock.fail(Some(cell as usize), Symptom::Voltage(f64::from(steps) * self.volts));
+        // A node that runs away takes its readers along, and less far its neighbours.
+        let blame = |stray: &Stray| (stray.has_sound_inputs, (stray.voltage - HALF).abs().to_bits());
+        if let Some(Stray { cell, voltage, .. }) = strays.into_iter().max_by_key(blame) {
+            clock.fail(Some(cell as usize), Symptom::Voltage(f64::from(voltage) * self.volts));
         }
         clock.sort_crossings(found);
         // A loop that is balanced between the levels shows no error, but must regenerate at its true rate.

@@ -9,7 +9,7 @@ use super::batch::{Batch, Work};
 use super::evaluate::Evaluate;
 use super::limits::{HALF, SUPPLY};
 use super::nets::{Gain, Mode, Motion, Nets};
-use super::region::{Load, Order, Outcome, Phase};
+use super::region::{Load, Order, Outcome, Phase, Stray};
 use super::shape::Shape;
 use super::vector::LANES;
 use crate::prefetch::{prefetch, prefetch_all};
@@ -222,11 +222,13 @@ impl Pool {
                 let [speed, drift, under_way, margin] =
                     [&work.speed, &work.drift, &work.under_way, &work.margin].map(|row| row.0[lane]);
                 group.motion.include(Motion { speed, drift, under_way, margin, ..Motion::NONE });
-                let excursion = work.excursion.0[lane];
-                if !(excursion < HALF + MAX_OVERSHOOT as f32 * SUPPLY && displacement.is_finite()) {
+                let (excursion, limit) = (work.excursion.0[lane], HALF + MAX_OVERSHOOT as f32 * SUPPLY);
+                if !(excursion < limit && displacement.is_finite()) {
                     let voltages = batch.nodes.iter().map(|node| node.voltage.0[lane]);
                     let furthest = voltages.max_by(|a, b| (a - HALF).abs().total_cmp(&(b - HALF).abs()));
-                    outcome.strays.push((cell.id, furthest.unwrap_or(HALF)));
+                    let is_sound = |&node: &u32| (nets.seen[node as usize].voltage - HALF).abs() < limit;
+                    let has_sound_inputs = pins_of(index).1.iter().all(is_sound);
+                    outcome.strays.push(Stray { cell: cell.id, voltage: furthest.unwrap_or(HALF), has_sound_inputs });
                 }
             }
         }

@@ -63,6 +63,14 @@ pub(super) struct Load {
     pub(super) charge: f32,
 }
 
+/// A cell in which a node has run away.
+#[derive(Clone, Debug)]
+pub(super) struct Stray {
+    pub(super) cell: u32,
+    pub(super) voltage: f32,
+    pub(super) has_sound_inputs: bool,
+}
+
 /// What a region has found in a step.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Outcome {
@@ -75,8 +83,7 @@ pub(super) struct Outcome {
     pub(super) next_crossing: f32,
     /// Whether a gate or a net is between the logic levels.
     pub(super) is_undecided: bool,
-    /// The cells in which a node has run away, each with that node's voltage.
-    pub(super) strays: Vec<(u32, f32)>,
+    pub(super) strays: Vec<Stray>,
     pub(super) turns: Vec<Turn>,
 }
 
