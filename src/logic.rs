@@ -5,7 +5,7 @@ mod why_not;
 
 use involute_base::choices::DelayModel;
 use involute_base::diagnostic::Result;
-use involute_kernel::circuit::{self, Circuit, Devices, GateId, Input, Settings};
+use involute_kernel::circuit::{self, Circuit, Devices, Input, Settings};
 
 #[cfg(feature = "cli")]
 pub(crate) use self::registers::{Clocking, clocked_gates};
@@ -35,9 +35,4 @@ pub(crate) fn from_driver(circuit: &Circuit, mut pin: Input) -> Input {
         pin.wire_delay = [0, 1].map(|side| pin.wire_delay[side] + before.wire_delay[side]);
     }
     pin
-}
-
-/// Whether a gate remembers: a latch, a flip-flop, a C-element or a dynamic node.
-pub(crate) fn holds_state(circuit: &Circuit, gate: GateId) -> bool {
-    circuit.node_of(&circuit.gates[gate]).is_some_and(|node| node.storage.is_some() || node.function.holds())
 }

@@ -196,7 +196,7 @@ fn data_fanout(circuit: &Circuit, channels: &[Channel], clocked: &FxHashMap<Gate
         if !std::mem::replace(&mut is_reached[gate], true) {
             let passes = |sink: &&Sink| match clocked.get(&sink.gate) {
                 Some(clocking) => sink.mask & clocking.data != 0,
-                None => !logic::holds_state(circuit, sink.gate),
+                None => !circuit.stores(&circuit.gates[sink.gate]),
             };
             work.extend(circuit.fanout.of(gate).iter().filter(passes).map(|sink| sink.gate));
         }
@@ -230,7 +230,7 @@ impl Design<'_> {
                     .iter()
                     .any(|sink| gate.is_cell_output && self.circuit.gates[sink.gate].instance == gate.instance)
             };
-            if pins.is_empty() || logic::holds_state(self.circuit, id) || feeds_itself() {
+            if pins.is_empty() || self.circuit.stores(&self.circuit.gates[id]) || feeds_itself() {
                 return event;
             } else if pins.len() > 1 {
                 (logic_gates, first_logic) = (logic_gates + 1, first_logic.or(Some(event)));

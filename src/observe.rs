@@ -28,7 +28,7 @@ use involute_kernel::kernel::Kernel;
 use involute_kernel::kernel::log::{Log, Recording};
 
 use self::energy_log::EventCost;
-pub(crate) use self::pipeline::{Pipeline, PipelineState};
+pub(crate) use self::pipeline::{Beside, Pipeline, PipelineState};
 use self::selection::Selection;
 use self::traces::{Sample, Traces};
 use crate::report::{Report, Violations};
@@ -118,9 +118,11 @@ pub(crate) struct Needs {
 /// When a meter gets the log. Changes always come in time order; energy events are logged a little out of order.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum Delivery {
-    /// Whenever the kernel stops, with the cancelled edges and the environment's answers.
+    /// As it was logged, with the cancelled edges and the environment's answers.
     #[default]
     Prompt,
+    /// The same, and whenever the kernel stops. The observers then stay on its thread.
+    Immediate,
     /// Perhaps later, and with no energy event beyond the batch's end. Each gate's events are in order.
     Batched,
     /// The same, and held back until all energy events can be sorted by time.

@@ -44,7 +44,7 @@ pub(crate) use self::solved::Solved;
 #[cfg(feature = "cli")]
 pub(crate) use self::tracing::Transcript;
 use crate::environment::Environment;
-use crate::observe::{Answer, Pipeline, Scene};
+use crate::observe::{Answer, Beside, Pipeline, Scene};
 use crate::setup::{Loaded, Setup};
 use crate::stimulus::{Event, Stimulus};
 
@@ -54,6 +54,8 @@ pub struct Simulation {
     state: State,
     stimulus: Stimulus,
     observers: Pipeline,
+    /// While this exists, it has the observers.
+    beside: Option<Beside>,
     /// Empty between calls. It keeps its allocation.
     answers: Vec<Answer>,
     /// Every snapshot of this run holds a clone.
@@ -64,6 +66,7 @@ pub struct Simulation {
 }
 
 /// What a run does not change.
+#[derive(Clone)]
 struct Plan {
     setup: Setup,
     loaded: Arc<Loaded>,

@@ -83,10 +83,12 @@ impl<'a> Delays<'a> {
         let pin = self.circuit.inputs(gate)[edge.input];
         let input_slew = f64::from(pin.slew(self.slew(pin.source, edge.input_rises)[bound] as f32));
         let wire = f64::from(pin.wire_delay[usize::from(edge.input_rises)]);
-        let Some(node) = self.circuit.node_of(gate) else { return (wire, input_slew) };
+        if self.circuit.node_of(gate).is_none() {
+            return (wire, input_slew);
+        }
         let coupling = self.switching_neighbours(id).sum::<f64>() + self.switching_neighbours(id).fold(0.0, f64::max);
         let load = (f64::from(gate.ceff[side]) + EXTRA_MILLER_FACTOR[bound] * coupling).max(0.0);
-        let (delay, slew) = node.arcs.get(arc).timing(input_slew, load);
+        let (delay, slew) = self.circuit.timing_at(gate, arc, input_slew, load);
         let scale = f64::from(gate.scale[side]);
         (wire + scale * delay, scale * slew)
     }
@@ -135,12 +137,8 @@ fn constants(circuit: &Circuit, steady: &[(GateId, Logic)]) -> Vec<Logic> {
     let mut work: Vec<_> = circuit.gate_ids().collect();
     while let Some(id) = work.pop() {
         let (gate, word) = (&circuit.gates[id], inputs(circuit, id, &values));
-        let value = match (gate.model, circuit.node_of(gate)) {
-            (Model::Constant(value), _) => value,
-            (_, Some(node)) => node.function.eval(word, Logic::X),
-            (model, None) if model.is_wire_end() => word.get(0),
-            _ => Logic::X,
-        };
+        // A resolver's drivers may float, which says nothing of their level.
+        let value = if matches!(gate.model, Model::Resolver(_)) { Logic::X } else { circuit.static_value(gate, word) };
         if values[id] == Logic::X && value.known().is_some() {
             values[id] = value;
             work.extend(circuit.fanout.of(id).iter().map(|sink| sink.gate));
@@ -152,7 +150,7 @@ fn constants(circuit: &Circuit, steady: &[(GateId, Logic)]) -> Vec<Logic> {
 /// Tries each edge of each input that is not `fixed`, from every stable state. The result is sorted.
 fn sensitized_arcs(node: &Node, fixed: Word) -> Arcs {
     let word = |high| Word { high, unknown: 0 };
-    let advance = |old: u16, new: u16| node.storage.as_ref().map_or(word(new), |it| it.advance(word(old), word(new)));
+    let advance = |old: u16, new: u16| node.advance(word(old), word(new));
     let has_complements = |levels: u16| {
         node.storage.iter().flat_map(|it| &it.registers).all(|it| (levels >> it.bit ^ levels >> (it.bit + 1)) & 1 == 1)
     };

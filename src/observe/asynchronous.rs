@@ -27,7 +27,7 @@ use self::forks::ForkCheck;
 use self::hazards::Hazards;
 use self::history::CausalHistory;
 use self::margins::{Registers, View};
-use super::{Batch, Context, End, Needs, Observer, Probe, Scene, Start};
+use super::{Batch, Context, Delivery, End, Needs, Observer, Probe, Scene, Start};
 use crate::handshake::{self, Specification, reset_end};
 use crate::logic::{self, WhyNot};
 use crate::report::{MAX_LISTED_NETS, Report};
@@ -91,7 +91,8 @@ impl Observer for AsynchronousChecks {
         Needs {
             gates: if causes { scene.circuit.gate_ids().collect() } else { Vec::new() },
             recording: Recording { causes, ..Recording::default() },
-            ..Needs::default()
+            // The end of the reset and the timeouts are judged where the run pauses for them.
+            delivery: if causes { Delivery::Immediate } else { Delivery::Prompt },
         }
     }
 

@@ -18,7 +18,7 @@ use involute_base::units::{Dimension, Fs, Time, to_fs};
 use involute_design::{NetId, Netlist};
 use involute_device::Reading;
 use involute_kernel::circuit::{Circuit, GateId};
-use involute_kernel::kernel::log::{EnergyEvent, Recording};
+use involute_kernel::kernel::log::{EnergyEvent, Log, Recording};
 
 use self::breakdown::BreakdownMeter;
 use self::glitch_rule::GlitchRule;
@@ -35,6 +35,9 @@ const FEW_NETS: usize = 16;
 
 /// The list of candidates for those is cut back when it reaches this length, which bounds its memory.
 const CANDIDATE_NETS: usize = 64 * FEW_NETS;
+
+/// So many entries of the log take about as long as a fetch from memory.
+const PREFETCH_DISTANCE: usize = 6;
 
 #[derive(Clone)]
 pub(super) struct EnergyAccounts {
@@ -61,7 +64,10 @@ impl EnergyAccounts {
         } else if is_off {
             return Ok(None);
         }
-        let meter = EnergyMeter::new(circuit, run.energy_model, supply, to_fs(run.energy_from.0), start.values);
+        let mut meter = EnergyMeter::new(circuit, run.energy_model, supply, to_fs(run.energy_from.0), start.values);
+        if run.wants_breakdown() || start.traces.has_energies() {
+            meter.cells.follow_each_edge();
+        }
         let breakdown = || BreakdownMeter::new(circuit, &meter, start.values, window, run.energy_log.is_some());
         Ok(Some(Self {
             breakdown: run.wants_breakdown().then(breakdown),
@@ -74,6 +80,21 @@ impl EnergyAccounts {
 
     fn follows_time(&self) -> bool {
         self.breakdown.is_some() || self.traces.has_energies()
+    }
+
+    /// Events and changes go to separate accounts, so they need not be merged.
+    fn observe_apart(&mut self, circuit: &Circuit, Log { energy, changes, .. }: &Log) {
+        let ahead = if circuit.exceeds_cache() { PREFETCH_DISTANCE } else { usize::MAX / 4 };
+        for (at, event) in energy.iter().enumerate() {
+            energy.get(at + ahead).into_iter().for_each(|coming| self.meter.prefetch(circuit, coming.gate));
+            self.meter.event(circuit, event, self.glitch_rule.group_of(circuit, event));
+        }
+        for (at, change) in changes.iter().enumerate() {
+            if let Some(later) = changes.get(at + 2 * ahead) {
+                self.meter.cells.prefetch(changes[at + ahead].gate, later.gate);
+            }
+            self.meter.change(circuit, change);
+        }
     }
 
     /// `total` is the energy of all glitches, in J.
@@ -122,12 +143,7 @@ impl Observer for EnergyAccounts {
     fn observe(&mut self, batch: &Batch, context: &mut Context<'_>) -> Result<()> {
         let circuit = context.scene.circuit;
         if !self.follows_time() {
-            let events = batch.log.energy.iter();
-            match self.glitch_rule.is_causal() {
-                true => events.for_each(|event| self.meter.event(circuit, event)),
-                false => events.for_each(|&event| self.meter.event(circuit, &self.glitch_rule.apply(circuit, event))),
-            }
-            batch.log.changes.iter().for_each(|change| self.meter.change(circuit, change));
+            self.observe_apart(circuit, &batch.log);
             return Ok(());
         }
         for entry in batch.in_time_order() {
@@ -135,11 +151,16 @@ impl Observer for EnergyAccounts {
                 (Entry::Change(change), Some(details)) => {
                     details.change(circuit, &mut self.meter, change, context.costs)
                 }
-                (Entry::Energy(event), Some(details)) => {
-                    details.event(circuit, &mut self.meter, &self.glitch_rule.apply(circuit, **event), context.costs)
-                }
+                (Entry::Energy(event), Some(details)) => details.event(
+                    circuit,
+                    &mut self.meter,
+                    (event, self.glitch_rule.group_of(circuit, event)),
+                    context.costs,
+                ),
                 (Entry::Change(change), None) => self.meter.change(circuit, change),
-                (Entry::Energy(event), None) => self.meter.event(circuit, &self.glitch_rule.apply(circuit, **event)),
+                (Entry::Energy(event), None) => {
+                    self.meter.event(circuit, event, self.glitch_rule.group_of(circuit, event))
+                }
             }
             if let Entry::Energy(event) = entry {
                 self.trace(event, context.samples);
@@ -157,11 +178,12 @@ impl Observer for EnergyAccounts {
     }
 
     fn finish(mut self: Box<Self>, end: &End, context: &mut Context<'_>, report: &mut Report) -> Result<()> {
+        self.meter.cells.finish(end.time);
         // A run that ends before energy counts has taken none.
         let before = self.devices_before.as_ref().unwrap_or(&end.device_energies);
         let (scene, devices) = (context.scene, end.device_energies.clone().since(before));
         let parts = Parts::new(scene.circuit, scene.netlist(), &self.meter, &devices);
-        (report.energy, report.nets) = totals(scene, &parts, end.time);
+        (report.energy, report.nets) = totals(scene, &parts);
         report.glitches = Some(self.glitches(scene, &parts, report.energy.glitch_j));
         report.other_supplies_v = scene.circuit.other_rails.values().copied().collect();
         report.other_supplies_v.sort_by(f64::total_cmp);
@@ -187,7 +209,7 @@ fn joules(energy: f64) -> f64 {
     Dimension::Energy.to_si(energy) + 0.0
 }
 
-fn totals(scene: Scene<'_>, parts: &Parts<'_>, end: Fs) -> (Energy, Vec<NetEnergy>) {
+fn totals(scene: Scene<'_>, parts: &Parts<'_>) -> (Energy, Vec<NetEnergy>) {
     let total = |account: &NetAccount| account.switching + account.internal;
     let mut energy = Energy { from_s: Dimension::Time.to_si(scene.setup.run.energy_from.0), ..Energy::default() };
     let mut nets = Vec::new();
@@ -208,7 +230,7 @@ fn totals(scene: Scene<'_>, parts: &Parts<'_>, end: Fs) -> (Energy, Vec<NetEnerg
     energy.stored_j = joules(parts.stored);
     energy.switching_j += energy.stored_j;
     energy.internal_j = joules(parts.internal.iter().sum());
-    energy.leakage_j = joules(parts.meter.cells.leakages(end).sum());
+    energy.leakage_j = joules(parts.meter.cells.leakages().sum());
     energy.total_j = energy.switching_j + energy.internal_j + energy.leakage_j;
     let entry = |(account, net): &(NetAccount, NetId)| NetEnergy {
         name: scene.netlist().net_name(*net),

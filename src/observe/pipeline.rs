@@ -3,6 +3,9 @@
 //! A meter keeps its results in memory, so a snapshot copies it. A writer's file cannot be taken back, so while a
 //! snapshot exists its batches wait here.
 
+mod beside;
+mod sort;
+
 use std::sync::Arc;
 
 use involute_base::diagnostic::Result;
@@ -11,6 +14,8 @@ use involute_base::units::{Fs, to_fs};
 use involute_kernel::kernel::Kernel;
 use involute_kernel::kernel::log::Log;
 
+pub(crate) use self::beside::Beside;
+use self::sort::Sorter;
 use super::energy_log::EventCost;
 use super::selection::Selection;
 use super::traces::{Sample, Traces};
@@ -22,7 +27,10 @@ use crate::report::{Report, Violations};
 const LATEST_ENERGY_EVENT: f64 = 16.0;
 
 /// Entries that wait for late energy events are sorted once there are this many new ones.
-const SORTED_BATCH: usize = 1 << 12;
+const SORTED_BATCH: usize = 1 << 11;
+
+/// The observers get the log when it has this many entries: so few that they are still in the cache.
+const BATCH: usize = 1 << 11;
 
 /// An observer that can be copied.
 trait Meter: Observer {
@@ -67,6 +75,8 @@ impl Findings {
 pub(crate) struct PipelineState {
     meters: Vec<MeterEntry>,
     findings: Findings,
+    /// What no observer has seen.
+    gathered: Batch,
     /// What only the prompt meters have seen.
     waiting: Log,
     /// How many entries the latest batch left waiting.
@@ -75,16 +85,20 @@ pub(crate) struct PipelineState {
     unwritten: Vec<Arc<Batch>>,
 }
 
+#[derive(Default)]
 pub(crate) struct Pipeline {
     pub(crate) state: PipelineState,
     /// Whether the run may still go back to a snapshot.
     pub(crate) may_rewind: bool,
     writers: Vec<Box<dyn Observer>>,
-    selection: Arc<Selection>,
+    selection: Option<Arc<Selection>>,
     /// If a meter needs energy events in time order, how long entries are held back for late ones.
     holdback: Option<Fs>,
+    /// How many entries are gathered for one batch.
+    batch_size: usize,
     /// Empty between calls. It keeps its allocations.
     batch: Batch,
+    sorter: Sorter,
 }
 
 impl Pipeline {
@@ -97,11 +111,9 @@ impl Pipeline {
         let findings = Findings { violations, samples: traces.first_samples(), costs: Vec::new() };
         let mut pipeline = Self {
             state: PipelineState { findings, ..PipelineState::default() },
-            may_rewind: false,
-            writers: Vec::new(),
-            selection: selection.clone(),
-            holdback: None,
-            batch: Batch::default(),
+            selection: Some(selection.clone()),
+            batch_size: BATCH,
+            ..Self::default()
         };
         add_observers(&mut pipeline, &Start { scene, values, is_simulated, selection, traces })?;
         let needs = pipeline.gather_needs(scene);
@@ -120,7 +132,7 @@ impl Pipeline {
     fn gather_needs(&mut self, scene: Scene<'_>) -> Needs {
         let of_meters = self.state.meters.iter_mut().map(|entry| {
             let needs = entry.meter.needs(scene);
-            entry.is_prompt = needs.delivery == Delivery::Prompt;
+            entry.is_prompt = matches!(needs.delivery, Delivery::Prompt | Delivery::Immediate);
             needs
         });
         let mut all = Needs::default();
@@ -128,13 +140,25 @@ impl Pipeline {
             all.gates.extend(needs.gates);
             all.recording.energy |= needs.recording.energy;
             all.recording.causes |= needs.recording.causes;
-            if needs.delivery == Delivery::Sorted {
+            if needs.delivery == Delivery::Immediate {
+                self.batch_size = 0;
+            } else if needs.delivery == Delivery::Sorted {
                 let charge_times = scene.circuit.gates.iter().map(|gate| f64::from(gate.charge_time));
                 self.holdback =
                     Some(to_fs(LATEST_ENERGY_EVENT * charge_times.fold(scene.circuit.input_slew, f64::max)));
             }
         }
         all
+    }
+
+    /// Makes the observers get the log whenever the kernel stops, for a script that shows each violation at once.
+    pub(crate) fn gather_nothing(&mut self) {
+        self.batch_size = 0;
+    }
+
+    /// Whether the observers can leave the kernel's thread: they take the log in batches, and will probe no more.
+    pub(crate) fn can_run_beside(&mut self) -> bool {
+        self.batch_size > 0 && self.next_probe(&|| 0).is_none()
     }
 
     /// The violations so far, for a script that shows them and adds its own.
@@ -158,17 +182,28 @@ impl Pipeline {
 
     /// Takes all entries out of `log` and `answers`, which reach up to `now`.
     pub(crate) fn read(&mut self, scene: Scene<'_>, log: &mut Log, answers: &mut Vec<Answer>, now: Fs) -> Result<()> {
-        let PipelineState { meters, findings, waiting, .. } = &mut self.state;
-        let batch = &mut self.batch;
-        std::mem::swap(&mut batch.log, log);
-        std::mem::swap(&mut batch.answers, answers);
-        batch.until = now;
+        self.state.gathered.append(log, answers, now);
+        let count = self.state.gathered.log.entry_count() + self.state.findings.samples.len();
+        if count >= self.batch_size { self.deliver(scene) } else { Ok(()) }
+    }
+
+    /// Hands what was gathered to the observers.
+    fn deliver(&mut self, scene: Scene<'_>) -> Result<()> {
+        let PipelineState { meters, findings, waiting, gathered: batch, .. } = &mut self.state;
+        let now = batch.until;
         for entry in meters.iter_mut().filter(|entry| entry.is_prompt) {
             entry.meter.observe(batch, &mut findings.context(scene))?;
         }
-        waiting.changes.append(&mut batch.log.changes);
-        waiting.energy.append(&mut batch.log.energy);
-        batch.log.clear();
+        batch.log.cancelled.clear();
+        if self.holdback.is_none() && waiting.energy.iter().all(|event| event.time <= now) {
+            // The few events that lay ahead go first and alone, which saves copying all the others behind them.
+            std::mem::swap(&mut self.batch.log.energy, &mut waiting.energy);
+            for entry in meters.iter_mut().filter(|entry| !entry.is_prompt) {
+                entry.meter.observe(&self.batch, &mut findings.context(scene))?;
+            }
+            self.batch.log.clear();
+        }
+        waiting.append(&mut batch.log);
         batch.answers.clear();
         match self.holdback {
             None => self.release(scene, now),
@@ -186,9 +221,11 @@ impl Pipeline {
         let Log { changes, energy, .. } = &mut batch.log;
         waiting.changes.extend(changes.drain(changes.partition_point(|change| change.time <= until)..));
         if self.holdback.is_some() {
-            energy.sort_by_key(|event| event.time);
+            self.sorter.sort(energy);
+            waiting.energy.extend(energy.drain(energy.partition_point(|event| event.time <= until)..));
+        } else {
+            waiting.energy.extend(energy.extract_if(.., |event| event.time > until));
         }
-        waiting.energy.extend(energy.extract_if(.., |event| event.time > until));
         for entry in meters.iter_mut().filter(|entry| !entry.is_prompt) {
             entry.meter.observe(batch, &mut findings.context(scene))?;
         }
@@ -215,11 +252,13 @@ impl Pipeline {
     /// Completes `report` with the meters' results, and puts the output files in place.
     pub(crate) fn finish(mut self, scene: Scene<'_>, end: &End, mut report: Report) -> Result<Report> {
         self.may_rewind = false;
+        self.deliver(scene)?;
         self.release(scene, end.time)?;
         let PipelineState { meters, mut findings, .. } = self.state;
         meters.into_iter().try_for_each(|entry| entry.meter.finish(end, &mut findings.context(scene), &mut report))?;
         report.set_violations(std::mem::take(&mut findings.violations));
-        report.warnings.extend(self.selection.missed_warning(end.time).map(|warning| warning.to_string()));
+        let missed = self.selection.and_then(|selection| selection.missed_warning(end.time));
+        report.warnings.extend(missed.map(|warning| warning.to_string()));
         self.writers
             .into_iter()
             .try_for_each(|writer| writer.finish(end, &mut findings.context(scene), &mut report))?;
@@ -240,6 +279,14 @@ pub(super) enum Entry<'a> {
 }
 
 impl Batch {
+    /// Takes all entries out of `log` and `answers`, which reach up to `now`.
+    fn append(&mut self, log: &mut Log, answers: &mut Vec<Answer>, now: Fs) {
+        let earlier = self.log.changes.len();
+        self.answers.extend(answers.drain(..).map(|answer| Answer { change: earlier + answer.change, ..answer }));
+        self.log.append(log);
+        self.until = now;
+    }
+
     /// The changes and the energy events of a sorted batch, merged by time. At one time the energy events come first.
     pub(super) fn in_time_order(&self) -> impl Iterator<Item = Entry<'_>> {
         let (mut changes, mut events) = (self.log.changes.iter().peekable(), self.log.energy.iter().peekable());

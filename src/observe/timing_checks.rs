@@ -1,13 +1,17 @@
 //! Setup, hold, recovery, removal, width and period, measured at the cells' pins.
 
+mod vicinity;
+
 use involute_base::diagnostic::Result;
 use involute_base::logic::Logic;
-use involute_base::units::{Dimension, Fs, Time, to_ps};
+use involute_base::units::{Dimension, Fs, Time, to_fs, to_ps};
 use involute_delay::cell::{Check, CheckEvent, CheckKind};
 use involute_design::Netlist;
-use involute_kernel::circuit::{Circuit, PerGate, PlacedCell};
+use involute_kernel::circuit::{Circuit, Input, PerGate, PlacedCell};
 use involute_kernel::kernel::log::Change;
+use rustc_hash::FxHashMap;
 
+use self::vicinity::{GateEdge, Vicinity};
 use super::cell_pins::{CellPin, condition, pins_by_gate};
 use super::{Batch, Context, Needs, Observer, Scene, Start};
 use crate::report::{Violation, Violations};
@@ -22,6 +26,10 @@ struct Edge {
 }
 
 impl Edge {
+    fn at(input: &Input, GateEdge { time, slew, rising }: GateEdge) -> Self {
+        Self { time, wire: input.wire_delay[usize::from(rising)], slew: input.slew(slew) }
+    }
+
     fn after(self, other: Self) -> f64 {
         to_ps(self.time.saturating_sub(other.time)) - to_ps(other.time.saturating_sub(self.time))
             + f64::from(self.wire - other.wire)
@@ -29,51 +37,43 @@ impl Edge {
 }
 
 #[derive(Clone)]
-struct CheckState {
-    /// The latest edge of the clock and of the data that met their conditions.
-    latest: [Option<Edge>; 2],
-    /// The limit is at most this while both slews are below `largest_slew`. So edges further apart need no look-up.
-    largest_limit: f32,
-    largest_slew: f32,
-}
-
-impl CheckState {
-    fn of(check: &Check) -> Self {
-        let axes = [check.limit.first_axis(), check.limit.second_axis()];
-        let [firsts, seconds] = axes.map(|axis| axis.iter().copied().chain([0.0]));
-        let limits = firsts.flat_map(|first| seconds.clone().map(move |second| check.limit.lookup(first, second)));
-        let ends = axes.iter().filter_map(|axis| axis[1..].last().copied());
-        Self {
-            latest: [None; 2],
-            largest_limit: (limits.fold(0.0, f64::max) as f32).next_up(),
-            largest_slew: ends.fold(f64::INFINITY, f64::min) as f32,
-        }
-    }
-
-    #[inline]
-    fn is_near(&self, clock: Edge, data: Edge) -> bool {
-        data.after(clock).abs() < self.largest_limit.into() || clock.slew.max(data.slew) >= self.largest_slew
-    }
-}
-
-#[derive(Clone)]
 pub(super) struct TimingChecks {
-    pins: PerGate<CellPin>,
-    /// For each check of each cell.
-    states: Vec<Vec<CheckState>>,
+    /// The pins of cells whose checks have no conditions. Their edges are their nets', which `vicinity` keeps.
+    plain_pins: PerGate<CellPin>,
+    vicinity: Vicinity,
+    conditional_pins: PerGate<CellPin>,
+    /// For each check of the other cells, the latest edge of the clock and of the data that met their conditions.
+    latest: FxHashMap<u32, Vec<[Option<Edge>; 2]>>,
     values: Vec<Logic>,
+}
+
+/// Whether the latest edges of a cell's nets are all that its checks need.
+fn is_plain(cell: &PlacedCell) -> bool {
+    cell.checks().iter().all(|Check { clock, data, .. }| {
+        let are_tied = clock.pin != data.pin && cell.terminals[clock.pin].source == cell.terminals[data.pin].source;
+        clock.when.is_none() && data.when.is_none() && !are_tied
+    })
+}
+
+fn is_checked(cell: &PlacedCell, terminal: usize) -> bool {
+    cell.checks().iter().any(|check| check.clock.pin == terminal || check.data.pin == terminal)
 }
 
 impl Observer for TimingChecks {
     /// Conditions read all pins of a cell.
     fn needs(&self, scene: Scene<'_>) -> Needs {
-        let checked = scene.circuit.cells.iter().filter(|cell| !cell.checks().is_empty());
-        Needs { gates: checked.flat_map(|cell| &cell.terminals).map(|pin| pin.source).collect(), ..Needs::default() }
+        let read = scene.circuit.cells.iter().flat_map(|cell| {
+            let reads_all = !is_plain(cell);
+            cell.terminals.iter().enumerate().filter(move |&(terminal, _)| reads_all || is_checked(cell, terminal))
+        });
+        Needs { gates: read.map(|(_, pin)| pin.source).collect(), ..Needs::default() }
     }
 
     fn observe(&mut self, batch: &Batch, context: &mut Context<'_>) -> Result<()> {
         let (circuit, netlist) = (context.scene.circuit, context.scene.netlist());
-        batch.log.changes.iter().for_each(|change| self.change(circuit, netlist, change, context.violations));
+        for change in &batch.log.changes {
+            self.change(change, &mut Checker { circuit, netlist, violations: context.violations });
+        }
         Ok(())
     }
 }
@@ -84,43 +84,102 @@ impl TimingChecks {
         if !start.is_simulated || circuit.cells.iter().all(|cell| cell.checks().is_empty()) {
             return None;
         }
-        let checked = |cell: usize, terminal| {
-            circuit.cells[cell].checks().iter().any(|check| check.clock.pin == terminal || check.data.pin == terminal)
-        };
-        let states = circuit.cells.iter().map(|cell| cell.checks().iter().map(CheckState::of).collect()).collect();
-        Some(Self { pins: pins_by_gate(circuit, checked), states, values: start.values.to_vec() })
+        let plain: Vec<_> = circuit.cells.iter().map(is_plain).collect();
+        let pins =
+            |wanted| pins_by_gate(circuit, |cell, pin| plain[cell] == wanted && is_checked(&circuit.cells[cell], pin));
+        let conditional = circuit.cells.iter().zip(0..).filter(|&(_, index)| !plain[index as usize]);
+        let plain_pins = pins(true);
+        Some(Self {
+            vicinity: Vicinity::new(circuit, &plain_pins),
+            plain_pins,
+            conditional_pins: pins(false),
+            latest: conditional.map(|(cell, index)| (index, vec![[None; 2]; cell.checks().len()])).collect(),
+            values: start.values.to_vec(),
+        })
     }
 
-    #[inline]
-    fn change(&mut self, circuit: &Circuit, netlist: &Netlist, change: &Change, violations: &mut Violations) {
+    #[inline(always)]
+    fn change(&mut self, change: &Change, checker: &mut Checker<'_>) {
         let old = std::mem::replace(&mut self.values[change.gate], change.value);
-        // By IEEE 1364, 15.4, leaving a level is an edge, and so is reaching one. Between X and Z there is none.
-        let Some(rising) = change.value.known().or(old.known().map(|level| !level)) else { return };
-        for pin in self.pins.of(change.gate) {
-            let cell = &circuit.cells[pin.cell as usize];
-            let input = &cell.terminals[pin.terminal as usize];
-            let edge =
-                Edge { time: change.time, wire: input.wire_delay[usize::from(rising)], slew: input.slew(change.slew) };
+        let Some(watch) = self.vicinity.watch_of(change.gate) else {
+            return self.check_with_conditions(change, old, checker);
+        };
+        let Some(edge) = GateEdge::of(change, old) else { return };
+        if self.vicinity.is_too_slow(watch, edge) {
+            self.vicinity.widen(checker.circuit, watch, self.plain_pins.of(change.gate), edge.slew);
+        }
+        if self.vicinity.is_near_others(watch, edge) {
+            self.check_plainly(change, edge, checker);
+        }
+        self.vicinity.note(watch, edge);
+        self.check_with_conditions(change, old, checker);
+    }
+
+    #[inline(never)]
+    fn check_plainly(&self, change: &Change, edge: GateEdge, checker: &mut Checker<'_>) {
+        for pin in self.plain_pins.of(change.gate) {
+            let cell = &checker.circuit.cells[pin.cell as usize];
+            let at_pin = Edge::at(&cell.terminals[pin.terminal as usize], edge);
+            for check in cell.checks() {
+                let latest = |event: &CheckEvent| {
+                    let input = &cell.terminals[event.pin];
+                    self.vicinity.latest(input.source, event.rising).map(|edge| Edge::at(input, edge))
+                };
+                let events = [&check.clock, &check.data];
+                checker.check(cell, check, at_pin, events.map(|event| is_edge_of(event, *pin, edge)), |side| {
+                    latest(events[side])
+                });
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn check_with_conditions(&mut self, change: &Change, old: Logic, checker: &mut Checker<'_>) {
+        for pin in self.conditional_pins.of(change.gate) {
+            let Some((edge, latest)) = GateEdge::of(change, old).zip(self.latest.get_mut(&pin.cell)) else { return };
+            let cell = &checker.circuit.cells[pin.cell as usize];
+            let at_pin = Edge::at(&cell.terminals[pin.terminal as usize], edge);
             // As in Verilog, a condition that is unknown holds.
             let is_this = |event: &CheckEvent| {
-                event.pin == pin.terminal as usize
-                    && event.rising.is_none_or(|level| level == rising)
-                    && condition(event.when.as_ref(), cell, &self.values) != Logic::Low
+                is_edge_of(event, *pin, edge) && condition(event.when.as_ref(), cell, &self.values) != Logic::Low
             };
-            for (check, state) in cell.checks().iter().zip(&mut self.states[pin.cell as usize]) {
-                let [clock, data] = state.latest;
-                let (is_clock, is_data) = (is_this(&check.clock), is_this(&check.data));
-                let edges = match (is_data, is_clock && check.kind.is_before().is_some()) {
-                    (true, _) => clock.map(|clock| (clock, edge)),
-                    (_, true) => data.map(|data| (edge, data)),
-                    _ => None,
-                };
-                let edges = edges.filter(|&(clock, data)| state.is_near(clock, data));
-                if let Some((measured, limit)) = edges.and_then(|(clock, data)| shortfall(cell, check, clock, data)) {
-                    violations.add(|| violation(circuit, netlist, cell, check, change.time, measured, limit));
-                }
-                state.latest = [if is_clock { Some(edge) } else { clock }, if is_data { Some(edge) } else { data }];
+            for (check, latest) in cell.checks().iter().zip(latest) {
+                let is_event = [&check.clock, &check.data].map(is_this);
+                checker.check(cell, check, at_pin, is_event, |side| latest[side]);
+                *latest = [0, 1].map(|side| if is_event[side] { Some(at_pin) } else { latest[side] });
             }
+        }
+    }
+}
+
+fn is_edge_of(event: &CheckEvent, pin: CellPin, edge: GateEdge) -> bool {
+    event.pin == pin.terminal as usize && event.rising.is_none_or(|level| level == edge.rising)
+}
+
+struct Checker<'a> {
+    circuit: &'a Circuit,
+    netlist: &'a Netlist,
+    violations: &'a mut Violations,
+}
+
+impl Checker<'_> {
+    /// For the clock and the data: whether `edge` is theirs, and their `latest` edge before it.
+    fn check(
+        &mut self,
+        cell: &PlacedCell,
+        check: &Check,
+        edge: Edge,
+        is_event: [bool; 2],
+        latest: impl Fn(usize) -> Option<Edge>,
+    ) {
+        let edges = match is_event {
+            [_, true] => latest(0).map(|clock| (clock, edge)),
+            [true, _] if check.kind.is_before().is_some() => latest(1).map(|data| (edge, data)),
+            _ => None,
+        };
+        if let Some((measured, limit)) = edges.and_then(|(clock, data)| shortfall(cell, check, clock, data)) {
+            let time = edge.time + to_fs(edge.wire.into());
+            self.violations.add(|| violation(self.circuit, self.netlist, cell, check, time, measured, limit));
         }
     }
 }

@@ -19,6 +19,9 @@ impl Simulation {
 
     /// `complete` adds to the report before any file is made from it.
     pub(super) fn conclude_with(mut self, partial: bool, complete: impl FnOnce(&mut Report)) -> Result<Report> {
+        if let Some(mut beside) = self.beside.take() {
+            self.observers = beside.join()?;
+        }
         let State { kernel, environment, .. } = &mut self.state;
         let end = End {
             time: kernel.now(),

@@ -7,7 +7,9 @@ use involute_base::units::{Dimension, END_OF_TIME, Fs, Time, to_fs, to_ps};
 use involute_kernel::kernel::ZeroDelayLoop;
 
 use super::{Net, Plan, Simulation, State};
+use crate::observe::Beside;
 use crate::report::Report;
+use crate::setup::Setup;
 
 /// With no end given and no waveform to take one from, a run ends at rest, or this long after the last input change.
 pub(super) const LONGEST_WAIT: Fs = 1_000_000_000;
@@ -15,6 +17,15 @@ pub(super) const LONGEST_WAIT: Fs = 1_000_000_000;
 /// How many changes of the inputs may wait in the queue, besides a few for each input. More means that units are wrong.
 const MAX_AHEAD: usize = 1 << 20;
 const AHEAD_PER_INPUT: usize = 4;
+
+/// A run with fewer transitions than this is over before a thread would pay.
+const TRANSITIONS_FOR_THREAD: u64 = 1 << 12;
+
+/// The threads that a run may use. By default it takes every core, unless it is itself one of many, as in a sweep.
+pub(super) fn jobs(setup: &Setup) -> usize {
+    let all = || std::thread::available_parallelism().ok().filter(|_| rayon::current_thread_index().is_none());
+    setup.run.jobs.or_else(all).map_or(1, usize::from)
+}
 
 /// Why the kernel stopped.
 #[derive(PartialEq, Eq)]
@@ -62,7 +73,15 @@ impl Simulation {
         }
         let mut end = until.or_else(|| self.natural_end());
         let mut limit = end.or(self.stimulus.next_time());
+        let mut has_spare_thread = jobs(&self.plan.setup) > 1;
         loop {
+            if has_spare_thread
+                && self.state.kernel.transitions() > TRANSITIONS_FOR_THREAD
+                && self.observers.can_run_beside()
+            {
+                self.beside = Some(Beside::start(&mut self.observers, self.plan.clone(), Plan::scene)?);
+                has_spare_thread = false;
+            }
             let pause = self.advance(limit.unwrap_or(END_OF_TIME))?;
             self.state.unreported.clear();
             if self.state.environment.has_stopped() {
@@ -137,7 +156,10 @@ impl Simulation {
             );
         }
         let now = kernel.now();
-        self.observers.read(self.plan.scene(), kernel.log(), &mut self.answers, now)
+        match &mut self.beside {
+            Some(beside) => beside.read(kernel.log(), &mut self.answers, now),
+            None => self.observers.read(self.plan.scene(), kernel.log(), &mut self.answers, now),
+        }
     }
 
     /// Gives the kernel the changes of the stimulus that lie within the lookahead.

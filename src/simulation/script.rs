@@ -55,7 +55,9 @@ struct Session<'a> {
 
 impl Simulation {
     /// Runs the run's script, whose answers go to `output`, and finishes where that ends.
-    pub(crate) fn run_script(self, path: &Path, output: &mut dyn Write, progress: Progress<'_>) -> Result<Report> {
+    pub(crate) fn run_script(mut self, path: &Path, output: &mut dyn Write, progress: Progress<'_>) -> Result<Report> {
+        self.observers.gather_nothing();
+        self.read_log()?;
         let mut session = Session {
             unit: to_fs(self.plan.setup.run.prs_unit.map_or(1.0, f64::from)).max(1),
             simulation: self,

@@ -10,6 +10,7 @@ use involute_device::{Engine, Layout};
 use involute_kernel::circuit::{Circuit, GateId};
 use involute_kernel::kernel::Kernel;
 
+use super::run::jobs;
 use super::storage::add_initial_storage;
 use crate::setup::{Loaded, Setup};
 use crate::stimulus::parse_value;
@@ -71,12 +72,6 @@ pub(super) fn settled_kernel(
         }
     }
     Ok(kernel)
-}
-
-/// The threads of one run. A sweep has one for each of its runs.
-fn jobs(setup: &Setup) -> usize {
-    let cores = || std::thread::available_parallelism().ok().filter(|_| rayon::current_thread_index().is_none());
-    setup.run.jobs.or_else(cores).map_or(1, usize::from)
 }
 
 /// A log-normal factor on the delays of each instance.

@@ -102,6 +102,7 @@ impl Simulation {
             },
             stimulus,
             observers,
+            beside: None,
             answers: Vec::new(),
             snapshots: Arc::default(),
             warnings,

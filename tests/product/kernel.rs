@@ -2,6 +2,7 @@
 
 mod annotation;
 mod circuits;
+mod clocked;
 mod observers;
 mod snapshots;
 mod stepping;

@@ -55,6 +55,7 @@ impl fmt::Display for Logic {
 impl Not for Logic {
     type Output = Self;
 
+    #[inline]
     fn not(self) -> Self {
         self.known().map_or(Self::X, |level| (!level).into())
     }

@@ -22,7 +22,22 @@ pub const END_OF_TIME: Fs = 1 << 62;
 /// A duration in ps as whole femtoseconds. Negative values and NaN give 0.
 #[inline(always)]
 pub fn to_fs(ps: f64) -> Fs {
-    ((ps * FS_PER_PS + 0.5) as i64).clamp(0, END_OF_TIME as i64) as Fs
+    to_signed_fs(if ps > 0.0 { ps } else { 0.0 }) as Fs
+}
+
+/// A difference of times in ps as whole femtoseconds. Halves round up, and NaN gives 0.
+#[inline(always)]
+pub fn to_signed_fs(ps: f64) -> i64 {
+    // A sum with this has the rounded number in its lowest bits, which is quicker than a cast with all its checks.
+    const ROUNDER: f64 = (3u64 << 51) as f64;
+    const BEYOND_HALF: f64 = 1e-6;
+    let fs = ps * FS_PER_PS + BEYOND_HALF;
+    if fs.abs() < ROUNDER / 4.0 {
+        (fs + ROUNDER).to_bits().wrapping_sub(ROUNDER.to_bits()) as i64
+    } else {
+        std::hint::cold_path();
+        (fs.round() as i64).clamp(-(END_OF_TIME as i64), END_OF_TIME as i64)
+    }
 }
 
 /// A duration in femtoseconds as ps.

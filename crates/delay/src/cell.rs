@@ -1,8 +1,10 @@
 //! What cells do and how fast: Liberty cells, model files and Verilog's own gates in one form.
 
+pub mod annotated;
 pub mod arcs;
 mod black_box;
 mod catalog;
+mod clocking;
 mod families;
 mod from_genlib;
 mod from_liberty;
@@ -11,6 +13,7 @@ mod from_spec;
 mod from_verilog;
 mod network;
 mod noise;
+pub mod patches;
 pub mod paths;
 mod primitive;
 mod pulls;
@@ -35,7 +38,7 @@ pub use self::from_spec::has_behaviour;
 pub use self::from_verilog::cell as from_verilog;
 pub use self::noise::bears_noise;
 pub use self::primitive::{MAX_PRIMITIVE_INPUTS, expression_node, table_node};
-pub use self::pulls::Pulls;
+pub use self::pulls::{EdgeRule, Pulls};
 use self::storage::Storage;
 use self::truth::TruthTable;
 use crate::channel::involution::Waveform;
@@ -186,5 +189,5 @@ pub struct Check {
     pub clock: CheckEvent,
     pub data: CheckEvent,
     /// By the clock's slew and the data's.
-    pub limit: Table,
+    pub limit: Arc<Table>,
 }

@@ -3,6 +3,7 @@
 mod linker;
 mod module_pins;
 mod pins;
+mod store;
 #[cfg(test)]
 mod tests;
 
@@ -11,15 +12,16 @@ use std::fmt;
 use involute_base::diagnostic::{Diagnostic, Result, list_some};
 use involute_formats::sdf::{Check, Condition, Delay, Delays, NOT_APPLIED};
 use involute_formats::source::Source;
-use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
+use self::store::{Instances, Wires};
 use super::{Corner, Direction, InstanceId, NetId, Netlist};
 
 /// The SDF back-annotation of a netlist. A delay or limit that no file gives is absent here, never zero.
 #[derive(Debug, Default)]
 pub struct Annotation {
-    instances: FxHashMap<InstanceId, InstanceTiming>,
-    wires: FxHashMap<Sink, Wire>,
+    instances: Instances,
+    wires: Wires,
     pub coverage: Coverage,
     pub warnings: Vec<Diagnostic>,
 }
@@ -52,10 +54,10 @@ pub enum Sink {
     ModulePin(usize),
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 struct Wire {
     /// The delays from each driver that an entry names. Nearly all wires have one driver.
-    by_source: smallvec::SmallVec<[(Option<Sink>, Delays); 1]>,
+    by_source: SmallVec<[(Option<Sink>, Delays); 1]>,
 }
 
 /// How much of the netlist and of the files was used.
@@ -88,21 +90,19 @@ impl Annotation {
         files: impl IntoIterator<Item = (Option<&'a str>, &'a Source)>,
         corner: Corner,
     ) -> Result<Self> {
-        let mut annotation = Self::default();
+        let mut annotation = Self { wires: Wires::new(netlist), ..Self::default() };
         for (instance, file) in files {
             linker::apply(file, instance, corner, netlist, &mut annotation)?;
         }
+        annotation.instances.close();
         for instance in netlist.instances().filter(|&instance| pins::has_path(netlist, instance)) {
             annotation.coverage.instances += 1;
-            annotation.coverage.annotated_instances += usize::from(!annotation.arcs(instance).is_empty());
+            annotation.coverage.annotated_instances += usize::from(annotation.arc_delays(instance).count() > 0);
         }
-        annotation.coverage.wire_delays = annotation.wires.len();
+        annotation.coverage.wire_delays = annotation.wires.count();
         module_pins::join_wires(netlist, &mut annotation.wires);
         annotation.name_wires_to_inputs(netlist);
-        annotation.coverage.checks = annotation.instances.values().map(|timing| timing.checks.len()).sum();
-        for timing in annotation.instances.values_mut() {
-            timing.arcs.sort_by_key(Arc::generality);
-        }
+        annotation.coverage.checks = annotation.instances.check_count();
         Ok(annotation)
     }
 
@@ -123,29 +123,32 @@ impl Annotation {
     }
 
     /// An instance's arcs, the most specific first.
-    pub fn arcs(&self, instance: InstanceId) -> &[Arc] {
-        self.instances.get(&instance).map_or(&[], |timing| &timing.arcs)
+    pub fn arcs(&self, instance: InstanceId) -> Vec<Arc> {
+        self.instances.arcs(instance)
+    }
+
+    /// The delays of those arcs, which are quicker to get.
+    pub fn arc_delays(&self, instance: InstanceId) -> impl Iterator<Item = Delays> {
+        self.instances.delays(instance)
     }
 
     /// An instance's timing checks in file order. Where two cover the same edges, the later one wins.
-    pub fn checks(&self, instance: InstanceId) -> &[Check<usize>] {
-        self.instances.get(&instance).map_or(&[], |timing| &timing.checks)
+    pub fn checks(&self, instance: InstanceId) -> Vec<Check<usize>> {
+        self.instances.checks(instance)
     }
 
     /// The wire delay to a sink. If the net has several drivers, it is the longest of their delays.
     pub fn wire(&self, sink: Sink) -> Delays {
+        let wires = self.wires_by_driver(sink);
         let longest = |slot: usize| {
-            self.wires_by_driver(sink)
-                .iter()
-                .filter_map(|(_, delays)| delays.0[slot])
-                .max_by(|a, b| a.time().total_cmp(&b.time()))
+            wires.iter().filter_map(|(_, delays)| delays.0[slot]).max_by(|a, b| a.time().total_cmp(&b.time()))
         };
         Delays(std::array::from_fn(longest))
     }
 
     /// The wire delays to a sink, from each driver that an entry names or from all.
-    pub fn wires_by_driver(&self, sink: Sink) -> &[(Option<Sink>, Delays)] {
-        self.wires.get(&sink).map_or(&[], |wire| &wire.by_source)
+    pub fn wires_by_driver(&self, sink: Sink) -> SmallVec<[(Option<Sink>, Delays); 1]> {
+        self.wires.get(sink).unwrap_or_default().by_source
     }
 }
 

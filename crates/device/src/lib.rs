@@ -14,7 +14,7 @@ mod layout;
 mod net_meter;
 mod network;
 pub mod ngspice;
-mod prefetch;
+pub mod prefetch;
 mod reduce;
 pub mod schematic;
 mod solver;

@@ -5,13 +5,19 @@ pub(super) const AHEAD: usize = 6;
 
 /// Requests the cache line in which an item starts. It need not exist.
 #[inline(always)]
-pub(super) fn prefetch<T>(items: &[T], index: usize) {
+pub fn prefetch<T>(items: &[T], index: usize) {
     #[cfg(target_arch = "x86_64")]
     if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
         sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(items.as_ptr().wrapping_add(index).cast());
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = (items, index);
+}
+
+/// Requests the cache line in which a value starts.
+#[inline(always)]
+pub fn prefetch_value<T>(value: &T) {
+    prefetch(std::slice::from_ref(value), 0);
 }
 
 /// Requests all of a few items.

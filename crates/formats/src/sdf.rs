@@ -27,6 +27,10 @@ pub struct Header {
     pub timescale: f64,
 }
 
+/// See [`Reader::next_cell_in_parts`].
+const MANY_ENTRIES: usize = 1024;
+type Spill<'s, 'a> = &'s mut dyn FnMut(&mut Cell<'a>) -> Result<()>;
+
 pub struct Reader<'a> {
     pub header: Header,
     /// The constructs read so far that have no effect on the simulation.
@@ -85,8 +89,14 @@ impl<'a> Reader<'a> {
 
     /// The next `CELL`, or `None` at the end of the file. It must not be called again after that.
     pub fn next_cell(&mut self) -> Result<Option<Cell<'a>>> {
+        self.next_cell_in_parts(&mut |_| Ok(()))
+    }
+
+    /// As [`next_cell`](Self::next_cell). One cell may have all wires of a design, so while it has many entries, `spill`
+    /// is given it and may take them out.
+    pub fn next_cell_in_parts(&mut self, spill: Spill<'_, 'a>) -> Result<Option<Cell<'a>>> {
         match self.open()?.as_deref() {
-            Some("CELL") => self.cell().map(Some),
+            Some("CELL") => self.cell(spill).map(Some),
             Some(keyword) => Err(self.unknown(keyword, "CELL")),
             None => match self.scanner.skip_blanks().map(|()| self.scanner.peek())? {
                 Some(_) => Err(self.scanner.expected("nothing after the `)` that closes DELAYFILE")),
@@ -95,7 +105,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn cell(&mut self) -> Result<Cell<'a>> {
+    fn cell(&mut self, spill: Spill<'_, 'a>) -> Result<Cell<'a>> {
         let line = self.scanner.line();
         self.expect_entry("CELLTYPE")?;
         let cell_type = self.skip_entry()?.trim().trim_matches('"').trim().replace('\\', "");
@@ -105,8 +115,8 @@ impl<'a> Reader<'a> {
         while let Some(keyword) = self.open()? {
             match keyword.as_str() {
                 "INSTANCE" if cell.entries.is_empty() => self.instance(&mut cell)?,
-                "DELAY" => self.delay_section(&mut cell)?,
-                "TIMINGCHECK" => self.entries(&mut cell, Self::check)?,
+                "DELAY" => self.delay_section(&mut cell, spill)?,
+                "TIMINGCHECK" => self.entries(&mut cell, spill, Self::check)?,
                 "TIMINGENV" | "LABEL" | "CORRELATION" => self.pass_over(&keyword)?,
                 _ => return Err(self.unknown(&keyword, "DELAY or TIMINGCHECK")),
             }
@@ -130,7 +140,7 @@ impl<'a> Reader<'a> {
         self.scanner.expect(")")
     }
 
-    fn delay_section(&mut self, cell: &mut Cell<'a>) -> Result<()> {
+    fn delay_section(&mut self, cell: &mut Cell<'a>, spill: Spill<'_, 'a>) -> Result<()> {
         while let Some(keyword) = self.open()? {
             let make = match keyword.as_str() {
                 "ABSOLUTE" => Delay::Absolute,
@@ -141,7 +151,7 @@ impl<'a> Reader<'a> {
                 }
                 _ => return Err(self.unknown(&keyword, "ABSOLUTE or INCREMENT")),
             };
-            self.entries(cell, |reader, keyword| reader.delay(keyword, make).map(Some))?;
+            self.entries(cell, spill, |reader, keyword| reader.delay(keyword, make).map(Some))?;
         }
         Ok(())
     }
@@ -150,9 +160,13 @@ impl<'a> Reader<'a> {
     fn entries<I: IntoIterator<Item = Entry<'a>>>(
         &mut self,
         cell: &mut Cell<'a>,
+        spill: Spill<'_, 'a>,
         read: impl Fn(&mut Self, &str) -> Result<I>,
     ) -> Result<()> {
         while let Some(keyword) = self.open()? {
+            if cell.entries.len() >= MANY_ENTRIES {
+                spill(cell)?;
+            }
             let line = self.scanner.line();
             let entries = read(self, &keyword)?;
             match self.unsupported.take() {

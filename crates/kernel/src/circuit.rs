@@ -7,10 +7,11 @@ mod back_annotation;
 mod builder;
 mod bus_wires;
 mod cells;
+pub(crate) mod clock_nets;
 mod devices;
 pub mod driven_wires;
+pub(crate) mod fast_paths;
 mod feedback;
-mod fixed_delays;
 mod floating_nets;
 mod instances;
 mod loads;
@@ -23,17 +24,17 @@ mod resistive_nets;
 mod shared_nets;
 mod sinks;
 mod sources;
+mod timing;
 mod wide_gates;
 
 use std::sync::Arc;
 
 use involute_base::logic::Logic;
 use involute_base::{index_vectors, typed_index};
-use involute_delay::cell::arcs::SLEW_PER_DELAY;
 use involute_delay::cell::truth::Word;
 use involute_delay::cell::{Cell, Check, Node};
 use involute_delay::channel::involution::Shape;
-use involute_delay::channel::ramp::Strengths;
+use involute_delay::channel::ramp::Pull;
 use involute_delay::channel::slope::PURE_DELAY_PART;
 use involute_delay::delay_calc::sink_slew;
 use involute_delay::wire::charge_time::Neighbour;
@@ -41,13 +42,16 @@ use involute_design::{InstanceId, NetId};
 use rustc_hash::FxHashMap;
 
 pub use self::builder::{Built, Design, Settings, build};
+use self::clock_nets::ClockNets;
 pub use self::devices::Devices;
 use self::driven_wires::DrivenWires;
 use self::long_wires::WireGroup;
 use self::model::StateCounts;
-pub use self::model::{InvolutionId, Model, RampId, Resolution, SlopeId, StackId, TableId, WireGroupId};
+pub use self::model::{InvolutionId, Model, Resolution, SlopeId, StackId, TableId, WireGroupId};
 pub use self::per_gate::PerGate;
 use self::resistive_nets::ResistiveNets;
+pub(crate) use self::timing::Stage;
+use self::timing::{NodeTables, OwnTiming};
 
 typed_index!(
     /// An entry of [`Circuit::gates`].
@@ -86,7 +90,9 @@ impl From<NetId> for GateId {
     }
 }
 
+/// It takes one cache line.
 #[derive(Clone, Debug)]
+#[repr(align(64))]
 pub struct Gate {
     pub model: Model,
     /// Whether its changes count as transitions in the report.
@@ -101,9 +107,12 @@ pub struct Gate {
     input_count: u8,
     first_input: u32,
     pub(crate) node: Option<NodeId>,
+    own: OwnTiming,
     pub instance: Option<InstanceId>,
     /// Effective capacitance in fF, for fall and rise.
     pub ceff: [f32; 2],
+    /// Where those lie in the node's tables.
+    columns: [u16; 2],
     /// A factor on the delays and slews of the tables, for fall and rise. At a black box's output, its slews in ps.
     pub scale: [f32; 2],
     /// The total capacitance that it charges, couplings included, in fF.
@@ -111,6 +120,8 @@ pub struct Gate {
     /// The time constant of that charging in the energy model, in ps.
     pub charge_time: f32,
 }
+
+const _: () = assert!(size_of::<Gate>() == 64);
 
 impl Gate {
     /// In ps: from a driver switch until the gate's net crosses the threshold, by the one pole of the energy model.
@@ -127,7 +138,7 @@ pub struct Input {
     /// In ps, for a falling and a rising edge.
     pub wire_delay: [f32; 2],
     /// The slew of the wire's step response, in ps.
-    pub(crate) wire_slew: f32,
+    pub wire_slew: f32,
 }
 
 impl Input {
@@ -158,14 +169,12 @@ pub struct Sink {
     pub mask: u16,
 }
 
-/// A coupled net that matters for delay.
+/// A coupled net that changes a gate's delay.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Crosstalk {
+pub(crate) struct Aggressor {
     pub(crate) gate: GateId,
-    /// With this net as the victim: the fraction of the supply by which the other's full swing moves it.
-    pub(crate) victim_ratio: f32,
-    /// The same with this net as the aggressor.
-    pub(crate) aggressor_ratio: f32,
+    /// The fraction of the supply by which its full swing moves the victim.
+    pub(crate) ratio: f32,
 }
 
 /// The parameters of an involution channel that no event changes.
@@ -178,6 +187,8 @@ pub(crate) struct InvolutionChannel {
     pub(crate) pure_delay: f64,
     /// Whether its node adds noise to its delays.
     pub(crate) has_noise: bool,
+    /// Whether it has no noise, and both its shapes are [`Shape::EXPONENTIAL`].
+    pub(crate) is_plain: bool,
     /// The function of a gate with fixed delays, which needs no NLDM look-up.
     pub(crate) fixed_function: Option<TableId>,
 }
@@ -215,7 +226,15 @@ pub struct Circuit {
     inputs: Vec<Input>,
     pub fanout: PerGate<Sink>,
     nodes: Vec<Arc<Node>>,
+    /// By node.
+    tables: Vec<NodeTables>,
+    /// What instances do not share with their node.
+    own_delays: Vec<f64>,
+    own_pulls: Vec<Pull>,
     truth_tables: Vec<Logic>,
+    /// The cells and wires that can take the fast path for path delays, each with its function.
+    pub(crate) path_gates: Vec<(GateId, TableId)>,
+    pub(crate) clock_nets: ClockNets,
     pub cells: Vec<PlacedCell>,
     /// The gate through which the stimulus drives each net that it can.
     pub sources: FxHashMap<NetId, GateId>,
@@ -230,7 +249,8 @@ pub struct Circuit {
     pub wire_groups: Vec<WireGroup>,
     /// For each driver and probe of a long wire.
     pub on_long_wire: FxHashMap<GateId, WirePlace>,
-    pub(crate) crosstalk: PerGate<Crosstalk>,
+    pub(crate) aggressors: PerGate<Aggressor>,
+    pub(crate) victims: PerGate<GateId>,
     /// Every coupled pair, in both directions, for energy.
     pub couplings: PerGate<Neighbour>,
     /// In V, for each net that is not on the run's supply.
@@ -248,6 +268,8 @@ pub struct Circuit {
     /// The slew of the stimulus in ps. Estimates that are made before the run assume it at every input.
     pub input_slew: f64,
     pub(crate) random_delays: Option<u64>,
+    /// In ps, for how long a hybrid stage that has come to rest remembers its edges. No later edge begins so early.
+    pub(crate) stage_memory: f64,
 }
 
 impl Circuit {
@@ -283,6 +305,11 @@ impl Circuit {
         self.node_of(gate).is_some_and(|node| node.storage.is_some() || node.function.holds())
     }
 
+    /// Whether the gate drives the clock pin of a latch or a flip-flop.
+    pub fn is_clock(&self, id: GateId) -> bool {
+        self.clock_nets.by_gate.get(id.index()).is_some_and(|&net| net != u32::MAX)
+    }
+
     /// The number of the gate's inputs and state variables.
     pub fn state_bits(&self, gate: &Gate) -> usize {
         self.node_of(gate).map_or(self.inputs(gate).len(), |node| node.function.bits())
@@ -311,7 +338,20 @@ impl Circuit {
 
     /// Whether the gate has an aggressor or a victim, or transistors read it.
     pub(crate) fn is_coupled(&self, id: GateId) -> bool {
-        !self.crosstalk.of(id).is_empty() || self.device_inputs.binary_search(&id).is_ok()
+        !self.aggressors.of(id).is_empty()
+            || !self.victims.of(id).is_empty()
+            || self.device_inputs.binary_search(&id).is_ok()
+    }
+
+    /// Whether it has so many gates that their tables, lists and states do not stay in a second-level cache of 1 MB.
+    #[inline]
+    pub fn exceeds_cache(&self) -> bool {
+        self.gates.len() > 3000
+    }
+
+    /// Whether any gate responds to another's edge before that crosses the threshold.
+    pub(crate) fn reads_pending_edges(&self) -> bool {
+        self.counts.ramps > 0 || !self.aggressors.items().is_empty()
     }
 
     /// The gate that shows a net at its driver. It is the net's own, unless that is an output port behind a wire delay.
@@ -330,34 +370,6 @@ impl Circuit {
     pub fn source_slew(&self, gate: &Gate, rising: bool) -> f64 {
         let is_of_black_box = gate.model == Model::Input && gate.instance.is_some();
         if is_of_black_box { gate.scale[usize::from(rising)].into() } else { self.input_slew }
-    }
-
-    /// The delay and the slew of a typical fall and rise, at the stimulus's slew.
-    pub fn nominal(&self, gate: &Gate) -> [(f64, f64); 2] {
-        let Some(node) = self.node_of(gate) else {
-            return [false, true].map(|rising| (0.0, self.source_slew(gate, rising)));
-        };
-        if gate.has_fixed_delays {
-            return gate.scale.map(|delay| (delay.into(), SLEW_PER_DELAY * f64::from(delay)));
-        }
-        [0, 1].map(|side| {
-            let (arc, ceff, scale) =
-                (node.arcs.typical()[side], f64::from(gate.ceff[side]), f64::from(gate.scale[side]));
-            (
-                scale * arc.delay.lookup(self.input_slew, ceff).max(0.0),
-                scale * arc.slew.lookup(self.input_slew, ceff).max(0.0),
-            )
-        })
-    }
-
-    #[inline]
-    pub(crate) fn strengths(&self, gate: &Gate, scale: [f32; 2]) -> Strengths<'_> {
-        let mut strengths = self.node(gate).pulls.strengths(gate.ceff, scale);
-        if gate.model == Model::WireDriver {
-            // The wire has the waveform, so its driver is the last stage alone, with the measured current.
-            (strengths.inner, strengths.character.stretch) = (0.0, [1.0; 2]);
-        }
-        strengths
     }
 
     /// By how many ps a gate's output lags the voltage that its channel keeps.

@@ -83,16 +83,19 @@ impl Kernel {
     /// With a seed, each firing gets a new delay from now on; without, its nominal one. The run must record causes,
     /// which keeps its gates off the fast path.
     pub fn set_random_delays(&mut self, seed: Option<u64>) {
+        self.models.ramps.fix_lone_edges(self.scheduler.context(&self.circuit, GateId::new(0)));
         self.scheduler.set_random_delays(&self.circuit, seed);
     }
 
     /// Logs this gate's changes from now on.
     pub fn record(&mut self, gate: GateId) {
+        self.scheduler.wake(&self.circuit, &mut self.models, gate);
         self.scheduler.record(gate);
     }
 
     /// Sets whether [`run`](Self::run) returns at each change of this gate. A watched gate is recorded.
     pub fn watch(&mut self, gate: GateId, is_watched: bool) {
+        self.record(gate);
         self.scheduler.watch(gate, is_watched);
     }
 
@@ -111,7 +114,7 @@ impl Kernel {
     /// The first time in the queue, where cancelled events count too. None if the circuit is at rest for good, apart
     /// from the leakage of cells at transistor level.
     pub fn next_time(&self) -> Option<Fs> {
-        self.scheduler.next_queued(self.models.devices.idle_timer())
+        self.scheduler.next_queued(&self.circuit, self.models.devices.idle_timer())
     }
 
     /// The time of the first event that has not been cancelled.
@@ -120,7 +123,7 @@ impl Kernel {
     }
 
     pub fn value(&self, gate: GateId) -> Logic {
-        self.scheduler.context(&self.circuit, gate).value()
+        self.scheduler.value(&self.circuit, gate)
     }
 
     /// The value that a gate's driver will have after its pending changes, whether or not the gate is forced.

@@ -61,7 +61,7 @@ impl View<'_> {
 }
 
 pub(super) fn launches(circuit: &Circuit) -> Vec<bool> {
-    let is_launch = |gate: GateId| circuit.gates[gate].model == Model::Input || logic::holds_state(circuit, gate);
+    let is_launch = |gate: GateId| circuit.gates[gate].model == Model::Input || circuit.stores(&circuit.gates[gate]);
     let mut launches: Vec<_> = circuit.gate_ids().take(circuit.net_count).map(is_launch).collect();
     // A cell of several stages holds its state inside.
     for placed in &circuit.cells {

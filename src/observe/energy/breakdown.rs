@@ -8,7 +8,7 @@ mod windows;
 use involute_base::logic::Logic;
 use involute_base::units::Fs;
 use involute_kernel::circuit::Circuit;
-use involute_kernel::kernel::log::{Change, EnergyEvent, EnergySource};
+use involute_kernel::kernel::log::{Change, DriverSwitch, EnergyEvent, EnergySource};
 
 use self::glitches::Glitches;
 use self::windows::Windows;
@@ -73,14 +73,14 @@ impl BreakdownMeter {
         &mut self,
         circuit: &Circuit,
         meter: &mut EnergyMeter,
-        event: &EnergyEvent,
+        (event, group): (&EnergyEvent, u32),
         costs: &mut Vec<EventCost>,
     ) {
         if let EnergySource::Bump(_) = event.source {
             return;
         }
         let (before, total_before) = (meter.accounts[event.gate], meter.dynamic());
-        meter.event(circuit, event);
+        meter.event(circuit, event, group);
         let (after, cost) = (meter.accounts[event.gate], meter.dynamic() - total_before);
         let (counts, is_net) = (event.time >= meter.from, event.gate.index() < circuit.net_count);
         let group_switch = circuit.on_long_wire.get(&event.gate).map(|at| &mut self.group_switched_at[at.group]);
@@ -93,6 +93,7 @@ impl BreakdownMeter {
         };
         let kind = match event.source {
             EnergySource::Switch(switch) => {
+                let switch = DriverSwitch { launch: group, ..switch };
                 if is_net {
                     self.levels.switch(circuit, event.gate, event.time, switch.rising);
                 }

@@ -1,114 +1,106 @@
 //! The energy of cells that does not come with an output's transition: leakage, and that of switching inputs.
 
+mod clocks;
+mod tables;
+
 use std::sync::Arc;
 
-use involute_base::logic::{Expr, Logic};
+use involute_base::logic::Logic;
 use involute_base::units::{Fs, to_ps};
-use involute_delay::cell::Cell;
-use involute_delay::cell::truth::{MAX_BITS, Word, value_at};
+use involute_delay::cell::truth::Word;
+use involute_delay::delay_calc::sink_slew;
+use involute_device::prefetch::prefetch_value;
 use involute_kernel::circuit::{Circuit, GateId, PerGate, PlacedCell};
 use involute_kernel::kernel::log::Change;
 use rustc_hash::FxHashMap;
 
-use crate::observe::cell_pins::{CellPin, condition, pins_by_gate};
-
-/// A cell's leakage power for each combination of the terminals that it depends on.
-#[derive(Clone)]
-struct LeakageTable {
-    /// For each terminal its bit, or 0.
-    masks: Vec<u16>,
-    /// Empty if those are too many, and the conditions are evaluated at each change.
-    powers: Vec<f64>,
-    /// The power while one of those terminals is unknown.
-    average: f64,
-}
-
-impl LeakageTable {
-    fn of(cell: &Cell) -> Self {
-        let mut terminals: Vec<_> =
-            cell.conditional_leakage.iter().flat_map(|(when, _)| when.variables()).copied().collect();
-        terminals.sort_unstable();
-        terminals.dedup();
-        if terminals.len() > MAX_BITS {
-            let masks = (0..cell.terminals.len()).map(|terminal| terminals.contains(&terminal).into()).collect();
-            return Self { masks, powers: Vec::new(), average: cell.leakage };
-        }
-        let bit = |terminal: &usize| terminals.binary_search(terminal).ok();
-        let over_bits =
-            |when: &Expr<usize>| when.replaced(|terminal| bit(terminal).map_or(Expr::Const(Logic::X), Expr::Var));
-        let cases: Vec<_> = cell.conditional_leakage.iter().map(|(when, power)| (over_bits(when), *power)).collect();
-        let power = |levels| {
-            cases.iter().find(|(when, _)| value_at(when, levels) == Logic::High).map_or(cell.leakage, |case| case.1)
-        };
-        Self {
-            masks: (0..cell.terminals.len()).map(|terminal| bit(&terminal).map_or(0, |bit| 1 << bit)).collect(),
-            powers: (0..1 << terminals.len()).map(power).collect(),
-            average: cell.leakage,
-        }
-    }
-
-    #[inline]
-    fn power(&self, pins: Word, cell: &PlacedCell, values: &[Logic]) -> f64 {
-        if self.powers.is_empty() {
-            let mut cases = cell.cell.conditional_leakage.iter();
-            return cases
-                .find(|case| condition(Some(&case.0), cell, values) == Logic::High)
-                .map_or(self.average, |case| case.1);
-        }
-        if pins.unknown == 0 { self.powers[usize::from(pins.high)] } else { self.average }
-    }
-}
+use self::clocks::Clocks;
+use self::tables::{Curves, Leakage, Tables, leakage_power, pin_energy};
+use crate::observe::cell_pins::{CellPin, pins_by_gate};
 
 #[derive(Clone)]
+#[repr(align(32))]
 struct Placed {
-    table: u32,
+    /// The terminals that conditions read.
     pins: Word,
-    power: f64,
-    /// Leakage is summed up to here.
-    since: Fs,
+    table: Leakage,
+    /// Its position among the clocked cells, or one beyond them.
+    clocked: u32,
+    /// Until the run ends, and unless it is clocked, this lacks the present power times the whole time.
     leakage: f64,
     pin_energy: f64,
+}
+
+/// A terminal of a cell whose conditions are tabulated.
+#[derive(Clone, Copy)]
+struct Pin {
+    cell: u32,
+    /// The bits of all the cell's terminals that are on its net.
+    mask: u16,
+    curves: Option<Curves>,
+    wire_slew: f32,
 }
 
 #[derive(Clone)]
 pub(super) struct CellPower {
     from: Fs,
-    tables: Vec<LeakageTable>,
+    tables: Tables,
     placed: Vec<Placed>,
-    leaking: PerGate<CellPin>,
-    switching: PerGate<CellPin>,
-    /// For each of `switching` and each edge, the latest slew and its energy, if no condition matters. A clock repeats its slew.
-    latest: Vec<[(f32, f64); 2]>,
+    pins: PerGate<Pin>,
+    clocks: Clocks,
+    /// The pins of black boxes, and of cells whose conditions read too many pins for a table.
+    wide_pins: PerGate<CellPin>,
+    /// The leakage power of those cells.
+    wide_powers: FxHashMap<u32, f64>,
     values: Vec<Logic>,
+    /// The energy of all pins so far. It lacks that of clock pins, unless [`follow_each_edge`](Self::follow_each_edge).
     pub(super) pin_total: f64,
+    follows_each_edge: bool,
 }
 
 impl CellPower {
     pub(super) fn new(circuit: &Circuit, from: Fs, values: &[Logic]) -> Self {
-        let (mut tables, mut known) = (Vec::new(), FxHashMap::default());
-        let mut placed = Vec::with_capacity(circuit.cells.len());
-        for cell in &circuit.cells {
-            let index = *known.entry(Arc::as_ptr(&cell.cell)).or_insert_with(|| {
-                tables.push(LeakageTable::of(&cell.cell));
-                tables.len() - 1
-            });
-            let (table, mut pins) = (&tables[index], Word::all_unknown(0));
-            table.masks.iter().zip(&cell.terminals).for_each(|(&mask, input)| pins.set(mask, values[input.source]));
-            placed.push(Placed {
-                table: index as u32,
-                pins,
-                power: table.power(pins, cell, values),
-                since: from,
-                leakage: 0.0,
-                pin_energy: 0.0,
-            });
+        let (mut tables, mut kinds, mut pins) = (Tables::default(), FxHashMap::default(), Vec::new());
+        let (mut placed, mut clocked, mut wide_powers) = (Vec::new(), Vec::new(), FxHashMap::default());
+        for (cell, index) in circuit.cells.iter().zip(0..) {
+            let kind = kinds.entry(Arc::as_ptr(&cell.cell)).or_insert_with(|| tables.add(&cell.cell));
+            let (pins_of_cell, table) =
+                (Word::all_unknown(0), kind.as_ref().map_or(Leakage::NONE, |kind| kind.leakage));
+            let mut state = Placed { pins: pins_of_cell, table, clocked: u32::MAX, leakage: 0.0, pin_energy: 0.0 };
+            let terminals = || kind.iter().flat_map(|kind| &kind.terminals).zip(&cell.terminals);
+            for (&(own_mask, curves), input) in terminals().filter(|((mask, curves), _)| *mask != 0 || curves.is_some())
+            {
+                let on_net = terminals().filter(|(_, other)| other.source == input.source);
+                let mask = on_net.clone().fold(0, |mask, ((other, _), _)| mask | other);
+                let pin = (input.source, Pin { cell: index, mask, curves, wire_slew: input.wire_slew });
+                state.pins.set(own_mask, values[input.source]);
+                if state.clocked == u32::MAX && circuit.is_clock(input.source) && on_net.count() == 1 {
+                    state.clocked = clocked.len() as u32;
+                    clocked.push(pin);
+                } else {
+                    pins.push(pin);
+                }
+            }
+            wide_powers.extend(kind.is_none().then(|| (index, leakage_power(&cell.cell, &value_at(cell, values)))));
+            placed.push(state);
         }
-        let leaking = pins_by_gate(circuit, |cell, terminal| tables[placed[cell].table as usize].masks[terminal] != 0);
-        let switching = pins_by_gate(circuit, |cell, terminal| {
-            circuit.cells[cell].cell.pin_energies.iter().any(|each| each.pin == terminal)
-        });
-        let latest = vec![[(f32::NAN, 0.0); 2]; switching.items().len()];
-        Self { from, tables, placed, leaking, switching, latest, values: values.to_vec(), pin_total: 0.0 }
+        Self {
+            from,
+            tables,
+            placed,
+            pins: PerGate::collect(|| pins.iter().copied()),
+            clocks: Clocks::new(&clocked, values),
+            wide_pins: pins_by_gate(circuit, |cell, _| wide_powers.contains_key(&(cell as u32))),
+            wide_powers,
+            values: values.to_vec(),
+            pin_total: 0.0,
+            follows_each_edge: false,
+        }
+    }
+
+    /// Makes `pin_total` complete at all times, which costs a look-up for each clock pin at each edge.
+    pub(super) fn follow_each_edge(&mut self) {
+        self.follows_each_edge = true;
     }
 
     /// The gates whose changes must be logged. Conditions read all pins of a cell.
@@ -118,64 +110,99 @@ impl CellPower {
         circuit.cells.iter().filter(needs).flat_map(|cell| cell.terminals.iter().map(|input| input.source))
     }
 
-    #[inline]
+    /// Fetches the pins of a gate that will change later, and the cells of one that will change soon.
+    #[inline(always)]
+    pub(super) fn prefetch(&self, soon: GateId, later: GateId) {
+        self.pins.prefetch(later);
+        self.pins.of(soon).iter().for_each(|pin| prefetch_value(&self.placed[pin.cell as usize]));
+    }
+
+    #[inline(always)]
     pub(super) fn change(&mut self, circuit: &Circuit, change: &Change) {
         let old = std::mem::replace(&mut self.values[change.gate], change.value);
-        for pin in self.leaking.of(change.gate) {
-            let placed = &mut self.placed[pin.cell as usize];
-            let table = &self.tables[placed.table as usize];
-            placed.leakage += placed.power * to_ps(change.time.saturating_sub(placed.since));
-            placed.since = placed.since.max(change.time);
-            placed.pins.set(table.masks[pin.terminal as usize], change.value);
-            placed.power = table.power(placed.pins, &circuit.cells[pin.cell as usize], &self.values);
+        let edge = change.value.known().filter(|_| old.known().is_some() && change.time >= self.from);
+        let counted = change.time.saturating_sub(self.from);
+        if let Some(net) = self.clocks.net_of(change.gate) {
+            self.clock_change(net, counted, change, edge);
         }
-        let (Some(_), Some(rising), true) = (old.known(), change.value.known(), change.time >= self.from) else {
-            return;
-        };
-        for (pin, latest) in
-            self.switching.of(change.gate).iter().zip(&mut self.latest[self.switching.range(change.gate)])
-        {
-            let latest = &mut latest[usize::from(rising)];
-            if latest.0 != change.slew {
-                let cell = &circuit.cells[pin.cell as usize];
-                let cases = || cell.cell.pin_energies.iter().filter(|case| case.pin == pin.terminal as usize);
-                let slew = cell.terminals[pin.terminal as usize].slew(change.slew);
-                let is_driver = cell.cell.recorded.iter().flatten().any(|output| output.0 == pin.terminal as usize);
-                let load =
-                    circuit.net_of(change.gate).filter(|_| is_driver).map_or(0.0, |net| circuit.capacitance(net));
-                let energies = cases().filter_map(|case| {
-                    let holds =
-                        Some(condition(case.when.as_ref(), cell, &self.values)).filter(|&is| is != Logic::Low)?;
-                    Some((holds, case.energy[usize::from(rising)].as_ref()?.lookup(slew.into(), load)))
-                });
-                let key = if cases().all(|case| case.when.is_none()) { change.slew } else { f32::NAN };
-                *latest = (key, expected_energy(energies));
+        for pin in self.pins.of(change.gate) {
+            let placed = &mut self.placed[pin.cell as usize];
+            if placed.clocked == u32::MAX {
+                let before = self.tables.power(placed.table, placed.pins);
+                placed.pins.set(pin.mask, change.value);
+                placed.leakage += (before - self.tables.power(placed.table, placed.pins)) * to_ps(counted);
+            } else {
+                self.clocks.settle_account(&mut self.tables, placed, counted);
+                placed.pins.set(pin.mask, change.value);
             }
-            self.placed[pin.cell as usize].pin_energy += latest.1;
-            self.pin_total += latest.1;
+            if let Some((curves, rising)) = pin.curves.zip(edge) {
+                let energy = self.tables.energy(curves, placed.pins, rising, sink_slew(change.slew, pin.wire_slew));
+                placed.pin_energy += energy;
+                self.pin_total += energy;
+            }
+        }
+        if !self.wide_powers.is_empty() {
+            self.change_wide_cells(circuit, counted, change, edge);
         }
     }
 
-    /// For each of the circuit's cells.
+    #[inline(always)]
+    fn clock_change(&mut self, net: usize, counted: Fs, change: &Change, edge: Option<bool>) {
+        self.clocks.change(&mut self.tables, &mut self.placed, net, counted, (change, edge));
+        if let Some(rising) = edge.filter(|_| self.follows_each_edge) {
+            for pin in self.clocks.pins(net) {
+                let mut pins = self.placed[pin.cell as usize].pins;
+                pins.set(pin.mask, change.value);
+                let energy = |curves| self.tables.energy(curves, pins, rising, sink_slew(change.slew, pin.wire_slew));
+                self.pin_total += pin.curves.map_or(0.0, energy);
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn change_wide_cells(&mut self, circuit: &Circuit, counted: Fs, change: &Change, edge: Option<bool>) {
+        for pin in self.wide_pins.of(change.gate) {
+            let (cell, terminal) = (&circuit.cells[pin.cell as usize], pin.terminal as usize);
+            let (placed, value) = (&mut self.placed[pin.cell as usize], value_at(cell, &self.values));
+            let power = leakage_power(&cell.cell, &value);
+            placed.leakage += (self.wide_powers.insert(pin.cell, power).unwrap_or(power) - power) * to_ps(counted);
+            if let Some(rising) = edge {
+                let is_driver = cell.cell.recorded.iter().flatten().any(|output| output.0 == terminal);
+                let load =
+                    circuit.net_of(change.gate).filter(|_| is_driver).map_or(0.0, |net| circuit.capacitance(net));
+                let slew = cell.terminals[terminal].slew(change.slew).into();
+                let energy = pin_energy(&cell.cell, (terminal, rising), &value, slew, load);
+                placed.pin_energy += energy;
+                self.pin_total += energy;
+            }
+        }
+    }
+
+    /// Completes the accounts up to `end`. No change may follow.
+    pub(super) fn finish(&mut self, end: Fs) {
+        let counted = end.saturating_sub(self.from);
+        for (placed, index) in self.placed.iter_mut().zip(0..) {
+            if placed.clocked == u32::MAX {
+                let power = self.wide_powers.get(&index).copied();
+                placed.leakage +=
+                    power.unwrap_or_else(|| self.tables.power(placed.table, placed.pins)) * to_ps(counted);
+            } else {
+                self.clocks.settle_account(&mut self.tables, placed, counted);
+            }
+        }
+    }
+
+    /// For each of the circuit's cells, once the accounts are [finished](Self::finish).
     pub(super) fn pin_energies(&self) -> impl Iterator<Item = f64> {
         self.placed.iter().map(|placed| placed.pin_energy)
     }
 
-    /// For each of the circuit's cells, up to `end`.
-    pub(super) fn leakages(&self, end: Fs) -> impl Iterator<Item = f64> {
-        self.placed.iter().map(move |placed| placed.leakage + placed.power * to_ps(end.saturating_sub(placed.since)))
+    /// Likewise.
+    pub(super) fn leakages(&self) -> impl Iterator<Item = f64> {
+        self.placed.iter().map(|placed| placed.leakage)
     }
 }
 
-/// The energy of the first group whose condition holds. While conditions before it are unknown, it is the mean of all
-/// the groups that may be the one.
-fn expected_energy(groups: impl Iterator<Item = (Logic, f64)>) -> f64 {
-    let (mut sum, mut count) = (0.0, 0.0);
-    for (holds, energy) in groups {
-        (sum, count) = (sum + energy, count + 1.0);
-        if holds == Logic::High {
-            break;
-        }
-    }
-    if count > 0.0 { sum / count } else { 0.0 }
+fn value_at<'a>(cell: &'a PlacedCell, values: &'a [Logic]) -> impl Fn(&usize) -> Logic + use<'a> {
+    |&terminal| values[cell.terminals[terminal].source]
 }

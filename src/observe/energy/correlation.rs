@@ -5,6 +5,7 @@
 //! here are in units of the supply squared.
 
 use involute_base::units::{Fs, to_ps};
+use involute_delay::channel::numeric::decayed;
 use involute_delay::wire::charge_time::Neighbour;
 use involute_kernel::circuit::{GateId, PerGate};
 
@@ -15,7 +16,7 @@ const FORGOTTEN: f64 = 25.0;
 #[inline(always)]
 fn remembered(elapsed: Fs, charge_time: f64) -> Option<f64> {
     let elapsed = to_ps(elapsed);
-    (elapsed < FORGOTTEN * charge_time).then(|| (-elapsed / charge_time).exp())
+    (elapsed < FORGOTTEN * charge_time).then(|| decayed(elapsed / charge_time))
 }
 
 #[inline]

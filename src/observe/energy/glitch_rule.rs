@@ -56,35 +56,30 @@ impl GlitchRule {
         Ok(Self { periods: Some(periods), carries_clock })
     }
 
-    pub(super) fn is_causal(&self) -> bool {
-        self.periods.is_none()
-    }
-
     /// Whether the events of different gates must come in time order.
     pub(super) fn needs_order(&self) -> bool {
         matches!(self.periods, Some(Periods::OfClocks { .. }))
     }
 
-    /// The event with the number of its period in place of its launch.
-    #[inline]
-    pub(super) fn apply(&mut self, circuit: &Circuit, mut event: EnergyEvent) -> EnergyEvent {
-        let (EnergySource::Switch(switch), Some(periods)) = (&mut event.source, &mut self.periods) else {
-            return event;
-        };
-        match periods {
-            Periods::OfClocks { clocks, count } if self.carries_clock[event.gate] => {
+    /// The number of an event's period, or else of its launch. It is 0 for an event that is no switch.
+    #[inline(always)]
+    pub(super) fn group_of(&mut self, circuit: &Circuit, event: &EnergyEvent) -> u32 {
+        let EnergySource::Switch(switch) = &event.source else { return 0 };
+        match &mut self.periods {
+            None => switch.launch,
+            Some(Periods::OfClocks { clocks, count }) if self.carries_clock[event.gate] => {
                 let begins =
                     switch.rising && !switch.ends_runt && clocks.iter().any(|&net| GateId::from(net) == event.gate);
                 *count = count.wrapping_add(begins.into());
+                switch.launch
             }
-            Periods::OfClocks { count, .. } => switch.launch = *count,
-            Periods::Fixed { .. } if self.carries_clock[event.gate] => {}
-            Periods::Fixed { from, length } => {
+            Some(Periods::OfClocks { count, .. }) => *count,
+            Some(Periods::Fixed { .. }) if self.carries_clock[event.gate] => switch.launch,
+            Some(Periods::Fixed { from, length }) => {
                 let crossing = event.time + to_fs(circuit.gates[event.gate].switch_to_crossing()) + ROUNDING;
-                switch.launch = (crossing as i64 - *from as i64).div_euclid(*length as i64) as u32;
+                (crossing as i64 - *from as i64).div_euclid(*length as i64) as u32
             }
         }
-        event
     }
 
     /// The report's section, with no glitch counted yet.

@@ -8,6 +8,7 @@ use involute_base::choices::EnergyModel;
 use involute_base::logic::Logic;
 use involute_base::units::Fs;
 use involute_delay::wire::charge_time::Neighbour;
+use involute_device::prefetch::prefetch_value;
 use involute_kernel::circuit::{Circuit, GateId, Model};
 use involute_kernel::kernel::log::{Change, DriverSwitch, EnergyEvent, EnergySource};
 
@@ -20,6 +21,7 @@ use crate::report::ModelChoice;
 
 /// The energy of one gate, in fJ.
 #[derive(Clone, Copy, Debug, Default)]
+#[repr(C, align(32))]
 pub(super) struct Account {
     memory: OwnMemory,
     /// ½CV², at the voltage of its own rail.
@@ -33,6 +35,8 @@ pub(super) struct Account {
     /// The latest switch's internal energy for a full swing.
     last_internal: f32,
     pub(super) level: Option<bool>,
+    /// Whether it is a cell's, and that has tables of its internal energy.
+    has_tables: bool,
     /// Whether the latest switch was counted.
     counted: bool,
     /// For one of several drivers: whether its net has been low, and high, since this driver's latest switch.
@@ -81,7 +85,9 @@ impl EnergyMeter {
         let mut pairs = estimated_pairs(circuit).filter(is_modelled).collect();
         let account = |gate: GateId| {
             let per_swing = 0.5 * f64::from(circuit.gates[gate].capacitance) * rail(circuit, supply, gate).powi(2);
-            Account { level: values[gate].known(), per_swing, ..Account::default() }
+            let node = circuit.node_of(&circuit.gates[gate]).filter(|_| circuit.gates[gate].instance.is_some());
+            let has_tables = node.is_some_and(|node| node.arcs.all().iter().any(|arc| arc.energy.is_some()));
+            Account { level: values[gate].known(), per_swing, has_tables, ..Account::default() }
         };
         let mut meter = Self {
             refinement: Refinement::new(circuit, model, values, &mut pairs),
@@ -128,15 +134,25 @@ impl EnergyMeter {
         self.total + self.cells.pin_total
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn change(&mut self, circuit: &Circuit, change: &Change) {
         self.cells.change(circuit, change);
     }
 
+    /// Fetches what an event of this gate will need.
     #[inline(always)]
-    pub(super) fn event(&mut self, circuit: &Circuit, event: &EnergyEvent) {
+    pub(super) fn prefetch(&self, circuit: &Circuit, gate: GateId) {
+        prefetch_value(&circuit.gates[gate]);
+        prefetch_value(&self.accounts[gate].memory);
+        prefetch_value(&self.accounts[gate].level);
+        self.mutual.prefetch(gate);
+    }
+
+    /// `group` is what the [glitch rule](super::glitch_rule::GlitchRule::group_of) gives the event.
+    #[inline(always)]
+    pub(super) fn event(&mut self, circuit: &Circuit, event: &EnergyEvent, group: u32) {
         match event.source {
-            EnergySource::Switch(switch) => self.switch(circuit, event, switch),
+            EnergySource::Switch(switch) => self.switch(circuit, event, DriverSwitch { launch: group, ..switch }),
             EnergySource::WireLoss(loss) if self.model.has_mutual_terms() && event.time >= self.from => {
                 self.add_wire_loss(event.gate, f64::from(loss) * rail(circuit, self.supply, event.gate).powi(2))
             }
@@ -178,7 +194,8 @@ impl EnergyMeter {
         account.swings.may_end_glitch &= account.level != Some(switch.rising);
         (account.level, account.net_has_been) = (Some(switch.rising), [false; 2]);
         let (mut reached, mut swing) = (f64::from(switch.measured_swing), f64::from(switch.measured_swing));
-        if switch.measured_swing == 0.0 || !(self.model.has_mutual_terms() || gate.model == Model::DeviceOutput) {
+        if switch.measured_swing == 0.0 || !(self.model.has_mutual_terms() || matches!(gate.model, Model::DeviceOutput))
+        {
             reached = account.memory.switch(event.time, gate.charge_time.into());
             swing = match &mut self.refinement {
                 None if self.model == EnergyModel::Ec => f64::from(!switch.ends_runt),
@@ -187,13 +204,10 @@ impl EnergyMeter {
             };
         }
         let (counts, follows_counted) = (event.time >= self.from, account.counted);
-        let table = circuit
-            .node_of(gate)
-            .filter(|_| gate.instance.is_some() && !switch.is_forced)
-            .and_then(|node| node.arcs.get(switch.cause.arc).energy.as_ref());
-        let full = table.map_or(0.0, |table| {
-            table.lookup(switch.cause.input_slew.into(), gate.ceff[usize::from(switch.rising)].into())
-        });
+        let full = match account.has_tables && !switch.is_forced {
+            true => circuit.internal_energy(gate, (switch.cause.arc, switch.rising.into()), switch.cause.input_slew),
+            false => 0.0,
+        };
         let edge = Edge { gate: event.gate, time: event.time, switch, reached, swing, counts, follows_counted };
         if counts {
             let own = (swing - edge.undone()) * account.per_swing;

@@ -31,6 +31,11 @@ impl MutualTerms {
         self.poles.has(net) || self.ramps.has(net)
     }
 
+    #[inline(always)]
+    pub(super) fn prefetch(&self, net: GateId) {
+        self.ramps.prefetch(net);
+    }
+
     /// Drops the other pairs.
     pub(super) fn retain(&mut self, keep: impl Fn(GateId, GateId) -> bool) {
         self.poles.retain(&keep);
@@ -39,14 +44,16 @@ impl MutualTerms {
 
     /// Calls `add` with each neighbour and the energy that this switch and that neighbour's earlier ones share, over the
     /// supply squared. Switches must come in time order.
-    #[inline]
+    #[inline(always)]
     pub(super) fn switch(
         &mut self,
         circuit: &Circuit,
         (net, time, switch): (GateId, Fs, DriverSwitch),
         mut add: impl FnMut(GateId, f64),
     ) {
-        self.poles.switch(net, time, switch.rising, &mut add);
+        if self.poles.has(net) {
+            self.poles.switch(net, time, switch.rising, &mut add);
+        }
         self.ramps.switch(circuit, (net, time, switch), add);
     }
 }

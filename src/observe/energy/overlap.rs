@@ -1,19 +1,22 @@
 //! The mutual terms of nets whose edges are ramps.
 //!
 //! A driver that switches pays for the swing that each neighbour still has to make, and for the bump that the neighbour
-//! has left on its net: that is the term of E1. One pole gives that swing badly for a transistor, which is a current source for most of its edge, and slower one way than the other.
-//! So here each edge has its own start and slope. Energies are in units of the supply squared.
+//! has left on its net: that is the term of E1. One pole gives that swing badly for a transistor, which is a current
+//! source for most of its edge, and slower one way than the other. So here each edge has its own start and slope.
+//! Energies are in units of the supply squared.
 
 use involute_base::units::{Fs, to_ps};
+use involute_delay::channel::numeric::{decayed, greater, lesser};
 use involute_delay::channel::{SLEW_PER_RAMP, SLEW_PER_TAU};
+use involute_device::prefetch::prefetch_value;
 use involute_kernel::circuit::{Circuit, GateId, Model, PerGate};
 use involute_kernel::kernel::log::DriverSwitch;
 
 /// The part of the swing that is left when a ramp turns into an exponential tail, as its transistor leaves saturation.
-const KNEE: f64 = 0.25;
+const KNEE: f32 = 0.25;
 
-/// A tail ends after this many time constants.
-const TAIL: f64 = 10.0;
+/// After this many time constants a tail is below a thousandth of the swing, and is left out.
+const TAIL: f32 = 6.0;
 
 /// Switches come in the order of their one-pole times, so a neighbour may already have begun this many later edges.
 const REMEMBERED: usize = 3;
@@ -31,24 +34,21 @@ struct Edge {
 }
 
 impl Edge {
-    /// The swing that it has still to make at `time`, with its sign.
-    fn left_at(self, time: f64) -> f64 {
-        let (swing, made) = (f64::from(self.swing.abs()), f64::from(self.slope) * (time - self.start));
-        let knee = swing.min(KNEE);
-        let in_tail = (made - (swing - knee)) / KNEE;
-        let left = match in_tail {
-            ..0.0 => swing - made,
-            ..TAIL => knee * (-in_tail).exp(),
-            _ => 0.0,
-        };
-        left.copysign(self.swing.into())
+    /// The swing that it has still to make after so many ps, with its sign.
+    #[inline(always)]
+    fn left_after(self, elapsed: f32) -> f32 {
+        let (swing, made) = (self.swing.abs(), self.slope * elapsed);
+        let knee = lesser(swing, KNEE);
+        let in_tail = (made - (swing - knee)) * KNEE.recip();
+        (greater(swing - knee - made, 0.0) + knee * decayed(in_tail.into()) as f32).copysign(self.swing)
     }
 
     /// What the swing of a neighbour's edge adds to this one's: the rest of it, and the bump that has not yet decayed.
-    fn meets(self, other: Self) -> f64 {
-        let (elapsed, holding) = (self.start - other.start, f64::from(self.holding));
-        let lag = if holding > 0.0 { holding * (1.0 - (-elapsed / holding).exp()) } else { 0.0 };
-        f64::from(self.swing.signum()) * other.left_at(self.start - lag)
+    #[inline(always)]
+    fn meets(self, other: Self) -> f32 {
+        let elapsed = (self.start - other.start) as f32;
+        let lag = self.holding * (1.0 - decayed((elapsed / greater(self.holding, f32::MIN_POSITIVE)).into()) as f32);
+        other.left_after(elapsed - lag) * 1f32.copysign(self.swing)
     }
 }
 
@@ -67,7 +67,7 @@ impl Overlaps {
     pub(super) fn suits(circuit: &Circuit, nets: [GateId; 2]) -> bool {
         matches!(
             nets.map(|net| circuit.gates[net].model),
-            [Model::Ramp(_), Model::Ramp(_) | Model::Input] | [Model::Input, Model::Ramp(_)]
+            [Model::Ramp, Model::Ramp | Model::Input] | [Model::Input, Model::Ramp]
         )
     }
 
@@ -85,6 +85,12 @@ impl Overlaps {
         !self.neighbours.of(net).is_empty()
     }
 
+    #[inline(always)]
+    pub(super) fn prefetch(&self, net: GateId) {
+        self.edges.get(net.index()).into_iter().for_each(prefetch_value);
+        self.neighbours.prefetch(net);
+    }
+
     /// Drops the other pairs.
     pub(super) fn retain(&mut self, keep: impl Fn(GateId, GateId) -> bool) {
         let nets = (0..self.ends.len()).map(GateId::new);
@@ -94,7 +100,7 @@ impl Overlaps {
     }
 
     /// Calls `add` with each neighbour and the energy that this switch and that neighbour's earlier ones share.
-    #[inline]
+    #[inline(always)]
     pub(super) fn switch(
         &mut self,
         circuit: &Circuit,
@@ -113,16 +119,17 @@ impl Overlaps {
         self.begin(net, (to_ps(time) - lead, slope, switch.rising), add);
     }
 
+    #[inline(never)]
     fn begin(&mut self, net: GateId, (start, slope, rising): (f64, f32, bool), mut add: impl FnMut(GateId, f64)) {
         let (before, direction) = (self.edges[net][0], if rising { 1.0 } else { -1.0 });
         let start = start.max(before.start);
-        let undone = before.left_at(start).abs();
+        let undone = before.left_after((start - before.start) as f32).abs();
         // The driver of the edge before holds the net with the time constant of its tail, if it got that far.
-        let holding = (KNEE - undone).max(0.0) as f32 / if before.slope > 0.0 { before.slope } else { slope };
-        let edge = Edge { start, swing: (1.0 - undone).copysign(direction) as f32, slope, holding };
+        let holding = greater(KNEE - undone, 0.0) / if before.slope > 0.0 { before.slope } else { slope };
+        let edge = Edge { start, swing: (1.0 - undone).copysign(direction), slope, holding };
         for &(other, capacitance) in self.neighbours.of(net).iter().filter(|side| self.ends[side.0] > start) {
             let mut term = 0.0;
-            for theirs in self.edges[other] {
+            for &theirs in &self.edges[other] {
                 if theirs.start <= start {
                     term += edge.meets(theirs);
                     break;
@@ -130,11 +137,10 @@ impl Overlaps {
                 // That one was charged with what the edge before this had left.
                 term += theirs.meets(edge) - theirs.meets(before);
             }
-            add(other, -f64::from(capacitance) * term);
+            add(other, -f64::from(capacitance * term));
         }
-        self.edges[net].rotate_right(1);
-        self.edges[net][0] = edge;
-        self.ends[net] = start + (1.0 + TAIL * KNEE) / f64::from(slope);
+        self.edges[net] = [edge, before, self.edges[net][1]];
+        self.ends[net] = start + f64::from((1.0 + TAIL * KNEE) / slope);
     }
 }
 
@@ -155,7 +161,7 @@ mod tests {
     fn an_edge_pays_for_what_its_neighbour_has_left_and_for_the_bump() {
         for skew in [0.0, 20.0, 60.0, 90.0, 900.0] {
             // A ramp through the pole of the held net, while it is a ramp.
-            let holding = 100.0 * KNEE;
+            let holding = 100.0 * f64::from(KNEE);
             let left = (1.0 - 0.01 * (skew - holding * (1.0 - (-skew / holding).exp()))).max(0.0);
             assert!((mutual(&[(0, 10.0, true), (1, 10.0 + skew, false)]) - left).abs() < 1e-6);
             assert!((mutual(&[(0, 10.0, true), (1, 10.0 + skew, true)]) + left).abs() < 1e-6);

@@ -107,8 +107,7 @@ impl<'a> Follower<'a> {
         let goal = match self.circuit.node_of(spec) {
             None => gate.inputs.get(0),
             Some(node) => {
-                gate.inputs =
-                    node.storage.as_ref().map_or(gate.inputs, |storage| storage.advance(gate.seen, gate.inputs));
+                gate.inputs = node.advance(gate.seen, gate.inputs);
                 let goal = node.function.eval(gate.inputs, gate.goal);
                 if let Some(level) = goal.known().filter(|_| goal != gate.goal) {
                     let bits = (0..self.circuit.inputs(spec).len() as u8).filter(|bit| changed >> bit & 1 == 1);
@@ -142,9 +141,8 @@ impl<'a> Follower<'a> {
         }
         if let Some(node) = node {
             // If the gate's function does not explain the recorded change, a typical arc is used.
-            let typical = || node.arcs.all().iter().position(|arc| std::ptr::eq(arc, node.arcs.typical()[side]));
-            cause.arc = causes[side].map_or_else(|| typical().unwrap_or(0) as u16, |(_, arc)| arc);
-            let (_, table_slew) = node.arcs.get(cause.arc).timing(cause.input_slew.into(), spec.ceff[side].into());
+            cause.arc = causes[side].map_or(node.arcs.typical_indices()[side], |(_, arc)| arc);
+            let (_, table_slew) = circuit.timing(spec, (cause.arc, side), cause.input_slew);
             slew = spec.scale[side] * table_slew as f32;
         }
         (self.gates[id].slew, self.gates[id].launch) = (slew, launch);

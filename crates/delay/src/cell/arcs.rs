@@ -53,13 +53,15 @@ pub struct TimingArc {
     pub energy: Option<Arc<Table>>,
     /// Whether it only fills the place of a path that the cell does not have. Another input's path then counts.
     pub is_absent: bool,
-    shares_axes: bool,
+    /// Whether its slew is a part of its delay, and so grows with what an instance adds to that.
+    pub(super) slew_follows_delay: bool,
+    pub(super) shares_axes: bool,
 }
 
 impl TimingArc {
     pub(super) fn new(delay: Arc<Table>, slew: Arc<Table>, energy: Option<Arc<Table>>) -> Self {
         let shares_axes = delay.first_axis() == slew.first_axis() && delay.second_axis() == slew.second_axis();
-        Self { delay, slew, energy, is_absent: false, shares_axes }
+        Self { delay, slew, energy, is_absent: false, slew_follows_delay: false, shares_axes }
     }
 
     pub fn fixed(delay: f64) -> Self {
@@ -77,6 +79,17 @@ impl TimingArc {
         let place = self.delay.place(input_slew, load);
         let slew = if self.shares_axes { self.slew.at(place) } else { self.slew.lookup(input_slew, load) };
         (self.delay.at(place), slew.max(0.0))
+    }
+
+    /// What an instance's own `delay` adds to the delay and to the slew.
+    #[inline(always)]
+    pub fn additions(&self, delay: f64) -> (f64, f64) {
+        (delay, if self.slew_follows_delay { SLEW_PER_DELAY * delay } else { 0.0 })
+    }
+
+    /// Whether the delay is the same for any slew and load.
+    pub fn has_constant_delay(&self) -> bool {
+        self.delay.first_axis().len() == 1 && self.delay.second_axis().len() == 1
     }
 
     /// Whether the delay is zero for any slew and load.
@@ -109,7 +122,7 @@ pub struct Arcs {
     list: Vec<TimingArc>,
     /// An index into `list` by input, state word after the change, and transition.
     selection: Vec<u16>,
-    bits: usize,
+    pub(super) bits: usize,
     /// The arc that most falls take, and the one that most rises take.
     typical: [u16; 2],
 }
@@ -122,23 +135,14 @@ impl Arcs {
         choose: impl Fn(usize, u16, Transition) -> K,
         make: impl Fn(&K) -> TimingArc,
     ) -> Self {
-        let (mut keys, mut selection) = (Vec::new(), Vec::new());
-        for input in 0..inputs.max(1) {
-            for levels in 0..1u16 << bits {
-                for transition in Transition::ALL {
-                    let key = choose(input, levels, transition);
-                    let index = keys.iter().rposition(|known| *known == key).unwrap_or_else(|| {
-                        keys.push(key);
-                        keys.len() - 1
-                    });
-                    selection.push(index as u16);
-                }
-            }
-        }
-        let list: Vec<_> = keys.iter().map(make).collect();
+        let (keys, selection) = select_keys(inputs, bits, choose);
+        Self::new(keys.iter().map(make).collect(), selection, bits)
+    }
+
+    pub(super) fn new(list: Vec<TimingArc>, selection: Vec<u16>, bits: usize) -> Self {
         let typical = [0, 1].map(|side| {
             let uses = |index: &u16| selection.iter().skip(side).step_by(4).filter(|&used| used == index).count();
-            (0..keys.len() as u16)
+            (0..list.len() as u16)
                 .max_by_key(|index| (uses(index) > 0 && !list[usize::from(*index)].is_absent, uses(index)))
                 .unwrap_or(0)
         });
@@ -167,36 +171,6 @@ impl Arcs {
         })
     }
 
-    /// These arcs with SDF delays applied. Without parasitics (`knows_load`), the slew table would be read at too small
-    /// a load, so the slew is taken from the annotated delay.
-    pub fn annotated(
-        &self,
-        inputs: usize,
-        knows_load: bool,
-        delay: impl Fn(usize, u16, Transition) -> Option<Annotated>,
-    ) -> Self {
-        let choose =
-            |input, levels, transition| (self.select(input, levels, transition), delay(input, levels, transition));
-        Self::tabulate(inputs, self.bits, choose, |&(index, annotated)| {
-            let arc = self.get(index).clone();
-            match annotated {
-                None => arc,
-                Some(Annotated::Absent) => arc.absent(),
-                Some(Annotated::Increment(more)) => TimingArc {
-                    delay: Arc::new(mapped(&arc.delay, |_, _, delay| delay + more)),
-                    is_absent: false,
-                    ..arc
-                },
-                Some(Annotated::Absolute(delay)) if !(knows_load && arc.follows_slew()) => {
-                    TimingArc { energy: arc.energy, ..TimingArc::fixed(delay.max(0.0)) }
-                }
-                Some(Annotated::Absolute(delay)) => {
-                    TimingArc::new(Arc::new(Table::constant(delay.max(0.0))), arc.slew, arc.energy)
-                }
-            }
-        })
-    }
-
     #[inline]
     pub fn select(&self, input: usize, levels: u16, transition: Transition) -> u16 {
         self.selection[(input << self.bits | usize::from(levels)) << 2 | transition as usize]
@@ -212,35 +186,52 @@ impl Arcs {
         self.typical.map(|index| self.get(index))
     }
 
+    pub fn typical_indices(&self) -> [u16; 2] {
+        self.typical
+    }
+
     pub fn all(&self) -> &[TimingArc] {
         &self.list
     }
 
     /// Each arc that an input has for this transition.
-    pub(crate) fn all_for(&self, transition: Transition) -> impl Iterator<Item = &TimingArc> {
-        self.used_in(&self.selection, transition)
+    pub fn all_for(&self, transition: Transition) -> impl Iterator<Item = &TimingArc> {
+        self.used_in(&self.selection, transition).map(|index| self.get(index))
     }
 
-    /// Each arc from one input for this transition.
-    pub fn of_input(&self, input: usize, transition: Transition) -> impl Iterator<Item = &TimingArc> {
+    /// The index of each arc from one input for this transition.
+    pub fn of_input(&self, input: usize, transition: Transition) -> impl Iterator<Item = u16> {
         let selection = &self.selection[input << self.bits << 2..][..4 << self.bits];
-        self.used_in(selection, transition).filter(|arc| !arc.is_absent)
+        self.used_in(selection, transition).filter(|&index| !self.get(index).is_absent)
     }
 
-    fn used_in(&self, selection: &[u16], transition: Transition) -> impl Iterator<Item = &TimingArc> + use<'_> {
+    fn used_in(&self, selection: &[u16], transition: Transition) -> impl Iterator<Item = u16> + use<> {
         let mut used = vec![false; self.list.len()];
         selection.iter().skip(transition as usize).step_by(4).for_each(|&index| used[usize::from(index)] = true);
-        self.list.iter().zip(used).filter_map(|(arc, used)| used.then_some(arc))
+        (0..).zip(used).filter_map(|(index, used)| used.then_some(index))
     }
 }
 
-/// A delay from an SDF file.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Annotated {
-    Absolute(f64),
-    Increment(f64),
-    /// The input has no path to the output.
-    Absent,
+/// The distinct keys that `choose` gives, and the index of that for each input, word and transition.
+pub(super) fn select_keys<K: PartialEq>(
+    inputs: usize,
+    bits: usize,
+    choose: impl Fn(usize, u16, Transition) -> K,
+) -> (Vec<K>, Vec<u16>) {
+    let (mut keys, mut selection) = (Vec::new(), Vec::new());
+    for input in 0..inputs.max(1) {
+        for levels in 0..1u16 << bits {
+            for transition in Transition::ALL {
+                let key = choose(input, levels, transition);
+                let index = keys.iter().rposition(|known| *known == key).unwrap_or_else(|| {
+                    keys.push(key);
+                    keys.len() - 1
+                });
+                selection.push(index as u16);
+            }
+        }
+    }
+    (keys, selection)
 }
 
 /// The entry for a transition that matches best: by related pin first, then by input edge, then by `when`.

@@ -310,7 +310,7 @@ impl Conversion<'_> {
                     rising: Some(rising != (kind == CheckKind::Width)),
                     when: None,
                 },
-                limit: timing.constraint.to(rising).clone()?,
+                limit: timing.constraint.to(rising).clone()?.into(),
             })
         };
         self.data.pins[pin]

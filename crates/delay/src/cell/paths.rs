@@ -98,6 +98,6 @@ pub fn checks_by_edge(check: &sdf::Check<usize>, terminal: impl Fn(usize) -> Opt
                 (constrained, end)
             }
         };
-        Some(Check { kind: check.kind, clock, data, limit: Table::constant(check.limit) })
+        Some(Check { kind: check.kind, clock, data, limit: Table::constant(check.limit).into() })
     })
 }

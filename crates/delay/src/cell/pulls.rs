@@ -5,6 +5,7 @@ use involute_formats::liberty::Table;
 use super::Node;
 use super::arcs::{Arcs, TimingArc, Transition};
 use super::truth::TruthTable;
+use crate::channel::numeric::greater;
 use crate::channel::ramp::{Cause, Character, Edge, MAX_INPUTS, Pull, Response, SLEW_PER_HALF_SWING, Strengths, Tail};
 use crate::wire::driver::Knee;
 
@@ -127,52 +128,100 @@ impl Pulls {
     }
 }
 
-impl Node {
-    /// An edge at `time` on one input, after which all have these `levels`. It has the tables of the nearest side
-    /// inputs that let it through.
-    #[inline]
-    pub fn edge(&self, strengths: &Strengths<'_>, input: usize, levels: u8, time: f64, input_slew: f32) -> Edge {
-        let sensitized = self.pulls.sensitized(input, levels);
-        // An edge that can only end a drive, as at a C-element, takes the timing of the opposite drive.
-        let goal = strengths.goal(sensitized, !strengths.goal(sensitized ^ 1 << input, false));
-        let (side, index) = (usize::from(goal), self.arcs.select(input, sensitized.into(), Transition::to(goal)));
-        let (arc, scale) = (self.arcs.get(index), f64::from(strengths.scale[side]));
-        let (delay, slew) = arc.timing(input_slew.into(), strengths.load[side].into());
-        let mut response = Response::without_slews(scale * delay, scale * slew, strengths.half_swing(sensitized, goal));
-        if arc.follows_slew() {
-            let ramp = strengths.character.ramp[side] * input_slew;
-            [response.ramp, response.fade] =
-                self.pulls.ramps[input][side].map(|[factor, fixed]| f64::from(factor * ramp + fixed));
-        }
-        if self.pulls.is_fitted {
-            response.input_slew = input_slew;
-            if self.pulls.table[usize::from(sensitized)].goal.is_none() {
-                response = response.with_delay_as_lag();
+/// All about an input's edge that is the same for every instance and slew.
+#[derive(Clone, Copy, Debug)]
+pub struct EdgeRule {
+    /// The arc of the nearest side inputs that let the edge through, and the output's level after that arc.
+    pub arc: u16,
+    pub goal: bool,
+    input: u8,
+    /// The levels of all inputs after the edge, and those of the arc.
+    levels: u8,
+    sensitized: u8,
+    is_fitted: bool,
+    /// Whether it only ends a drive, and has an arc for that.
+    closes: bool,
+    /// If the arc follows the input's slew: a factor on that, and then the entry of [`Pulls::ramps`].
+    ramps: Option<(f32, [[f32; 2]; 2])>,
+}
+
+impl EdgeRule {
+    /// `delay` and `slew` are the arc's at the input's slew.
+    #[inline(always)]
+    pub fn response(&self, strengths: &Strengths<'_>, input_slew: f32, (delay, slew): (f64, f64)) -> Response {
+        let scale = f64::from(strengths.scale[usize::from(self.goal)]);
+        let (delay, slew, half_swing) = (scale * delay, scale * slew, strengths.half_swing(self.sensitized, self.goal));
+        let mut response = match self.ramps {
+            Some((per_slew, ramps)) => {
+                let [ramp, fade] = ramps.map(|[factor, fixed]| f64::from(factor * (per_slew * input_slew) + fixed));
+                Response { delay, slew, half_swing, ramp: greater(ramp, 0.0), fade, input_slew: 0.0 }
             }
+            None => Response::without_slews(delay, slew, half_swing),
+        };
+        if self.is_fitted {
+            response.input_slew = input_slew;
         }
-        let mut edge =
-            Edge::new(input as u8, levels >> input & 1 == 1, time, response, Cause { input_slew, arc: index });
-        edge.levels = levels;
+        if self.closes { response.with_delay_as_lag() } else { response }
+    }
+
+    /// The edge at `time`.
+    #[inline(always)]
+    pub fn edge(&self, time: f64, input_slew: f32, response: Response) -> Edge {
+        let rising = self.levels >> self.input & 1 == 1;
+        let mut edge = Edge::new(self.input, rising, time, response, Cause { input_slew, arc: self.arc });
+        edge.levels = self.levels;
+        edge
+    }
+}
+
+impl Node {
+    /// For an edge on one input, after which all have these `levels`.
+    pub fn edge_rule(&self, input: usize, levels: u8) -> EdgeRule {
+        let (pulls, sensitized) = (&self.pulls, self.pulls.sensitized(input, levels));
+        let goal_at = |levels: u8| pulls.table[usize::from(levels)].goal;
+        // An edge that can only end a drive, as at a C-element, takes the timing of the opposite drive.
+        let goal = goal_at(sensitized).unwrap_or(goal_at(sensitized ^ 1 << input) != Some(true));
+        let (side, arc) = (usize::from(goal), self.arcs.select(input, sensitized.into(), Transition::to(goal)));
+        EdgeRule {
+            arc,
+            goal,
+            input: input as u8,
+            levels,
+            sensitized,
+            is_fitted: pulls.is_fitted,
+            closes: pulls.is_fitted && goal_at(sensitized).is_none(),
+            ramps: self.arcs.get(arc).follows_slew().then(|| (pulls.character.ramp[side], pulls.ramps[input][side])),
+        }
+    }
+
+    /// An edge at `time` on one input, after which all have these `levels`.
+    pub fn edge(&self, strengths: &Strengths<'_>, input: usize, levels: u8, time: f64, input_slew: f32) -> Edge {
+        let rule = self.edge_rule(input, levels);
+        let timing = self.arcs.get(rule.arc).timing(input_slew.into(), strengths.load[usize::from(rule.goal)].into());
+        rule.edge(time, input_slew, rule.response(strengths, input_slew, timing))
+    }
+
+    /// `edge` as it acts after the `earlier` ones, which it may [overtake](Self::overtake).
+    pub fn follow(&self, strengths: &Strengths<'_>, earlier: &mut [Edge], edge: Edge) -> Edge {
+        let edge = edge.after(earlier);
+        self.overtake(earlier, &edge, |input, levels, time, slew| self.edge(strengths, input, levels, time, slew));
         edge
     }
 
-    /// `edge` as it acts after the `earlier` ones. It may overtake some of those, which then take the arc for its new
-    /// level: data that arrives just after the clock pin's edge is still loaded by that edge.
+    /// The `earlier` edges that `edge` overtakes take the arc for its new level: data that arrives just after the clock
+    /// pin's edge is still loaded by that edge. `place` is [`edge`](Self::edge).
     #[inline]
-    pub fn follow(&self, strengths: &Strengths<'_>, earlier: &mut [Edge], edge: Edge) -> Edge {
-        let edge = edge.after(earlier);
-        for index in (0..earlier.len()).filter(|_| self.pulls.is_fitted) {
-            let (other, mask) = (earlier[index], 1 << edge.pin);
+    pub fn overtake(&self, earlier: &mut [Edge], edge: &Edge, place: impl Fn(usize, u8, f64, f32) -> Edge) {
+        for index in 0..if self.pulls.is_fitted { earlier.len() } else { 0 } {
+            let (other, mask) = (&earlier[index], 1 << edge.pin);
             let (pin, levels) = (usize::from(other.pin), other.levels & !mask | edge.levels & mask);
             if other.pin != edge.pin && self.pulls.sensitized(pin, levels) != self.pulls.sensitized(pin, other.levels) {
-                let again = self.edge(strengths, pin, levels, other.crossing(), other.cause.input_slew);
-                let again = again.after(&earlier[..index]);
+                let again = place(pin, levels, other.crossing(), other.cause.input_slew).after(&earlier[..index]);
                 if again.handover.max(other.handover) > edge.handover {
                     earlier[index] = again;
                 }
             }
         }
-        edge
     }
 }
 

@@ -15,11 +15,18 @@ pub struct Storage {
     pub table: Option<StateTable>,
     /// Verilog's primitives, in place of the two.
     pub network: Option<Arc<Network>>,
-    /// The network's next word, by the known word before and the one input that changes.
-    pub(super) transitions: Vec<Word>,
+    /// The next word, by the known word before and the one bit that changes.
+    pub(super) transitions: OnceLock<Transitions>,
     pub(super) triggers: OnceLock<u16>,
     /// The cell's name for each state bit, so that the outputs of one cell can be given the same state.
     pub variables: Vec<String>,
+}
+
+#[derive(Debug)]
+pub(super) struct Transitions {
+    /// How many of the lowest bits may change.
+    inputs: usize,
+    next: Box<[Word]>,
 }
 
 #[derive(Debug)]
@@ -43,11 +50,20 @@ pub struct StateTable {
 
 impl Storage {
     pub(super) fn of_network(network: Arc<Network>, variables: Vec<String>) -> Self {
-        let changes = (0..1u16 << network.bits()).flat_map(|high| (0..network.inputs).map(move |input| (high, input)));
-        let next = |(high, input): (u16, usize)| {
-            network.advance(Word { high, unknown: 0 }, Word { high: high ^ 1 << input, unknown: 0 })
-        };
-        Self { transitions: changes.map(next).collect(), network: Some(network), variables, ..Self::default() }
+        Self { network: Some(network), variables, ..Self::default() }
+    }
+
+    #[inline]
+    fn transitions(&self) -> &Transitions {
+        self.transitions.get_or_init(|| {
+            let of_register = self.registers.first().map_or((0, 0), |register| (register.clock.bits(), register.bit));
+            let (bits, inputs) = self.network.as_ref().map_or(of_register, |network| (network.bits(), network.inputs));
+            let changes = (0..1u16 << bits).flat_map(|high| (0..inputs).map(move |input| (high, input)));
+            let next = |(high, input): (u16, usize)| {
+                self.work_out(Word { high, unknown: 0 }, Word { high: high ^ 1 << input, unknown: 0 })
+            };
+            Transitions { inputs, next: changes.map(next).collect() }
+        })
     }
 
     /// The inputs whose changes can change the state.
@@ -57,8 +73,8 @@ impl Storage {
 
     fn find_triggers(&self) -> u16 {
         if let Some(network) = &self.network {
-            let changes =
-                self.transitions.iter().enumerate().map(|(at, next)| (at / network.inputs, at % network.inputs, next));
+            let changes = self.transitions().next.iter().enumerate();
+            let changes = changes.map(|(at, next)| (at / network.inputs, at % network.inputs, next));
             // A word that no change leads to, such as a set flip-flop under reset, tells nothing.
             let is_stable =
                 |high: u16| network.advance(Word { high, unknown: 0 }, Word { high, unknown: 0 }).high == high;
@@ -80,13 +96,19 @@ impl Storage {
     }
 
     /// `new` with its state bits updated for the change from `old`.
-    pub fn advance(&self, old: Word, mut new: Word) -> Word {
+    #[inline]
+    pub fn advance(&self, old: Word, new: Word) -> Word {
+        let (changed, Transitions { inputs, next }) = (old.changes(new), self.transitions());
+        let input = changed.trailing_zeros() as usize;
+        match old.unknown | new.unknown == 0 && input < *inputs && changed == 1 << input {
+            true => next[usize::from(old.high) * inputs + input],
+            false => self.work_out(old, new),
+        }
+    }
+
+    fn work_out(&self, old: Word, mut new: Word) -> Word {
         if let Some(network) = &self.network {
-            let changed = old.changes(new);
-            return match old.unknown | new.unknown == 0 && changed.is_power_of_two() {
-                true => self.transitions[usize::from(old.high) * network.inputs + changed.trailing_zeros() as usize],
-                false => network.advance(old, new),
-            };
+            return network.advance(old, new);
         }
         for register in &self.registers {
             let [state, complement] = register.next(old, new);

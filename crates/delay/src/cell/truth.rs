@@ -9,8 +9,21 @@ use super::network::Network;
 /// The most inputs and state variables that one table takes.
 pub const MAX_BITS: usize = 12;
 
+/// For the lower and the upper three of six bits, by their levels and above those their unknown ones: the combinations
+/// of six levels that agree with them.
+const COMPLETION_SETS: [[u64; 64]; 2] = {
+    let (mut sets, mut at) = ([[0; 64]; 2], 0);
+    while at < 2 * 64 * 64 {
+        let (half, bits, levels) = (at / (64 * 64), at / 64 % 64, at % 64);
+        sets[half][bits] |= (((levels >> (3 * half) ^ bits) & !(bits >> 3) & 7 == 0) as u64) << levels;
+        at += 1;
+    }
+    sets
+};
+
 /// Up to sixteen logic values: the low and the high bit of each [`Logic`], in two masks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(C, align(4))]
 pub struct Word {
     pub high: u16,
     pub unknown: u16,
@@ -30,9 +43,11 @@ impl Word {
     /// Gives all bits of `mask` this value.
     #[inline(always)]
     pub fn set(&mut self, mask: u16, value: Logic) {
-        let spread = |bit: u8| mask & u16::from(bit).wrapping_neg();
-        self.high = self.high & !mask | spread(value as u8 & 1);
-        self.unknown = self.unknown & !mask | spread(value as u8 >> 1);
+        // Both halves at once.
+        const SPREAD: [u32; 4] = [0, 0xffff, 0xffff_0000, u32::MAX];
+        let both = u32::from(self.high) | u32::from(self.unknown) << 16;
+        let both = both ^ (both ^ SPREAD[value as usize]) & (u32::from(mask) * 0x1_0001);
+        *self = Self { high: both as u16, unknown: (both >> 16) as u16 };
     }
 
     /// The bits that differ.
@@ -45,6 +60,14 @@ impl Word {
     #[inline(always)]
     pub fn levels(self) -> u16 {
         self.high & !self.unknown
+    }
+
+    /// The [completions](Self::completions) of a word of at most six bits, as a set: bit `n` stands for the levels `n`.
+    #[inline(always)]
+    fn completion_set(self) -> u64 {
+        let Self { high, unknown } = self;
+        let of = |half: usize| usize::from(high >> (3 * half) & 7 | (unknown >> (3 * half) & 7) << 3);
+        COMPLETION_SETS[0][of(0)] & COMPLETION_SETS[1][of(1)]
     }
 
     /// Every combination of levels that the word may stand for.
@@ -61,7 +84,25 @@ pub struct TruthTable {
     entries: Arc<[Option<Logic>]>,
     floats: bool,
     is_binary: bool,
+    /// Among the first 64 entries, the set of those with each value, and last of those that keep the output.
+    sets: [u64; 5],
     on_unknown: Option<Arc<OnUnknown>>,
+}
+
+/// A function of at most six inputs that gives 0, 1 or its present output. It is evaluated without a branch.
+#[derive(Clone, Copy, Debug)]
+pub struct SmallFunction {
+    /// The levels that can give 0 and 1, by the present output.
+    giving: [[u64; 2]; 4],
+}
+
+impl SmallFunction {
+    /// As [`TruthTable::eval`].
+    #[inline(always)]
+    pub fn eval(&self, word: Word, kept: Logic) -> Logic {
+        let [low, high] = self.giving[kept as usize].map(|levels| levels & word.completion_set() != 0);
+        [Logic::Low, Logic::High, Logic::X, Logic::X][usize::from(high) + usize::from(low & high)]
+    }
 }
 
 /// What a function does with X and Z, beyond what its entries tell.
@@ -78,7 +119,9 @@ impl TruthTable {
     pub fn new(bits: usize, entry: impl Fn(u16) -> Option<Logic>) -> Self {
         let entries: Arc<[_]> = (0..1u16 << bits).map(entry).collect();
         let is_binary = entries.iter().all(|entry| entry.and_then(Logic::known).is_some());
-        Self { is_binary, floats: entries.contains(&Some(Logic::Z)), entries, on_unknown: None }
+        let mut sets = [0; 5];
+        entries.iter().zip(0..64).for_each(|(entry, at)| sets[entry.map_or(4, |value| value as usize)] |= 1 << at);
+        Self { is_binary, sets, floats: entries.contains(&Some(Logic::Z)), entries, on_unknown: None }
     }
 
     /// `function`'s variables are bit numbers.
@@ -114,8 +157,22 @@ impl TruthTable {
         !matches!(self.on_unknown.as_deref(), Some(OnUnknown::Network(_, true)))
     }
 
+    /// Whether an unknown input gives X only if its level matters. Verilog's gates and tables may give it sooner.
+    pub fn is_exact(&self) -> bool {
+        !matches!(self.on_unknown.as_deref(), Some(OnUnknown::Network(..)))
+    }
+
+    #[inline(always)]
     pub fn entries(&self) -> &[Option<Logic>] {
         &self.entries
+    }
+
+    /// None if it is no such function.
+    pub fn as_small(&self) -> Option<SmallFunction> {
+        let [low, high, unknown, floating, keeping] = self.sets;
+        let unsure = [low | keeping, high | keeping];
+        (self.entries.len() <= 64 && unknown | floating == 0 && self.on_unknown.is_none())
+            .then_some(SmallFunction { giving: [[low | keeping, high], [low, high | keeping], unsure, unsure] })
     }
 
     /// Whether known inputs can give Z.
@@ -161,7 +218,12 @@ impl TruthTable {
             Some(OnUnknown::Network(network, _)) => network.output(word),
             _ => {
                 let value = self.entry(word.levels(), kept);
-                if word.completions().all(|levels| self.entry(levels, kept) == value) { value } else { Logic::X }
+                let agreeing = self.sets[value as usize] | if kept == value { self.sets[4] } else { 0 };
+                let is_decided = match self.entries.len() {
+                    ..=64 => word.completion_set() & !agreeing == 0,
+                    _ => word.completions().all(|levels| self.entry(levels, kept) == value),
+                };
+                if is_decided { value } else { Logic::X }
             }
         }
     }
@@ -192,6 +254,23 @@ mod tests {
         assert_eq!(table.eval(word(&[High, High, X]), X), High);
         assert_eq!(table.eval(word(&[Z, Low, High]), X), Low);
         assert_eq!(table.eval(word(&[Low, High, Z]), X), X);
+    }
+
+    #[test]
+    fn unknown_inputs_give_a_level_exactly_if_all_their_completions_do() {
+        let mut random = fastrand::Rng::with_seed(3);
+        for _ in 0..2000 {
+            let (bits, usual) = (random.usize(1..=7), [Some(Low), Some(High), None][random.usize(..3)]);
+            let rare = |random: &mut fastrand::Rng| [Some(Low), Some(High), Some(Z), None][random.usize(..4)];
+            let entries: Vec<_> =
+                (0..1 << bits).map(|_| if random.u8(..8) == 0 { rare(&mut random) } else { usual }).collect();
+            let table = TruthTable::new(bits, |levels| entries[usize::from(levels)]);
+            let inputs = word(&Vec::from_iter((0..bits).map(|_| [Low, High, X, Z][random.usize(..4)])));
+            let kept = [Low, High, X][random.usize(..3)];
+            let each = inputs.completions().map(|levels| entries[usize::from(levels)].unwrap_or(kept));
+            assert_eq!(Some(table.eval(inputs, kept)), each.reduce(Logic::merge));
+            assert!(table.as_small().is_none_or(|small| small.eval(inputs, kept) == table.eval(inputs, kept)));
+        }
     }
 
     #[test]

@@ -4,6 +4,7 @@
 //! same voltage. That gives the delay functions with −δ↑(−δ↓(T)) = T without evaluating them. The three waveforms
 //! are the tool's; keeping a state in place of the delay functions is ours.
 
+use super::numeric::decayed;
 use crate::root::{Guess, find_root};
 
 /// After this many time constants an exponential is below the last digit of a voltage.
@@ -29,7 +30,7 @@ impl Waveform {
         match self {
             _ if phase <= 0.0 => 1.0,
             Self::Exp if phase > DECAYED_PHASE => 0.0,
-            Self::Exp => (-phase).exp(),
+            Self::Exp => decayed(phase),
             Self::SumExp { weight, ratio } => weight * (-phase).exp() + (1.0 - weight) * (-phase / ratio).exp(),
             Self::Hill { exponent } => 1.0 / (1.0 + phase.powf(exponent)),
         }
@@ -67,6 +68,9 @@ pub struct Shape {
 }
 
 impl Shape {
+    /// That of the `exp` model with its usual threshold.
+    pub const EXPONENTIAL: Self = Self { waveforms: [Waveform::Exp; 2], crossing_phase: [std::f64::consts::LN_2; 2] };
+
     pub fn new(waveforms: [Waveform; 2], threshold: f64) -> Self {
         Self { waveforms, crossing_phase: [waveforms[0].phase(threshold), waveforms[1].phase(1.0 - threshold)] }
     }

@@ -13,14 +13,13 @@ mod segment;
 mod tests;
 mod waveform;
 
-use smallvec::SmallVec;
-
 use self::drive::Inputs;
 pub use self::drive::{Character, MAX_INPUTS, Pull, Strengths};
 use self::edge::isolated;
 pub use self::edge::{Cause, Edge, Response};
 use self::segment::Segment;
 pub use self::waveform::Tail;
+use super::numeric::{greater, lesser};
 
 /// The slew after a step, over the time from the rail to the threshold, for a [`Tail::Quadratic`].
 pub const SLEW_PER_HALF_SWING: f64 = 4.0 / 3.0;
@@ -36,7 +35,7 @@ pub(super) const MAX_PUSH: f64 = 0.4;
 const MAX_STORED_EDGES: usize = 3;
 
 /// The next output event: a threshold crossing, or the peak of a runt pulse.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Move {
     /// The time of the crossing or peak. It may be past, since an input edge acts before it arrives.
     pub time: f64,
@@ -53,15 +52,16 @@ pub struct Move {
 /// The state of one stage: a voltage in the past, and the input edges that have acted since.
 #[derive(Clone, Debug)]
 pub struct RampChannel {
-    edges: SmallVec<[Edge; 2]>,
+    edges: Vec<Edge>,
     /// The time at which `away` is known.
     since: f64,
     /// The distance from the rail of `output`.
     away: f64,
     /// By this time all edges have ended and the output has settled.
     rest: f64,
-    /// The inputs before all of `edges`.
+    /// The inputs before all of `edges`, and after them.
     levels: u8,
+    final_levels: u8,
     output: bool,
 }
 
@@ -74,13 +74,28 @@ enum Stop {
 
 impl RampChannel {
     pub fn at_rest(levels: u8, output: bool) -> Self {
-        Self { edges: SmallVec::new(), since: 0.0, away: 0.0, rest: 0.0, levels, output }
+        Self { edges: Vec::new(), since: 0.0, away: 0.0, rest: 0.0, levels, final_levels: levels, output }
+    }
+
+    /// As [`at_rest`](Self::at_rest), in this channel's memory.
+    #[inline(always)]
+    pub fn reset(&mut self, levels: u8, output: bool) {
+        self.edges.clear();
+        (self.since, self.away, self.rest) = (0.0, 0.0, 0.0);
+        (self.levels, self.final_levels, self.output) = (levels, levels, output);
+    }
+
+    /// When all its edges have ended and the output has settled. It is infinite while a move may come.
+    #[inline(always)]
+    pub fn rest(&self) -> f64 {
+        self.rest
     }
 
     /// A settled stage with all its future input edges, for use without an event queue.
     pub fn expecting(levels: u8, output: bool, edges: &[Edge]) -> Self {
         let since = edges.iter().map(Edge::start).fold(f64::INFINITY, f64::min);
-        Self { edges: edges.into(), since, rest: f64::INFINITY, ..Self::at_rest(levels, output) }
+        let final_levels = edges.iter().fold(levels, with_edge);
+        Self { edges: edges.into(), since, rest: f64::INFINITY, final_levels, ..Self::at_rest(levels, output) }
     }
 
     /// Moves the origin of time forward by `elapsed`.
@@ -91,58 +106,89 @@ impl RampChannel {
         self.edges.iter_mut().for_each(|edge| edge.handover -= elapsed);
     }
 
+    /// Adds an edge. If earlier ones still act when it begins, `retime` may move those first.
     #[inline(always)]
-    pub fn add(&mut self, strengths: &Strengths<'_>, edge: Edge) {
+    pub fn add(&mut self, strengths: &Strengths<'_>, edge: Edge, retime: impl FnOnce(&mut [Edge], &Edge)) {
         if self.rest <= edge.start() || (self.edges.is_empty() && self.away == 0.0 && self.rest.is_finite()) {
-            self.levels = self.final_levels();
             self.edges.clear();
-            (self.since, self.away) = (edge.start(), 0.0);
-        } else if self.is_unmoved() {
-            // Nothing has moved yet, and a slow edge that arrives second may have begun first.
-            self.since = self.since.min(edge.start());
+            (self.levels, self.since, self.away) = (self.final_levels, edge.start(), 0.0);
+        } else {
+            self.make_room(strengths, &edge, retime);
+        }
+        self.edges.push(edge);
+        (self.final_levels, self.rest) = (with_edge(self.final_levels, &edge), f64::INFINITY);
+    }
+
+    #[inline(always)]
+    fn make_room(&mut self, strengths: &Strengths<'_>, edge: &Edge, retime: impl FnOnce(&mut [Edge], &Edge)) {
+        let is_unmoved = self.away == 0.0 && self.edges.iter().all(|edge| edge.handover >= self.since);
+        retime(&mut self.edges, edge);
+        if is_unmoved {
+            // A slow edge that arrives second may have begun first, and so may one that was moved.
+            self.since = self.edges.iter().map(Edge::start).fold(lesser(self.since, edge.start()), lesser);
         }
         if self.edges.len() >= MAX_STORED_EDGES {
             let oldest = self.edges[0].end();
-            if oldest < edge.start().min(0.0)
+            if oldest < lesser(edge.start(), 0.0)
                 && let Stop::End(away) = self.sweep(strengths, &[], 0.0, oldest)
             {
-                self.anchor(oldest.max(self.since), away);
+                self.anchor(greater(oldest, self.since), away);
             }
         }
-        self.edges.push(edge);
-        self.rest = f64::INFINITY;
     }
 
     /// The next move, given also the `expected` edges, which have begun but not arrived, and a `push` from
     /// neighbouring wires away from the output's rail.
     #[inline(always)]
     pub fn next_move(&mut self, strengths: &Strengths<'_>, expected: &[Edge], push: f64) -> Option<Move> {
-        let last = self.final_levels();
-        let goal = strengths.goal(last, self.output);
         if expected.is_empty() {
-            let lone = self.edges.len() == 1 && self.away == 0.0 && push == 0.0;
-            let lone = lone && strengths.goal(self.levels, self.output) == self.output;
-            if goal == self.output && (lone || self.stays(strengths, last)) {
-                self.expect_rest(strengths, last);
+            if self.comes_to_rest(strengths) {
                 return None;
-            } else if lone && self.edges[0].handover >= self.since {
-                let Edge { handover, ramp, slew, speed, cause, .. } = self.edges[0];
-                let half_swing = strengths.half_swing(last, goal);
-                let (to_threshold, drive) = isolated(half_swing, ramp.into());
-                let slew = slew * slowdown(speed.into(), 0.5 * drive / half_swing) as f32;
-                let (time, duration) = (handover + to_threshold, to_threshold as f32);
-                return Some(Move { time, duration, departure: 0.0, peak: None, slew, cause });
+            } else if let Some(&edge) = self.lone_edge(strengths) {
+                let half_swing = strengths.half_swing(self.final_levels, !self.output);
+                let (to_threshold, slowdown) =
+                    lone_crossing(strengths, (half_swing, edge.ramp.into()), edge.speed.into(), push);
+                let slew = edge.slew * slowdown as f32;
+                let (time, duration) = (edge.handover + to_threshold, to_threshold as f32);
+                self.rest = f64::INFINITY;
+                return Some(Move { time, duration, departure: 0.0, peak: None, slew, cause: edge.cause });
             }
         }
         match self.sweep(strengths, expected, push, f64::INFINITY) {
-            Stop::Move(next) => Some(next),
+            Stop::Move(next) => {
+                self.rest = f64::INFINITY;
+                Some(next)
+            }
             Stop::End(_) => {
                 if expected.is_empty() {
-                    self.expect_rest(strengths, last);
+                    self.expect_rest(strengths);
                 }
                 None
             }
         }
+    }
+
+    /// Whether the stored edges certainly make no move. If so, it notes when it will rest.
+    #[inline(always)]
+    pub fn comes_to_rest(&mut self, strengths: &Strengths<'_>) -> bool {
+        let last = self.final_levels;
+        let stays = strengths.goal(last, self.output) == self.output && self.stays(strengths, &self.edges, last);
+        if stays {
+            self.expect_rest(strengths);
+        }
+        stays
+    }
+
+    /// The latest edge, if it alone moves the output from its rail. Its crossing then has a closed form.
+    #[inline(always)]
+    fn lone_edge(&self, strengths: &Strengths<'_>) -> Option<&Edge> {
+        let (edge, earlier) = self.edges.split_last()?;
+        let before = self.final_levels ^ 1 << edge.pin;
+        let is_alone = || earlier.iter().all(|it| it.end() <= edge.handover) && self.stays(strengths, earlier, before);
+        let starts_at_rest =
+            self.away == 0.0 && edge.handover >= self.since && strengths.goal(before, self.output) == self.output;
+        let turns = strengths.goal(self.final_levels, self.output) != self.output;
+        (starts_at_rest && turns && (earlier.is_empty() || is_alone())).then_some(edge)
     }
 
     /// Advances the state to the end of `done`.
@@ -178,32 +224,17 @@ impl RampChannel {
         &self.edges
     }
 
-    /// Lets `change` move the stored edges. If none has moved the output yet, they may then begin earlier.
-    #[inline(always)]
-    pub fn retime<T>(&mut self, change: impl FnOnce(&mut [Edge]) -> T) -> T {
-        let is_unmoved = self.is_unmoved();
-        let result = change(&mut self.edges);
-        if is_unmoved {
-            self.since = self.edges.iter().map(Edge::start).fold(self.since, f64::min);
-        }
-        result
-    }
-
-    #[inline(always)]
-    fn is_unmoved(&self) -> bool {
-        self.away == 0.0 && self.edges.iter().all(|edge| edge.handover >= self.since)
-    }
-
     /// The inputs after all edges.
     #[inline(always)]
     pub fn final_levels(&self) -> u8 {
-        self.edges.iter().fold(self.levels, with_edge)
+        self.final_levels
     }
 
-    /// Whether the output is pulled to its own rail in whatever order the remaining handovers come.
+    /// Whether the output is pulled to its own rail in whatever order the remaining handovers of `edges` come.
+    /// `last` are the levels after them.
     #[inline(always)]
-    fn stays(&self, strengths: &Strengths<'_>, last: u8) -> bool {
-        let open = self.edges.iter().fold(0, |pins, edge| pins | u8::from(edge.handover > self.since) << edge.pin);
+    fn stays(&self, strengths: &Strengths<'_>, edges: &[Edge], last: u8) -> bool {
+        let open = edges.iter().fold(0, |pins, edge| pins | u8::from(edge.handover > self.since) << edge.pin);
         let mut subset = open;
         while subset != 0 && strengths.goal(last ^ subset, self.output) == self.output {
             subset = (subset - 1) & open;
@@ -211,13 +242,14 @@ impl RampChannel {
         subset == 0
     }
 
+    /// Notes when the channel will rest, given that no stored edge moves its output any more.
     #[inline(always)]
-    fn expect_rest(&mut self, strengths: &Strengths<'_>, levels: u8) {
-        let driven = self.edges.iter().map(Edge::end).fold(self.since, f64::max);
+    pub fn expect_rest(&mut self, strengths: &Strengths<'_>) {
+        let driven = self.edges.iter().map(Edge::end).fold(self.since, greater);
         let moved = self.away > 0.0 || self.edges.len() > 1;
         self.rest = driven
             + if moved {
-                strengths.character.tail.half_swings() * strengths.half_swing(levels, self.output)
+                strengths.character.tail.half_swings() * strengths.half_swing(self.final_levels, self.output)
             } else {
                 0.0
             };
@@ -241,14 +273,23 @@ impl RampChannel {
     }
 
     /// Integrates the voltage from `since`, one segment between the breakpoints of the input ramps at a time.
+    #[inline(never)]
     fn sweep(&self, strengths: &Strengths<'_>, expected: &[Edge], push: f64, until: f64) -> Stop {
         let inputs = Inputs::new(self.levels, &self.edges, expected);
         let (mut from, mut away, tail) = (self.since, self.away, strengths.character.tail);
+        if away == 0.0 && strengths.goal(self.levels, self.output) == self.output {
+            // Nothing moves before the first handover that can turn the output.
+            let turning = |first, edge: &Edge| match strengths.can_cause(edge.pin, edge.rising, !self.output) {
+                true => lesser(first, edge.handover),
+                false => first,
+            };
+            from = greater(from, expected.iter().fold(self.edges.iter().fold(f64::INFINITY, turning), turning));
+        }
         let [mut at_from] = inputs.positions([from]);
         // The time and distance at which the output started towards the other rail, if it has.
         let mut leaving: Option<(f64, f64)> = None;
         while from < until {
-            let to = inputs.next_corner(from).min(until);
+            let to = lesser(inputs.next_corner(from), until);
             let [middle, at_to] = inputs.positions([0.5 * (from + to), to]);
             let (levels, moving) = inputs.levels(&middle);
             let returns = strengths.goal(levels, self.output) == self.output;
@@ -277,7 +318,7 @@ impl RampChannel {
                 }
             } else {
                 let (started, departure) = *leaving.get_or_insert((from, away));
-                let (start, needed) = (tail.progress(1.0 - away), tail.progress(0.5 + push.clamp(-MAX_PUSH, MAX_PUSH)));
+                let (start, needed) = (tail.progress(1.0 - away), progress_to_threshold(tail, push));
                 if start + segment.progress() >= needed {
                     let (time, speed) = segment.reach(needed - start);
                     let (slew, isolated_speed, cause) = self.blend(strengths, expected, started);
@@ -306,7 +347,7 @@ impl RampChannel {
             let nearness = 1.0 - (edge.handover - started).abs() / f64::from(edge.ramp);
             let helps = strengths.can_cause(edge.pin, edge.rising, !self.output);
             // The floors only rank edges that are all far away: those that can cause this output edge come first.
-            let weight = if helps { nearness.max(1e-9) } else { 1e-18 };
+            let weight = if helps { greater(nearness, 1e-9) } else { 1e-18 };
             total += weight;
             slew += weight * f64::from(edge.slew);
             speed += weight * f64::from(edge.speed);
@@ -322,9 +363,35 @@ impl RampChannel {
     }
 }
 
+/// For an edge that alone moves the output from its rail: the time from its handover to the threshold, and the factor on
+/// its slew. `speed` is that at the threshold without a `push`.
+#[inline(always)]
+fn lone_crossing(strengths: &Strengths<'_>, (half_swing, ramp): (f64, f64), speed: f64, push: f64) -> (f64, f64) {
+    let progress = if push == 0.0 { 0.5 } else { progress_to_threshold(strengths.character.tail, push) };
+    let (to_threshold, drive) = isolated(2.0 * progress * half_swing, ramp);
+    (to_threshold, slowdown(speed, 0.5 * drive / half_swing))
+}
+
+impl Response {
+    /// For an edge that comes alone, under a `push` as in [`RampChannel::next_move`]: how much later it crosses, and the
+    /// factor on its slew.
+    #[inline]
+    pub fn pushed(&self, strengths: &Strengths<'_>, push: f64) -> (f64, f64) {
+        let (undisturbed, drive) = isolated(self.half_swing, self.ramp);
+        let (to_threshold, slowdown) =
+            lone_crossing(strengths, (self.half_swing, self.ramp), 0.5 * drive / self.half_swing, push);
+        (to_threshold - undisturbed, slowdown)
+    }
+}
+
+#[inline(always)]
+fn progress_to_threshold(tail: Tail, push: f64) -> f64 {
+    tail.progress(0.5 + lesser(greater(push, -MAX_PUSH), MAX_PUSH))
+}
+
 #[inline(always)]
 fn slowdown(isolated_speed: f64, speed: f64) -> f64 {
-    (isolated_speed / speed).min(MAX_SLOWDOWN)
+    lesser(isolated_speed / speed, MAX_SLOWDOWN)
 }
 
 #[inline(always)]

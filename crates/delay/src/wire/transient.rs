@@ -8,6 +8,7 @@ use involute_base::disjoint_sets::DisjointSets;
 
 use super::sparse::{BranchMatrix, Factors};
 use super::{RcNet, Resistor};
+use crate::channel::numeric::greater;
 
 /// A net of the group, and what its driver adds at the root.
 pub struct Member<'a> {
@@ -30,6 +31,8 @@ pub struct CoupledWires {
     weights: Vec<f64>,
     /// The member of each node.
     owners: Vec<usize>,
+    /// Each member's first node, and last the number of all.
+    first_nodes: Vec<usize>,
     step: f64,
     factors: Factors,
     /// For each member, where each of its own nodes went.
@@ -100,7 +103,8 @@ impl CoupledWires {
             let total: f64 = capacitance.iter().sum();
             capacitance.iter().zip(at).for_each(|(value, &node)| weights[node] += value / total);
         }
-        Self { to_ground, couplings, drivers, weights, owners, step, factors: matrix.factor(), nodes }
+        let first_nodes = (0..=members.len()).map(|member| owners.partition_point(|&it| it < member)).collect();
+        Self { to_ground, couplings, drivers, weights, owners, first_nodes, step, factors: matrix.factor(), nodes }
     }
 
     /// Where each node of a member is in [`Voltages`].
@@ -115,13 +119,22 @@ impl CoupledWires {
 
     /// The mean voltage of a member's capacitors.
     pub fn mean(&self, voltages: &Voltages, member: usize) -> f64 {
-        let own = self.owners.partition_point(|&it| it < member)..self.owners.partition_point(|&it| it <= member);
+        let own = self.own_nodes(member);
         self.weights[own.clone()].iter().zip(&voltages.now[own]).map(|(weight, voltage)| weight * voltage).sum()
+    }
+
+    /// How far the farthest of a member's nodes is from `voltage`.
+    pub fn distance(&self, voltages: &Voltages, member: usize, voltage: f64) -> f64 {
+        voltages.now[self.own_nodes(member)].iter().fold(0.0, |most, now| greater((now - voltage).abs(), most))
+    }
+
+    fn own_nodes(&self, member: usize) -> std::ops::Range<usize> {
+        self.first_nodes[member]..self.first_nodes[member + 1]
     }
 
     /// Puts a member at rest.
     pub fn hold(&self, voltages: &mut Voltages, member: usize, voltage: f64) {
-        for &node in &self.nodes[member] {
+        for node in self.own_nodes(member) {
             (voltages.now[node], voltages.before[node]) = (voltage, voltage);
         }
     }

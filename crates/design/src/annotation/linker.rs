@@ -82,15 +82,21 @@ fn apply_below(
         inputs: OnceCell::new(),
         named_conditions: OnceCell::new(),
     };
-    while let Some(mut cell) = reader.next_cell()? {
+    let mut apply = |cell: &mut Cell| {
         let path = std::mem::take(&mut cell.path);
         for root in roots {
             cell.path = match root.strip_suffix(finder.divider) {
                 Some(instance) if path.is_empty() => instance.to_owned(),
                 _ => format!("{root}{path}"),
             };
-            linker.cell(&cell)?;
+            linker.cell(cell)?;
         }
+        cell.path = path;
+        cell.entries.clear();
+        Ok(())
+    };
+    while let Some(mut cell) = reader.next_cell_in_parts(&mut apply)? {
+        apply(&mut cell)?;
     }
     let Linker { matched, unmatched, untimed_arcs, negative, .. } = linker;
     if matched == 0 {
@@ -196,7 +202,7 @@ impl Linker<'_> {
                 let delays = self.without_untimed_zeros(instance, *delays);
                 for (input, output) in pairs(&inputs, &outputs).filter(|_| !delays.is_empty()) {
                     let arc = Arc { input, edge: *edge, output, condition: condition.clone(), delays };
-                    self.annotation.instances.entry(instance).or_default().add_arc(arc);
+                    self.annotation.instances.edit(instance).add_arc(arc);
                 }
                 Ok(())
             }
@@ -273,7 +279,7 @@ impl Linker<'_> {
             let net = net_at(self.finder.netlist, end);
             let start = sources.iter().find(|&&start| net.is_some() && net_at(self.finder.netlist, start) == net);
             let unconnected = || miss("wires between pins that are not connected", &format!("{source}` to `{sink}"));
-            self.annotation.wires.entry(end).or_default().add(Some(*start.ok_or_else(unconnected)?), delays);
+            self.annotation.wires.add(end, Some(*start.ok_or_else(unconnected)?), delays);
         }
         Ok(())
     }
@@ -291,7 +297,7 @@ impl Linker<'_> {
                 Sink::Pin(instance, pin) if netlist.kind(instance).direction(pin) == Direction::Output => {
                     return Err(miss("PORT delays on a cell's output", name));
                 }
-                _ => self.annotation.wires.entry(end).or_default().add(None, delays),
+                _ => self.annotation.wires.add(end, None, delays),
             }
         }
         Ok(())
@@ -299,7 +305,7 @@ impl Linker<'_> {
 
     fn delay_net(&mut self, net: NetId, delays: &Delays) {
         for &load in self.loads.get_or_init(|| loads(self.finder.netlist)).get(&net).into_iter().flatten() {
-            self.annotation.wires.entry(load).or_default().add(None, delays);
+            self.annotation.wires.add(load, None, delays);
         }
     }
 
@@ -316,7 +322,7 @@ impl Linker<'_> {
         };
         for (constrained, reference) in pairs(&events(&check.constrained)?, &references) {
             let linked = Check { kind: check.kind, constrained, reference, limit: check.limit };
-            self.annotation.instances.entry(instance).or_default().add_check(linked);
+            self.annotation.instances.edit(instance).add_check(linked);
         }
         Ok(())
     }

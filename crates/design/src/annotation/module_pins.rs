@@ -5,6 +5,7 @@ use involute_formats::sdf::{Delay, Delays};
 use rustc_hash::FxHashMap;
 
 use super::pins::{connected_except, loads, net_at};
+use super::store::Wires;
 use super::{Sink, Wire};
 use crate::{Direction, NetId, Netlist, ScopeId};
 
@@ -12,9 +13,8 @@ use crate::{Direction, NetId, Netlist, ScopeId};
 type Arrivals = Vec<(Option<Sink>, Delays)>;
 
 /// Replaces the pieces by whole wires, from drivers to cells' pins and to top ports.
-pub(super) fn join_wires(netlist: &Netlist, wires: &mut FxHashMap<Sink, Wire>) {
-    let sources = wires.values().flat_map(|wire| &wire.by_source).filter_map(|&(source, _)| source);
-    let mut crossed: Vec<_> = wires.keys().copied().chain(sources).filter_map(module_bit).collect();
+pub(super) fn join_wires(netlist: &Netlist, wires: &mut Wires) {
+    let mut crossed: Vec<_> = wires.special_ends().filter_map(module_bit).collect();
     if crossed.is_empty() {
         return;
     }
@@ -25,15 +25,17 @@ pub(super) fn join_wires(netlist: &Netlist, wires: &mut FxHashMap<Sink, Wire>) {
             drivers.entry(net).and_modify(|list| list.push(Sink::Pin(instance, pin)));
         }
     }
-    let ends = crossed.iter().filter(|&&bit| wires.contains_key(&Sink::ModulePin(bit)));
+    let ends = crossed.iter().filter(|&&bit| wires.get(Sink::ModulePin(bit)).is_some());
     let boundaries = ends.map(|&bit| ((netlist.bit_name(bit).0, netlist.bits[bit]), Sink::ModulePin(bit))).collect();
     let mut tracer = Tracer { netlist, wires, drivers: &drivers, boundaries, known: FxHashMap::default() };
     let loads = loads(netlist).into_iter().filter(|(net, _)| drivers.contains_key(net)).flat_map(|(_, loads)| loads);
     let whole: Vec<_> = loads.map(|load| (load, tracer.arrivals(load, 0))).collect();
-    wires.retain(|&end, _| module_bit(end).is_none());
+    wires.remove_those_to_modules();
     for (load, mut arrivals) in whole {
         arrivals.retain(|(_, delays)| !delays.is_empty());
-        wires.extend((!arrivals.is_empty()).then(|| (load, Wire { by_source: arrivals.into() })));
+        if !arrivals.is_empty() {
+            wires.set(load, Wire { by_source: arrivals.into() });
+        }
     }
 }
 
@@ -43,7 +45,7 @@ fn module_bit(end: Sink) -> Option<usize> {
 
 struct Tracer<'a> {
     netlist: &'a Netlist,
-    wires: &'a FxHashMap<Sink, Wire>,
+    wires: &'a Wires,
     drivers: &'a FxHashMap<NetId, Vec<Sink>>,
     /// The pins of modules at which a piece ends.
     boundaries: FxHashMap<(ScopeId, NetId), Sink>,
@@ -59,7 +61,7 @@ impl Tracer<'_> {
         // Pieces that lead round in a circle end here.
         self.known.insert(end, nothing.to_vec());
         let mut all = Arrivals::new();
-        for &(source, own) in self.wires.get(&end).map_or(&nothing[..], |wire| &wire.by_source) {
+        for (source, own) in self.wires.get(end).map_or(nothing.into(), |wire| wire.by_source) {
             let earlier = match source.or_else(|| self.boundary_before(end)) {
                 Some(pin @ Sink::ModulePin(_)) if depth < MAX_NESTING => self.arrivals(pin, depth + 1),
                 None => self.drivers_behind(end).into_iter().map(|driver| (driver, Delays::default())).collect(),

@@ -104,7 +104,7 @@ fn wildcards_conditions_and_checks_are_linked() {
     let expected = [(Condition::When(Expr::Var(1)), "3 -"), (Condition::Otherwise, "4 4"), (Condition::Always, "1 2")];
     assert_eq!(inner, expected.map(|(condition, delays)| (condition, delays.to_owned())));
     assert_eq!((arcs("left").len(), arcs("inverter")[0].input, arcs("inverter")[0].output), (1, None, 0));
-    let holds = annotation.checks(instance(&netlist, "r")).iter().filter(|check| check.kind == CheckKind::Hold);
+    let holds = annotation.checks(instance(&netlist, "r")).into_iter().filter(|check| check.kind == CheckKind::Hold);
     assert_eq!(holds.map(|check| (check.constrained.pin, check.limit)).collect::<Vec<_>>(), [(0, -2.0), (1, 3.0)]);
 }
 

@@ -43,7 +43,7 @@ pub enum Entry<'a> {
 }
 
 /// When a path delay applies. `P` is a pin.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Condition<P> {
     Always,
     When(Expr<P>),
@@ -113,7 +113,7 @@ impl Delays {
 }
 
 /// `SETUPHOLD` and `RECREM` are two checks each.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum CheckKind {
     Setup,
     Hold,
@@ -127,6 +127,7 @@ pub enum CheckKind {
 impl CheckKind {
     /// Whether the check's window lies before the clock edge (setup, recovery) or after it. None for a check on one
     /// pin.
+    #[inline]
     pub fn is_before(self) -> Option<bool> {
         match self {
             Self::Setup | Self::Recovery => Some(true),
@@ -148,7 +149,7 @@ pub struct Check<P> {
 }
 
 /// A change of a pin that a check looks at.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Event<P> {
     pub pin: P,
     /// Whether it rises; `None` for either edge.

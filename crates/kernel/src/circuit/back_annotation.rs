@@ -3,19 +3,31 @@
 use std::cell::Cell as Flag;
 use std::sync::Arc;
 
+use involute_base::choices::DelayModel;
 use involute_base::diagnostic::{Diagnostic, list_some};
 use involute_base::logic::Expr;
-use involute_delay::cell::arcs::{Annotated, TimingArc, Transition};
+use involute_delay::cell::annotated::{Annotated, ArcPattern};
+use involute_delay::cell::arcs::{Arcs, TimingArc, Transition};
 use involute_delay::cell::paths::{Change, checks_by_edge};
 use involute_delay::cell::{Check, CheckEvent, Node, Pulls};
 use involute_design::annotation;
 use involute_design::{Delays, Direction, InstanceId, NetId, Netlist};
+use involute_formats::liberty::Table;
 use involute_formats::sdf::{self, Delay};
 use rustc_hash::FxHashMap;
 
 use super::builder::{Builder, Design};
 use super::instances::Template;
-use super::{DriverWire, NodeId};
+use super::{DriverWire, NodeId, OwnTiming};
+
+/// What annotated instances have in common.
+#[derive(Default)]
+pub(super) struct Shared {
+    /// By the library's node, and by whether the output has parasitics.
+    nodes: FxHashMap<(NodeId, bool, ArcPattern), NodeId>,
+    /// The limits of checks, by their bits.
+    limits: FxHashMap<u64, Arc<Table>>,
+}
 
 /// The instances whose delays or limits could not be taken as they stand.
 #[derive(Default)]
@@ -48,11 +60,18 @@ impl Fallbacks {
     }
 }
 
-impl<'a> Builder<'a> {
-    /// An instance's path delays from the SDF. Increments of zero count as none.
-    pub(super) fn sdf_arcs(&self, instance: InstanceId) -> &'a [annotation::Arc] {
-        let arcs = self.design.annotation.as_ref().map_or(&[][..], |sdf| sdf.arcs(instance));
-        if arcs.iter().all(|arc| changes_nothing(&arc.delays)) { &[] } else { arcs }
+impl Builder<'_> {
+    /// Whether the SDF has path delays for an instance. Increments of zero count as none.
+    pub(super) fn has_sdf_arcs(&self, instance: InstanceId) -> bool {
+        self.design.annotation.iter().flat_map(|sdf| sdf.arc_delays(instance)).any(|delays| !changes_nothing(&delays))
+    }
+
+    fn sdf_arcs(&self, instance: InstanceId) -> Vec<annotation::Arc> {
+        self.design
+            .annotation
+            .as_ref()
+            .filter(|_| self.has_sdf_arcs(instance))
+            .map_or_else(Vec::new, |sdf| sdf.arcs(instance))
     }
 
     /// The SDF's delays of the wire to a pin. Increments of zero count as none.
@@ -70,9 +89,9 @@ impl<'a> Builder<'a> {
     ) -> Vec<DriverWire> {
         let all =
             self.design.annotation.iter().flat_map(|sdf| sdf.wires_by_driver(annotation::Sink::Pin(instance, pin)));
-        let wire = |(source, delays): &(Option<annotation::Sink>, sdf::Delays)| {
-            let driver = if let annotation::Sink::Pin(driver, _) = (*source)? { Some(driver) } else { None };
-            Some(DriverWire { driver, delay: wire_delays(delays, calculated) })
+        let wire = |(source, delays): (Option<annotation::Sink>, sdf::Delays)| {
+            let driver = if let annotation::Sink::Pin(driver, _) = source? { Some(driver) } else { None };
+            Some(DriverWire { driver, delay: wire_delays(&delays, calculated) })
         };
         let wires: Vec<_> = all.filter_map(wire).collect();
         if wires.iter().all(|wire| wire.delay == wires[0].delay) { Vec::new() } else { wires }
@@ -86,7 +105,7 @@ impl<'a> Builder<'a> {
         for instance in netlist.instances().filter(|_| self.design.annotation.is_some()) {
             let is_absolute = |delay: &Delay| matches!(delay, Delay::Absolute(_));
             let is_no_addition = |delay: &Delay| !matches!(delay, Delay::Increment(0.0..));
-            let arcs = self.sdf_arcs(instance).iter().filter(|arc| arc.delays.0.iter().flatten().any(is_absolute));
+            let arcs = self.sdf_arcs(instance).into_iter().filter(|arc| arc.delays.0.iter().flatten().any(is_absolute));
             let connections = netlist.connections(instance);
             let sinks = (0..connections.len()).filter(|&pin| {
                 self.sdf_wire(instance, pin).is_some_and(|delays| delays.0.iter().flatten().any(is_no_addition))
@@ -103,10 +122,10 @@ impl<'a> Builder<'a> {
         instance: InstanceId,
         node: NodeId,
         delays: Delays,
-    ) -> Option<NodeId> {
+    ) -> Option<(NodeId, OwnTiming)> {
         let key = (node, [delays.fall, delays.rise, delays.turn_off].map(f64::to_bits));
         let node = self.circuit.nodes[node].clone();
-        let annotated = !self.sdf_arcs(instance).is_empty();
+        let annotated = self.has_sdf_arcs(instance);
         let has_delay = [delays.fall, delays.rise, delays.turn_off] != [0.0; 3];
         let floats = has_delay && !node.inputs.is_empty() && node.function.floats();
         let has_turn_off = !node.inputs.is_empty() && delays != Delays::new(delays.rise, delays.fall);
@@ -116,21 +135,23 @@ impl<'a> Builder<'a> {
         let own = self.delayed_nodes.get(&key).copied().unwrap_or_else(|| {
             let by_transition = [delays.fall, delays.rise, delays.turn_off, delays.turn_off];
             let delay = |_, _, transition| Some(Annotated::Absolute(by_transition[transition as usize]));
-            self.add_node(Arc::new(with_delays(&node, false, delay)))
+            let (pattern, delays) = ArcPattern::new(&node.arcs, node.inputs.len(), false, delay);
+            self.add_node(Arc::new(with_arcs(&node, false, pattern.arcs(&node.arcs, &delays))))
         });
         self.delayed_nodes.insert(key, own);
         let pins: Vec<_> = (0..=node.inputs.len()).map(Some).collect();
-        Some(self.annotated_node(instance, &self.circuit.nodes[own].clone(), &pins).unwrap_or(own))
+        Some(self.annotated_node(instance, own, &pins).unwrap_or((own, OwnTiming::NONE)))
     }
 
     /// `pins` has each terminal's position among the instance's connections.
     pub(super) fn annotated_node(
         &mut self,
         instance: InstanceId,
-        node: &Node,
+        library: NodeId,
         pins: &[Option<usize>],
-    ) -> Option<NodeId> {
-        let all = self.sdf_arcs(instance);
+    ) -> Option<(NodeId, OwnTiming)> {
+        let all = Some(self.sdf_arcs(instance)).filter(|all| !all.is_empty())?;
+        let node = &self.circuit.nodes[library].clone();
         let arcs: Vec<_> = all.iter().filter(|arc| Some(arc.output) == pins[node.terminal]).collect();
         if arcs.is_empty() {
             return None;
@@ -144,33 +165,42 @@ impl<'a> Builder<'a> {
         let (empty, triggers) = (Flag::new(false), node.triggers());
         let net = pins[node.terminal].and_then(|pin| self.design.netlist.connections(instance)[pin]);
         let knows_load = net.is_some_and(|net| self.design.parasitics.network(net).is_some());
-        let annotated = with_delays(node, knows_load, |input, levels, transition| {
-            let change = Change { function: &node.function, pins: &input_pins, input, levels, transition };
-            let found = change.annotated_delay(&arcs);
-            // Data that changes with the clock must not lend the output the library's delay.
-            if found.is_none() && triggers >> input & 1 == 0 {
-                return Some(Annotated::Absent);
-            }
-            // A clear has no rising delay, and needs none.
-            if found.is_none()
-                && node.storage.is_none()
-                && !floats
-                && matches!(transition, Transition::Fall | Transition::Rise)
-            {
-                empty.set(empty.get() || change.can_happen());
-            }
-            found.map(|delay| match delay {
-                Delay::Absolute(delay) => Annotated::Absolute(delay),
-                Delay::Increment(more) => Annotated::Increment(more),
-            })
-        });
+        let (pattern, delays) =
+            ArcPattern::new(&node.arcs, node.inputs.len(), knows_load, |input, levels, transition| {
+                let change = Change { function: &node.function, pins: &input_pins, input, levels, transition };
+                let found = change.annotated_delay(&arcs);
+                // Data that changes with the clock must not lend the output the library's delay.
+                if found.is_none() && triggers >> input & 1 == 0 {
+                    return Some(Annotated::Absent);
+                }
+                // A clear has no rising delay, and needs none.
+                if found.is_none()
+                    && node.storage.is_none()
+                    && !floats
+                    && matches!(transition, Transition::Fall | Transition::Rise)
+                {
+                    empty.set(empty.get() || change.can_happen());
+                }
+                found.map(|delay| match delay {
+                    Delay::Absolute(delay) => Annotated::Absolute(delay),
+                    Delay::Increment(more) => Annotated::Increment(more),
+                })
+            });
         self.fallbacks.empty.extend(empty.get().then_some(instance));
-        Some(self.add_node(Arc::new(annotated)))
+        let model = self.settings.delay_of(&self.design.netlist, instance);
+        let is_stage = matches!(model, DelayModel::Hybrid | DelayModel::Device);
+        let pulls = is_stage.then(|| own_pulls(node, knows_load, &pattern.arcs(&node.arcs, &delays))).flatten();
+        let own = self.circuit.add_own_timing(&delays, pulls.as_ref().map(|pulls| &pulls.table[..]));
+        let shared = self.shared.nodes.entry((library, knows_load, pattern)).or_insert_with_key(|(.., pattern)| {
+            self.circuit.nodes.push(Arc::new(with_arcs(node, knows_load, pattern.arcs(&node.arcs, &[]))));
+            NodeId::new(self.circuit.nodes.len() - 1)
+        });
+        Some((*shared, own))
     }
 
     /// The SDF's checks, and after them those of the library that it leaves open. Returns the number of the first too.
     pub(super) fn annotated_checks(
-        &self,
+        &mut self,
         instance: InstanceId,
         pins: &[Option<usize>],
     ) -> Option<(Box<[Check]>, usize)> {
@@ -195,7 +225,12 @@ impl<'a> Builder<'a> {
             annotated.push(check);
         }
         let open = cell.checks.iter().filter(|own| !annotated.iter().any(|check| covers(check, own)));
-        Some((annotated.iter().chain(open).cloned().collect(), annotated.len()))
+        let mut all: Vec<_> = annotated.iter().chain(open).cloned().collect();
+        for check in &mut all[..annotated.len()] {
+            check.limit =
+                self.shared.limits.entry(check.limit.lookup(0.0, 0.0).to_bits()).or_insert(check.limit.clone()).clone();
+        }
+        Some((all.into(), annotated.len()))
     }
 
     pub(super) fn is_cell_model(&self, instance: InstanceId) -> bool {
@@ -239,12 +274,13 @@ fn covers(check: &Check, other: &Check) -> bool {
     is_alike && includes(&check.clock, &other.clock) && includes(&check.data, &other.data)
 }
 
-fn with_delays(node: &Node, knows_load: bool, delay: impl Fn(usize, u16, Transition) -> Option<Annotated>) -> Node {
-    let arcs = node.arcs.annotated(node.inputs.len(), knows_load, delay);
-    // A library's tables tell how fast the output moves, which one delay cannot.
-    let pulls = match knows_load && node.arcs.all().iter().any(TimingArc::follows_slew) {
-        true => node.pulls.clone(),
-        false => Pulls::derive(&node.function, node.storage.is_some(), &arcs),
-    };
-    Node { pulls, arcs, stack: None, ..node.clone() }
+/// None if the library's serve: its tables tell how fast the output moves, which one delay cannot.
+fn own_pulls(library: &Node, knows_load: bool, arcs: &Arcs) -> Option<Pulls> {
+    let has_tables = knows_load && library.arcs.all().iter().any(TimingArc::follows_slew);
+    (!has_tables).then(|| Pulls::derive(&library.function, library.storage.is_some(), arcs))
+}
+
+fn with_arcs(library: &Node, knows_load: bool, arcs: Arcs) -> Node {
+    let pulls = own_pulls(library, knows_load, &arcs).unwrap_or_else(|| library.pulls.clone());
+    Node { pulls, arcs, stack: None, ..library.clone() }
 }

@@ -13,11 +13,14 @@ use involute_design::{InstanceId, NetId, Netlist};
 use involute_device::Layout;
 use rustc_hash::FxHashMap;
 
-use super::back_annotation::{Fallbacks, sdf_port_wires};
+use super::back_annotation::{Fallbacks, Shared, sdf_port_wires};
 use super::instances::Template;
 use super::loads::Wires;
 use super::shared_nets::SharedNet;
-use super::{Circuit, Devices, Gate, GateId, Input, Model, NodeId, PerGate, Sink, WireGroupId, feedback, fixed_delays};
+use super::{
+    Circuit, Devices, Gate, GateId, Input, Model, NodeId, OwnTiming, PerGate, Sink, WireGroupId, clock_nets,
+    fast_paths, feedback,
+};
 
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
@@ -83,6 +86,9 @@ pub(super) struct Builder<'a> {
     pub(super) delayed_nodes: FxHashMap<(NodeId, [u64; 3]), NodeId>,
     /// How many of an instance's checks come from the SDF. They stand first.
     pub(super) sdf_check_counts: FxHashMap<InstanceId, usize>,
+    pub(super) shared: Shared,
+    /// The ends of wires with an SDF's delay, by their source and the bits of their delays and slew.
+    pub(super) sdf_wire_ends: FxHashMap<(GateId, [u32; 3]), GateId>,
     pub(super) fallbacks: Fallbacks,
     pub(super) warnings: Vec<Diagnostic>,
 }
@@ -113,6 +119,8 @@ pub fn build<'a>(design: &'a Design, settings: &'a Settings, devices: &'a Device
         floating: None,
         delayed_nodes: FxHashMap::default(),
         sdf_check_counts: FxHashMap::default(),
+        shared: Shared::default(),
+        sdf_wire_ends: FxHashMap::default(),
         fallbacks: Fallbacks::default(),
         warnings: Vec::new(),
     };
@@ -149,8 +157,10 @@ impl Gate {
             input_count: 0,
             first_input: 0,
             node: None,
+            own: OwnTiming::NONE,
             instance: None,
             ceff: [0.0; 2],
+            columns: [0; 2],
             scale: [1.0; 2],
             capacitance: 0.0,
             charge_time: 0.0,
@@ -229,7 +239,9 @@ impl Builder<'_> {
         });
         self.circuit.fanout = fanout;
         feedback::mark_loops(&mut self.circuit);
-        fixed_delays::choose_fast_paths(&mut self.circuit);
+        self.circuit.prepare_tables();
+        clock_nets::find(&mut self.circuit);
+        fast_paths::choose(&mut self.circuit);
         self.warnings.extend(self.fallbacks.warnings(&self.design.netlist));
     }
 }

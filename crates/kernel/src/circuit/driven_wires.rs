@@ -52,7 +52,7 @@ impl Circuit {
         (last_stage.inner, last_stage.character.stretch) = (0.0, [1.0; 2]);
         let speed = |levels: usize| {
             let holds = |pull: &&Pull| pull.goal == Some(level) && pull.half_swing_per_load > 0.0;
-            pulls.table.get(levels).filter(holds).map(|_| 0.5 / last_stage.half_swing(levels as u8, level))
+            last_stage.pulls.get(levels).filter(holds).map(|_| 0.5 / last_stage.half_swing(levels as u8, level))
         };
         let weakest = || (0..pulls.table.len()).filter_map(speed).reduce(f64::min);
         let speed = inputs.filter(|_| pulls.per_input).and_then(|levels| speed(levels.into())).or_else(weakest)?;

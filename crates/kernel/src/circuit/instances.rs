@@ -15,7 +15,7 @@ use rustc_hash::FxHashMap;
 use super::builder::Builder;
 use super::cells::{self, Wanted};
 use super::shared_nets::Rank;
-use super::{Gate, GateId, Input, InvolutionChannel, InvolutionId, Model, NodeId, PlacedCell, ShapeId};
+use super::{Gate, GateId, Input, InvolutionChannel, InvolutionId, Model, NodeId, OwnTiming, PlacedCell, ShapeId};
 
 /// The part of an involution channel's shortest delay that is pure delay, unless a model file says otherwise.
 /// The value is our choice.
@@ -54,7 +54,7 @@ impl Builder<'_> {
 
     /// Each kind has two templates: for the instances without path delays from an SDF, and for those with them.
     fn template_index(&self, instance: InstanceId) -> usize {
-        2 * self.design.netlist.kind_id(instance).index() + usize::from(!self.sdf_arcs(instance).is_empty())
+        2 * self.design.netlist.kind_id(instance).index() + usize::from(self.has_sdf_arcs(instance))
     }
 
     pub(super) fn load_models(&mut self) -> Result<()> {
@@ -64,7 +64,7 @@ impl Builder<'_> {
             has_gates[self.template_index(instance)] = true;
         }
         // Where an SDF times most of a design, the few other instances take their loads and delays from the same source.
-        let annotated = design.netlist.instances().filter(|&instance| !self.sdf_arcs(instance).is_empty()).count();
+        let annotated = design.netlist.instances().filter(|&instance| self.has_sdf_arcs(instance)).count();
         let is_mostly_annotated = 2 * annotated > design.netlist.instance_count();
         let variants = design.netlist.kinds().iter().flat_map(|kind| [(kind, is_mostly_annotated), (kind, true)]);
         let variants: Vec<_> = variants.zip(has_gates).collect();
@@ -188,11 +188,13 @@ impl Builder<'_> {
         let delays = written.unwrap_or(Delays::new(default, default));
         let mut scale = [delays.fall as f32, delays.rise as f32];
         let own_node = self.primitive_with_own_arcs(instance, node, delays);
-        if let Some(own) = own_node {
-            (node, scale) = (own, [1.0; 2]);
+        let mut own = OwnTiming::NONE;
+        if let Some(with_arcs) = own_node {
+            ((node, own), scale) = (with_arcs, [1.0; 2]);
         }
         let gate = Gate {
             node: Some(node),
+            own,
             scale,
             has_fixed_delays: own_node.is_none(),
             is_cell_output: true,
@@ -208,7 +210,7 @@ impl Builder<'_> {
         self.choose_model(gate, self.settings.delay_of(netlist, instance));
         self.unconnected.push(gate);
         written.is_none()
-            && self.sdf_arcs(instance).is_empty()
+            && !self.has_sdf_arcs(instance)
             && self.settings.gate_delay == 0.0
             && matches!(netlist.kind(instance), involute_design::Kind::Gate { .. })
     }
@@ -218,13 +220,14 @@ impl Builder<'_> {
         let model = self.settings.delay_of(netlist, instance);
         // Where a library has real delays, a run should show whether they are short enough.
         let is_short = netlist.short_delays().binary_search(&instance).is_ok()
-            && self.sdf_arcs(instance).is_empty()
+            && !self.has_sdf_arcs(instance)
             && matches!(netlist.kind(instance), involute_design::Kind::Cell { name, .. } if self.design.catalog.is_from_genlib(name));
         let scale = [if is_short { 0.0 } else { 1.0 }; 2];
         for (node, shared) in cell.nodes.iter().zip((first_node..).map(NodeId::new)) {
-            let index = self.annotated_node(instance, node, pins).unwrap_or(shared);
+            let (index, own) = self.annotated_node(instance, shared, pins).unwrap_or((shared, OwnTiming::NONE));
             let gate = Gate {
                 node: Some(index),
+                own,
                 scale,
                 has_path_delays: true,
                 instance: Some(instance),
@@ -266,8 +269,14 @@ impl Builder<'_> {
         [driver_shape, receiver_shape]: [ShapeId; 2],
         pure_delay: f64,
     ) -> InvolutionId {
-        let channel =
-            InvolutionChannel { driver_shape, receiver_shape, pure_delay, has_noise: false, fixed_function: None };
+        let channel = InvolutionChannel {
+            driver_shape,
+            receiver_shape,
+            pure_delay,
+            has_noise: false,
+            is_plain: false,
+            fixed_function: None,
+        };
         self.circuit.involutions.push(channel);
         InvolutionId::new(self.circuit.involutions.len() - 1)
     }

@@ -16,7 +16,7 @@ use rustc_hash::FxHashMap;
 
 use super::builder::Builder;
 use super::instances::Template;
-use super::{Crosstalk, DriverWire, Gate, GateId, Model, PerGate};
+use super::{Aggressor, DriverWire, Gate, GateId, Model, PerGate};
 
 /// The standard deviation of a hybrid stage's current pulse, over its slew. By equation (6) of Uchino and Cong, "An
 /// Interconnect Energy Model Considering Coupling Effects", that is the driver's time constant.
@@ -169,7 +169,7 @@ impl Builder<'_> {
             let delay: f64 = self.circuit.nominal(gate).iter().map(|(delay, _)| 0.5 * delay).sum();
             return (delay - self.circuit.pure_delay(gate)).max(0.0) / LN_2;
         }
-        self.slew_of(gate) * if matches!(gate.model, Model::Ramp(_)) { SPREAD_PER_SLEW } else { 1.0 / SLEW_PER_TAU }
+        self.slew_of(gate) * if matches!(gate.model, Model::Ramp) { SPREAD_PER_SLEW } else { 1.0 / SLEW_PER_TAU }
     }
 
     fn set_charge_times(&mut self) {
@@ -215,10 +215,9 @@ impl Builder<'_> {
 
     /// The capacitance inside a driver that moves with its output.
     pub(super) fn own_capacitance(&self, gate: &Gate) -> f64 {
-        let Some(node) = self.circuit.node_of(gate) else { return 0.0 };
-        let sum = |part: fn(&involute_delay::channel::ramp::Pull) -> f32| {
-            f64::from(node.pulls.table.iter().map(part).sum::<f32>())
-        };
+        let pulls = gate.node.map_or(&[][..], |_| self.circuit.pulls(gate));
+        let sum =
+            |part: fn(&involute_delay::channel::ramp::Pull) -> f32| f64::from(pulls.iter().map(part).sum::<f32>());
         let per_load = sum(|pull| pull.half_swing_per_load);
         if per_load > 0.0 { sum(|pull| pull.half_swing) / per_load } else { 0.0 }
     }
@@ -238,14 +237,11 @@ impl Builder<'_> {
         let mut entries = Vec::new();
         for own in self.wires.ids.iter().map(|&net| GateId::from(net)) {
             for &Neighbour { net, capacitance, .. } in self.circuit.couplings.of(own) {
-                let entry = Crosstalk {
-                    gate: GateId::new(net),
-                    victim_ratio: ratio(own, capacitance),
-                    aggressor_ratio: ratio(GateId::new(net), capacitance),
-                };
-                entries.extend((entry.victim_ratio > 0.0 || entry.aggressor_ratio > 0.0).then_some((own, entry)));
+                let aggressor = Aggressor { gate: GateId::new(net), ratio: ratio(own, capacitance) };
+                entries.extend((aggressor.ratio > 0.0).then_some((own, aggressor)));
             }
         }
-        self.circuit.crosstalk = PerGate::collect(|| entries.iter().copied());
+        self.circuit.aggressors = PerGate::collect(|| entries.iter().copied());
+        self.circuit.victims = PerGate::collect(|| entries.iter().map(|&(victim, aggressor)| (aggressor.gate, victim)));
     }
 }

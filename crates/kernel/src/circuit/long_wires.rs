@@ -41,6 +41,8 @@ const IDEAL_SOURCE: f64 = 1e-4;
 pub struct WireGroup {
     pub(crate) network: CoupledWires,
     pub(crate) time_step: Fs,
+    /// In ps, the longest of any node.
+    pub(crate) elmore_delay: f64,
     /// The gate whose events make it run.
     pub(crate) timer: GateId,
     pub drivers: Vec<Driver>,
@@ -90,7 +92,7 @@ impl Builder<'_> {
             match gate.model {
                 _ if is_timed_by_sdf[net.index()] => false,
                 Model::Input => has_hybrid_fanout[net.index()],
-                Model::Ramp(_) => self.circuit.node(gate).pulls.table.iter().all(|pull| pull.half_swing_per_load > 0.0),
+                Model::Ramp => self.circuit.pulls(gate).iter().all(|pull| pull.half_swing_per_load > 0.0),
                 _ => false,
             }
         };
@@ -177,7 +179,7 @@ impl Builder<'_> {
         let (mut members, mut drivers, mut fastest) = (Vec::new(), Vec::new(), f64::INFINITY);
         for &wire in group {
             let gate = &mut self.circuit.gates[self.wires.ids[wire].index()];
-            if matches!(gate.model, Model::Ramp(_)) {
+            if matches!(gate.model, Model::Ramp) {
                 gate.model = Model::WireDriver;
             }
         }
@@ -221,6 +223,7 @@ impl Builder<'_> {
         self.circuit.wire_groups.push(WireGroup {
             network: wires,
             time_step: step,
+            elmore_delay: group.iter().map(|&wire| self.longest_elmore_delay(wire)).fold(0.0, f64::max),
             timer,
             drivers,
             probes,

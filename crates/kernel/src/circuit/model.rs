@@ -35,7 +35,6 @@ state_index! {
     /// The start of a function in the circuit's flat truth tables.
     TableId;
     InvolutionId;
-    RampId;
     SlopeId;
     StackId;
     WireGroupId;
@@ -56,9 +55,11 @@ pub enum Model {
     Inertial,
     /// An inertial gate with one fall and one rise delay, whose slew nothing reads. It can take the fast path.
     FixedInertial(TableId),
+    /// Only during a run: an inertial cell or a wire on the fast path for path delays.
+    FixedPaths(TableId),
     Involution(InvolutionId),
     /// A hybrid gate from delay tables.
-    Ramp(RampId),
+    Ramp,
     /// A hybrid gate from one fall and one rise delay.
     Slope(SlopeId),
     /// A hybrid gate with given transistor stacks.
@@ -107,16 +108,16 @@ impl Model {
 
     /// Whether its slews describe a waveform, so that two close edges tell the height of a pulse.
     pub fn has_analog_edges(self) -> bool {
-        matches!(self, Self::Ramp(_) | Self::Stack(_) | Self::Involution(_) | Self::WireDriver)
+        matches!(self, Self::Ramp | Self::Stack(_) | Self::Involution(_) | Self::WireDriver)
     }
 
     /// Whether aggressors change its delay through lumped coupling capacitors.
     pub(super) fn can_be_victim(self) -> bool {
-        matches!(self, Self::Ramp(_) | Self::Slope(_) | Self::Stack(_))
+        matches!(self, Self::Ramp | Self::Slope(_) | Self::Stack(_))
     }
 
-    /// Whether, with fixed delays, it reads nothing of its inputs but their values.
-    pub(super) fn reads_only_values(self) -> bool {
+    /// Whether, with constant delays, it reads nothing of its inputs but their values.
+    pub(super) fn reads_slews_only_in_tables(self) -> bool {
         matches!(self, Self::Transport | Self::Inertial | Self::FixedInertial(_) | Self::Involution(_) | Self::Slope(_))
     }
 }
@@ -159,8 +160,8 @@ impl Builder<'_> {
         let gate = &self.circuit.gates[id];
         let node = self.circuit.node(gate);
         let (ceff, scale) = (f64::from(gate.ceff[0]), f64::from(gate.scale[0].max(gate.scale[1])));
-        let has_no_delay =
-            node.inputs.is_empty() || node.arcs.all().iter().all(|arc| scale * arc.delay.lookup(0.0, ceff) == 0.0);
+        let is_instant = |arc: usize| scale * self.circuit.timing_at(gate, arc as u16, 0.0, ceff).0 == 0.0;
+        let has_no_delay = node.inputs.is_empty() || (0..node.arcs.all().len()).all(is_instant);
         let next = |count: &mut usize| std::mem::replace(count, *count + 1);
         self.circuit.gates[id].model = match choice {
             _ if has_no_delay => Model::Inertial,
@@ -174,7 +175,10 @@ impl Builder<'_> {
             _ if gate.has_fixed_delays && node.function.is_binary() => {
                 Model::Slope(SlopeId::new(next(&mut self.circuit.counts.slopes)))
             }
-            _ => Model::Ramp(RampId::new(next(&mut self.circuit.counts.ramps))),
+            _ => {
+                self.circuit.counts.ramps += 1;
+                Model::Ramp
+            }
         };
     }
 }

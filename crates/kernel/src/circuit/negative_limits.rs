@@ -35,13 +35,17 @@ impl Builder<'_> {
                 let (late, mut needed) = if before { (&check.clock, -limit) } else { (&check.data, clock - limit) };
                 if needed > 0.0 && position >= as_written {
                     let gates = || gates.iter().map(|&gate| &self.circuit.gates[gate]);
-                    let least = |(gate, node)| least_delay(gate, node, late.pin, slew(late));
-                    let in_library = gates().zip(placed.cell.nodes.iter().map(|node| &**node)).map(least);
+                    let least =
+                        |gate, node, added: &dyn Fn(u16) -> f64| least_delay(gate, node, added, late.pin, slew(late));
+                    let in_library = gates().zip(&placed.cell.nodes).map(|(gate, node)| least(gate, node, &|_| 0.0));
                     if before && needed > in_library.fold(f64::INFINITY, f64::min) {
                         self.fallbacks.wild_limit.push(placed.instance);
                         continue;
                     }
-                    let room = |gate| least((gate, self.circuit.node(gate))) - self.circuit.pure_delay(gate);
+                    let room = |gate| {
+                        let added = |arc| self.circuit.additions(gate, arc).0;
+                        least(gate, self.circuit.node(gate), &added) - self.circuit.pure_delay(gate)
+                    };
                     needed = gates().map(room).fold(needed, f64::min);
                 }
                 edges(late).into_iter().for_each(|side| delays[late.pin][side] = delays[late.pin][side].max(needed));
@@ -63,12 +67,14 @@ impl Builder<'_> {
 }
 
 /// The least delay from a pin to a node's output. It is infinite if the pin alone cannot change that.
-fn least_delay(gate: &Gate, node: &Node, pin: Terminal, slew: f64) -> f64 {
+/// `added` is the instance's own delay on each arc.
+fn least_delay(gate: &Gate, node: &Node, added: &dyn Fn(u16) -> f64, pin: Terminal, slew: f64) -> f64 {
     let inputs = node.inputs.iter().enumerate().filter(|&(bit, &own)| own == pin && node.triggers() >> bit & 1 == 1);
     let delays = inputs.flat_map(|(bit, _)| {
         [Transition::Fall, Transition::Rise].into_iter().flat_map(move |transition| {
             let arcs = node.arcs.of_input(bit, transition);
-            arcs.map(move |arc| arc.delay.lookup(slew, gate.ceff[transition.side()].into()).max(0.0))
+            let load = f64::from(gate.ceff[transition.side()]);
+            arcs.map(move |arc| (node.arcs.get(arc).delay.lookup(slew, load) + added(arc)).max(0.0))
         })
     });
     delays.fold(f64::INFINITY, f64::min)

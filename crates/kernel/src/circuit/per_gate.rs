@@ -1,17 +1,20 @@
 //! A list for each gate, in compressed sparse rows.
 
+use involute_device::prefetch::prefetch_value;
+
 use super::GateId;
 
 /// Lists of `T` for each gate, in one array.
 #[derive(Clone, Debug)]
 pub struct PerGate<T> {
-    ends: Vec<u32>,
+    /// Where each list begins, and then where the last one ends.
+    bounds: Vec<u32>,
     items: Vec<T>,
 }
 
 impl<T> Default for PerGate<T> {
     fn default() -> Self {
-        Self { ends: Vec::new(), items: Vec::new() }
+        Self { bounds: Vec::new(), items: Vec::new() }
     }
 }
 
@@ -31,19 +34,30 @@ impl<T: Copy> PerGate<T> {
             items[ends[gate] as usize] = item;
             ends[gate] += 1;
         }
-        Self { ends, items }
+        ends.insert(0, 0);
+        Self { bounds: ends, items }
     }
 
     /// Where a gate's list lies in [`items`](Self::items).
-    #[inline]
+    #[inline(always)]
     pub fn range(&self, gate: GateId) -> std::ops::Range<usize> {
-        let Some(&end) = self.ends.get(gate.index()) else { return 0..0 };
-        gate.index().checked_sub(1).map_or(0, |before| self.ends[before]) as usize..end as usize
+        let Some(&end) = self.bounds.get(gate.index() + 1) else { return 0..0 };
+        self.bounds[gate.index()] as usize..end as usize
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn of(&self, gate: GateId) -> &[T] {
         &self.items[self.range(gate)]
+    }
+
+    /// Fetches the start of a gate's list.
+    #[inline(always)]
+    pub fn prefetch(&self, gate: GateId) {
+        self.bounds
+            .get(gate.index())
+            .and_then(|&start| self.items.get(start as usize))
+            .into_iter()
+            .for_each(prefetch_value);
     }
 
     #[inline]

@@ -11,6 +11,7 @@ use involute_design::parasitics::Terminal;
 
 use super::back_annotation::wire_delays;
 use super::builder::Builder;
+use super::instances::Template;
 use super::{DriverWire, Gate, GateId, Input, InvolutionChannel, Model};
 
 /// A wire delay up to this, in ps, is added to the gate's delay and costs no event.
@@ -20,7 +21,7 @@ impl Builder<'_> {
     /// Whether a gate places each input's edge at its own time, so that a short wire needs no event.
     pub(super) fn takes_wire_delays(&self, gate: GateId) -> bool {
         let gate = &self.circuit.gates[gate];
-        matches!(gate.model, Model::Ramp(_) | Model::WireDriver) && self.circuit.node(gate).pulls.per_input
+        matches!(gate.model, Model::Ramp | Model::WireDriver) && self.circuit.node(gate).pulls.per_input
     }
 
     /// The input of a pin that is not connected.
@@ -67,6 +68,9 @@ impl Builder<'_> {
         if (delay <= NEGLIGIBLE_DELAY && resistive.is_none()) || (takes_wire_delays && time_constant.is_none()) {
             return input;
         }
+        if sdf.is_some() && resistive.is_none() && !self.stores(instance) {
+            return self.shared_wire_end(input);
+        }
         let wire = time_constant.map_or(Model::WireDelay, |time_constant| {
             // One pole, as in equation (50) of Uchino and Cong, "An Interconnect Energy Model Considering Coupling
             // Effects". Their time constant is the Elmore delay; ours is the spread, and the rest is pure delay.
@@ -79,6 +83,24 @@ impl Builder<'_> {
         let wire_end = self.add_hidden(Gate { is_on_resistive_net: resistive.is_some(), ..Gate::new(wire) });
         self.circuit.resistive_nets.wire_ends.extend(resistive.map(|end| (wire_end, end)));
         self.set_inputs(wire_end, [input]);
+        Input::direct(wire_end)
+    }
+
+    /// Whether an instance is a cell with a state. Its clock pin may sleep, so it shares no wire with another.
+    fn stores(&self, instance: InstanceId) -> bool {
+        let Template::Cell { cell, .. } = self.template(instance) else { return false };
+        cell.nodes.iter().any(|node| node.storage.is_some() || node.function.holds())
+    }
+
+    /// An SDF rounds its delays, so many pins of a net have the same, and one event serves them all.
+    fn shared_wire_end(&mut self, input: Input) -> Input {
+        let key = (input.source, [input.wire_delay[0], input.wire_delay[1], input.wire_slew].map(f32::to_bits));
+        if let Some(&known) = self.sdf_wire_ends.get(&key) {
+            return Input::direct(known);
+        }
+        let wire_end = self.add_hidden(Gate::new(Model::WireDelay));
+        self.set_inputs(wire_end, [input]);
+        self.sdf_wire_ends.insert(key, wire_end);
         Input::direct(wire_end)
     }
 

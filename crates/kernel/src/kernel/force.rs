@@ -42,6 +42,7 @@ impl Kernel {
         }
         for gate in circuit.with_threshold_copies(net) {
             let output = &mut self.scheduler.output(&circuit, gate);
+            output.wake(&mut self.models);
             let (now, slew) = (output.now(), circuit.input_slew as f32);
             self.forced.entry(gate).or_insert_with(|| {
                 let (model, present) = (output.context().model(), output.context().value());

@@ -15,6 +15,13 @@ pub struct Recording {
     pub causes: bool,
 }
 
+impl Recording {
+    /// The scheduler's fast paths log neither.
+    pub(super) fn allows_fast_paths(self) -> bool {
+        !self.energy && !self.causes
+    }
+}
+
 /// A gate's output crosses its threshold. Changes are logged in time order.
 #[derive(Clone, Copy, Debug)]
 pub struct Change {
@@ -84,8 +91,18 @@ pub struct Log {
 
 impl Log {
     #[inline]
-    pub(super) fn len(&self) -> usize {
+    pub fn entry_count(&self) -> usize {
         self.changes.len() + self.energy.len() + self.cancelled.len()
+    }
+
+    /// Moves all entries of `later` to the end of this log.
+    pub fn append(&mut self, later: &mut Self) {
+        fn append<T>(earlier: &mut Vec<T>, later: &mut Vec<T>) {
+            if earlier.is_empty() { std::mem::swap(earlier, later) } else { earlier.append(later) }
+        }
+        append(&mut self.changes, &mut later.changes);
+        append(&mut self.energy, &mut later.energy);
+        append(&mut self.cancelled, &mut later.cancelled);
     }
 
     pub fn clear(&mut self) {
@@ -97,7 +114,7 @@ impl Log {
     /// Bounds the memory that a loop without delay takes: of a flood at one time, only each gate's last entry is kept.
     pub(super) fn compact(&mut self) {
         const FLOOD: usize = 1 << 24;
-        if self.len() > FLOOD {
+        if self.entry_count() > FLOOD {
             keep_last(&mut self.changes, |change| (change.time, change.gate));
             keep_last(&mut self.energy, |event| (event.time, event.gate));
             keep_last(&mut self.cancelled, |edge| (edge.time, edge.gate));

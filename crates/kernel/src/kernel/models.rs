@@ -14,14 +14,14 @@ mod unknown;
 use involute_delay::cell::truth::Word;
 
 use self::devices::{DeviceOutput, Devices, SolverTimer};
-use self::inertial::{Inertial, Transport};
+use self::inertial::{FixedPaths, Inertial, Transport};
 use self::involution::{Involutions, RcWire};
 use self::long_wires::{Driver, LongWires, Probe};
 use self::nets::{BusWire, Keeper, Passive, Resolver, WireDelay};
 use self::ramp::Ramps;
 use self::slope::Slopes;
 use self::stack::Stacks;
-use super::scheduler::{Context, Dispatch, InputChange, Notice, Output, Pending, Runt};
+use super::scheduler::{Context, Dispatch, InputChange, MissedEdge, Notice, Output, Pending, Runt};
 use crate::circuit::{Circuit, GateId, Model};
 
 /// How one kind of gate turns input changes into output events. The model owns the state of all its gates, and `Index`
@@ -54,6 +54,15 @@ trait GateModel<Index> {
     /// A runt of `source` has peaked at the inputs in `mask`.
     fn on_runt(&mut self, _index: Index, _output: &mut Output<'_>, _source: GateId, _mask: u16, _runt: Runt) {}
 
+    /// Whether the gate, which has nothing scheduled, can do without a clock edge of this slew that leaves its function
+    /// as it is.
+    fn can_sleep(&self, _index: Index, _gate: Context<'_>, _slew: f32) -> bool {
+        false
+    }
+
+    /// The gate has slept through such edges. The latest is `missed`, unless that is only arriving.
+    fn on_wake(&mut self, _index: Index, _output: &mut Output<'_>, _missed: Option<MissedEdge>) {}
+
     /// The output voltage as a fraction of the supply. It is asked for only while the value is 0 or 1.
     fn voltage(&self, _index: Index, context: Context<'_>) -> f64 {
         context.edge_voltage(context.now(), 0.0)
@@ -64,7 +73,7 @@ trait GateModel<Index> {
 #[derive(Clone)]
 pub(super) struct Models {
     involutions: Involutions,
-    ramps: Ramps,
+    pub(super) ramps: Ramps,
     slopes: Slopes,
     stacks: Stacks,
     long_wires: LongWires,
@@ -73,14 +82,16 @@ pub(super) struct Models {
 
 /// Calls a method of [`GateModel`] on the model that runs a gate.
 macro_rules! dispatch {
-    ($models:expr, $model:expr, $method:ident($($argument:expr),*)) => {
-        match $model {
+    ($models:expr, $gate:expr, $method:ident($($argument:expr),*)) => {{
+        let (gate, model) = ($gate.id(), $gate.model());
+        match model {
             Model::Constant(_) | Model::Input | Model::Arbiter | Model::Forced => Passive.$method((), $($argument),*),
             Model::Transport => Transport.$method((), $($argument),*),
             Model::Inertial => Inertial.$method((), $($argument),*),
             Model::FixedInertial(table) => Inertial.$method(table, $($argument),*),
+            Model::FixedPaths(table) => FixedPaths.$method(table, $($argument),*),
             Model::Involution(index) => $models.involutions.$method(index, $($argument),*),
-            Model::Ramp(index) => $models.ramps.$method(index, $($argument),*),
+            Model::Ramp => $models.ramps.$method(gate, $($argument),*),
             Model::Slope(index) => $models.slopes.$method(index, $($argument),*),
             Model::Stack(index) => $models.stacks.$method(index, $($argument),*),
             Model::WireDelay => WireDelay.$method((), $($argument),*),
@@ -94,20 +105,30 @@ macro_rules! dispatch {
             Model::DeviceOutput => $models.devices.$method(DeviceOutput, $($argument),*),
             Model::DeviceSolver => $models.devices.$method(SolverTimer, $($argument),*),
         }
-    };
+    }};
 }
 
 impl Dispatch for Models {
     #[inline(always)]
     fn evaluate(&mut self, output: &mut Output<'_>) {
-        dispatch!(self, output.context().model(), evaluate(&mut output.reborrow()));
+        dispatch!(self, output.context(), evaluate(&mut output.reborrow()));
         self.deliver_notices(output);
     }
 
     #[inline(always)]
     fn fire(&mut self, output: &mut Output<'_>) {
-        dispatch!(self, output.context().model(), on_event(&mut output.reborrow()));
+        dispatch!(self, output.context(), on_event(&mut output.reborrow()));
         self.deliver_notices(output);
+    }
+
+    #[inline]
+    fn can_sleep(&self, gate: Context<'_>, slew: f32) -> bool {
+        dispatch!(self, gate, can_sleep(gate, slew))
+    }
+
+    #[inline]
+    fn on_wake(&mut self, output: &mut Output<'_>, missed: Option<MissedEdge>) {
+        dispatch!(self, output.context(), on_wake(output, missed));
     }
 }
 
@@ -124,20 +145,20 @@ impl Models {
     }
 
     pub(super) fn reset(&mut self, output: &mut Output<'_>, inputs: Word) {
-        dispatch!(self, output.context().model(), reset(output, inputs));
+        dispatch!(self, output.context(), reset(output, inputs));
     }
 
     pub(super) fn on_inputs(&mut self, output: &mut Output<'_>, change: InputChange) {
-        dispatch!(self, output.context().model(), on_inputs(output, change));
+        dispatch!(self, output.context(), on_inputs(output, change));
         self.deliver_notices(output);
     }
 
     pub(super) fn voltage(&self, context: Context<'_>) -> f64 {
-        dispatch!(self, context.model(), voltage(context))
+        dispatch!(self, context, voltage(context))
     }
 
     fn replan(&mut self, output: &mut Output<'_>) {
-        dispatch!(self, output.context().model(), replan(output));
+        dispatch!(self, output.context(), replan(output));
     }
 
     /// Schedules a change that comes from outside the kernel, in place of the gate's changes from that time on.
@@ -178,10 +199,13 @@ impl Models {
     #[inline]
     fn replan_victims(&mut self, output: &mut Output<'_>, aggressor: GateId) {
         self.devices.wake(output, output.now());
-        for victim in output.circuit().crosstalk.of(aggressor).iter().filter(|other| other.aggressor_ratio > 0.0) {
-            let victim = &mut output.of(victim.gate);
+        for &victim in output.circuit().victims.of(aggressor) {
+            let victim = &mut output.of(victim);
             let context = victim.context();
-            if context.due().is_some_and(|due| due != context.now()) && !context.is_dirty() {
+            if context.may_move_after(context.now())
+                && context.due().is_some_and(|due| due != context.now())
+                && !context.is_dirty()
+            {
                 self.replan(victim);
             }
         }
@@ -191,7 +215,8 @@ impl Models {
         let id = source.context().id();
         for sink in source.circuit().fanout.of(id) {
             let output = &mut source.of(sink.gate);
-            dispatch!(self, output.context().model(), on_runt(output, id, sink.mask, runt));
+            output.wake(self);
+            dispatch!(self, output.context(), on_runt(output, id, sink.mask, runt));
             self.deliver_notices(output);
         }
         source.cancel_last();

@@ -3,8 +3,10 @@
 //! The scheduler knows nothing of delays. A gate model reads it through a [`Context`], and changes its own gate through
 //! an [`Output`].
 
+mod clocks;
 mod context;
 mod fixed_inertial;
+mod fixed_paths;
 mod gate;
 mod launch;
 mod output;
@@ -18,6 +20,8 @@ use involute_base::logic::Logic;
 use involute_base::units::{Fs, to_fs};
 use rustc_hash::FxHashMap;
 
+use self::clocks::Clocks;
+pub(super) use self::clocks::MissedEdge;
 pub(super) use self::context::{Context, Runt, relative};
 use self::gate::{Flags, Gate, History};
 use self::launch::Launches;
@@ -37,7 +41,7 @@ const BUCKETS_PER_DELAY: u64 = 128;
 const CACHED_GATES: usize = 30_000;
 
 /// A run returns when its log has this many entries, so that observers find them still in the cache.
-const FULL_LOG: usize = 1 << 13;
+const FULL_LOG: usize = 1 << 11;
 
 /// A run returns after this many points of time, so that its caller can report progress and be interrupted.
 const TIMES_PER_RUN: usize = 1 << 16;
@@ -56,6 +60,12 @@ pub(super) trait Dispatch {
 
     /// The gate's event is due.
     fn fire(&mut self, output: &mut Output<'_>);
+
+    /// Whether a gate that has nothing scheduled can do without a clock edge of this slew.
+    fn can_sleep(&self, gate: Context<'_>, slew: f32) -> bool;
+
+    /// The gate has slept. Its latched inputs have the clock's level again.
+    fn on_wake(&mut self, output: &mut Output<'_>, missed: Option<MissedEdge>);
 }
 
 /// Gates without delay that keep changing each other.
@@ -72,8 +82,19 @@ pub(super) struct Scheduler {
     /// One more than the circuit has: the last marks the end of the fanout lists.
     gates: Vec<Gate>,
     histories: Vec<History>,
+    /// For each gate, a time by which all edges that it has had or scheduled are over. Nearly all that look at another
+    /// gate's edges need no more than this. Empty if none does.
+    moves_until: Vec<Fs>,
+    /// In fs, of the gates on the fast path for path delays.
+    path_delays: Vec<u32>,
+    clocks: Clocks,
+    /// How many there have been, and the time of the latest.
+    delta_cycles: u64,
+    evaluated_at: Fs,
     /// The gates to evaluate in this delta cycle.
     dirty: Vec<GateId>,
+    /// While they are evaluated, the gate that made them so, if it was the only one.
+    lone_change: Option<GateId>,
     /// Each gate's pending changes after the first. Few gates have any.
     backlogs: FxHashMap<GateId, VecDeque<Pending>>,
     /// The latest runt that each gate planned, if its fanout can feel it.
@@ -104,9 +125,15 @@ impl Scheduler {
         let mut scheduler = Self {
             now: 0,
             queue: Queue::new(typical_delay(circuit) / BUCKETS_PER_DELAY, circuit.gates.len() > CACHED_GATES),
+            moves_until: vec![0; if circuit.reads_pending_edges() { histories.len() } else { 0 }],
             gates,
             histories,
+            path_delays: Vec::new(),
+            clocks: Clocks::new(circuit),
+            delta_cycles: 0,
+            evaluated_at: NEVER,
             dirty: Vec::new(),
+            lone_change: None,
             backlogs: FxHashMap::default(),
             runts: FxHashMap::default(),
             notices: Vec::new(),
@@ -122,13 +149,17 @@ impl Scheduler {
         scheduler
     }
 
-    /// Fixes what is logged, and with that which gates take the inertial fast path.
-    pub(super) fn start(&mut self, recording: Recording) {
+    /// Fixes what is logged, and with that which gates take the fast paths.
+    pub(super) fn start(&mut self, circuit: &Circuit, recording: Recording) {
         self.recording = recording;
         self.gates
             .iter_mut()
             .zip(&self.histories)
             .for_each(|(gate, history)| gate.choose_inertial_path(history, recording));
+        if recording.allows_fast_paths() {
+            self.take_fixed_paths(circuit);
+        }
+        self.let_clock_pins_sleep(circuit);
     }
 
     #[inline(always)]
@@ -145,8 +176,11 @@ impl Scheduler {
         self.now
     }
 
-    pub(super) fn next_queued(&self, ignored: Option<GateId>) -> Option<Fs> {
-        self.queue.earliest(|_, id| Some(id) != ignored)
+    /// The wires to clock pins count as one event for their net, so that it does not matter which of them sleep.
+    pub(super) fn next_queued(&self, circuit: &Circuit, ignored: Option<GateId>) -> Option<Fs> {
+        let is_clock_wire = |id: GateId| circuit.gates[id].node.is_none() && circuit.clock_nets.pins.contains_key(&id);
+        let arrival = Some(self.clocks.arrived_by).filter(|&time| time > self.now);
+        self.queue.earliest(|_, id| Some(id) != ignored && !is_clock_wire(id)).into_iter().chain(arrival).min()
     }
 
     pub(super) fn next_event(&self) -> Option<Fs> {
@@ -166,7 +200,6 @@ impl Scheduler {
     }
 
     pub(super) fn watch(&mut self, gate: GateId, is_watched: bool) {
-        self.record(gate);
         self.gates[gate].flags.set(Flags::WATCHED, is_watched);
     }
 
@@ -189,6 +222,7 @@ impl Scheduler {
         for _ in 0..TIMES_PER_RUN {
             let Some((time, id)) = self.queue.take_next(until) else {
                 self.now = self.now.max(until);
+                self.end_delta_cycle();
                 break;
             };
             self.now = time;
@@ -200,12 +234,14 @@ impl Scheduler {
                 self.delta_cycle(circuit, models);
             } else {
                 self.fire(circuit, models, id, true);
+                self.lone_change = Some(id);
                 self.evaluate_dirty(circuit, models);
+                self.lone_change = None;
             }
             if self.queue.has(time) {
                 self.further_delta_cycles(circuit, models)?;
             }
-            if self.watched_changed || self.interrupted || self.log.len() >= FULL_LOG {
+            if self.watched_changed || self.interrupted || self.log.entry_count() >= FULL_LOG {
                 break;
             }
         }
@@ -245,10 +281,26 @@ impl Scheduler {
         let mut index = 0;
         while let Some(&id) = self.dirty.get(index) {
             index += 1;
+            self.wake(circuit, models, id);
             self.gates[id].flags.set(Flags::DIRTY, false);
             models.evaluate(&mut self.output(circuit, id));
         }
         self.dirty.clear();
+        self.end_delta_cycle();
+    }
+
+    #[inline(always)]
+    fn end_delta_cycle(&mut self) {
+        (self.delta_cycles, self.evaluated_at) = (self.delta_cycles + 1, self.now);
+    }
+
+    #[inline(always)]
+    fn mark_dirty(&mut self, id: GateId) {
+        let flags = &mut self.gates[id].flags;
+        if !flags.has(Flags::DIRTY) {
+            flags.set(Flags::DIRTY, true);
+            self.dirty.push(id);
+        }
     }
 
     /// `alone` tells that no other event is due in this delta cycle.
@@ -257,17 +309,23 @@ impl Scheduler {
         let gate = &self.gates[id];
         if gate.due != self.now {
             // A cancelled event stays in the queue until here.
-        } else if matches!(gate.model, Model::FixedInertial(_)) {
-            self.commit_fixed_inertial(circuit, id, alone);
+            return;
+        }
+        let (model, flags) = (gate.model, gate.flags);
+        if flags.has(Flags::CLOCK) {
+            self.prepare_clock_edge(circuit, models, id);
+        }
+        if matches!(model, Model::FixedInertial(_) | Model::FixedPaths(_)) && !flags.has(Flags::BACKLOG) {
+            self.commit_on_fast_path(circuit, id, alone);
         } else {
             models.fire(&mut self.output(circuit, id));
         }
     }
 
     /// Logs a gate's new value and passes it to the fanout. If it is `alone`, no other input can change in this delta
-    /// cycle, so gates on the inertial fast path are evaluated at once.
+    /// cycle, so gates on a fast path are evaluated at once.
     #[inline(always)]
-    fn propagate(&mut self, circuit: &Circuit, id: GateId, alone: bool) {
+    fn propagate(&mut self, circuit: &Circuit, id: GateId, old: Logic, alone: bool) {
         let gate = &self.gates[id];
         let (value, flags) = (gate.value, gate.flags);
         let fanout = gate.first_fanout as usize..self.gates[id.index() + 1].first_fanout as usize;
@@ -277,14 +335,17 @@ impl Scheduler {
             self.log.changes.push(Change { time: self.now, gate: id, value, slew: history.slew, cause: history.cause });
             self.watched_changed |= flags.has(Flags::WATCHED);
         }
+        if flags.has(Flags::CLOCK) {
+            return self.pass_clock_edge(circuit, id, old);
+        }
         for sink in &circuit.fanout.items()[fanout] {
             let gate = &mut self.gates[sink.gate];
             gate.inputs.set(sink.mask, value);
-            if alone && let Model::FixedInertial(table) = gate.model {
-                self.evaluate_fixed_inertial(circuit, sink.gate, table);
-            } else if !gate.flags.has(Flags::DIRTY) {
-                gate.flags.set(Flags::DIRTY, true);
-                self.dirty.push(sink.gate);
+            let model = gate.model;
+            match model {
+                Model::FixedInertial(table) if alone => self.evaluate_fixed_inertial(circuit, sink.gate, table),
+                Model::FixedPaths(table) if alone && self.evaluate_fixed_paths(circuit, sink.gate, table) => {}
+                _ => self.mark_dirty(sink.gate),
             }
         }
     }

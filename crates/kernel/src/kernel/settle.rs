@@ -40,7 +40,7 @@ impl Kernel {
 
     /// Begins the run. Returns the gates whose inputs contradict their given values: they switch after their delay.
     pub fn start(&mut self, recording: Recording) -> Vec<GateId> {
-        self.scheduler.start(recording);
+        self.scheduler.start(&self.circuit, recording);
         self.devices().filter(|_| recording.energy).into_iter().for_each(Engine::start_metering);
         let mut excited = std::mem::take(&mut self.given);
         excited.retain(|&id| self.excite(id));

@@ -32,7 +32,8 @@ impl Timer<'_> {
             (TimingKind::ThreeStateEnable, false) => [Transition::ZToLow, Transition::Fall],
             (_, rising) => [to_level(rising); 2],
         };
-        let paths = annotation.arcs(InstanceId::new(arc.instance)).iter().filter(|path| {
+        let all = annotation.arcs(InstanceId::new(arc.instance));
+        let paths = all.iter().filter(|path| {
             path.output == output
                 && path.input.is_none_or(|pin| pin == input)
                 && path.edge.is_none_or(|rising| rising == arc.rising[0])

@@ -60,7 +60,7 @@ impl BreakdownMeter {
         (end, total): (Fs, f64),
     ) -> Breakdown {
         let netlist = &design.netlist;
-        let sums = instance_sums(circuit, parts, end);
+        let sums = instance_sums(circuit, parts);
         let instances = ranked(netlist.instances().map(|each| (sums[each.index()].total(), each)), usize::MAX);
         let instance = |(_, each): (_, InstanceId)| {
             sums[each.index()].part(netlist.instance_name(each), Some(cell_name(netlist, each)))
@@ -154,10 +154,10 @@ fn cell_name(netlist: &Netlist, instance: InstanceId) -> &str {
     }
 }
 
-fn instance_sums(circuit: &Circuit, parts: &Parts<'_>, end: Fs) -> Vec<Sum> {
+fn instance_sums(circuit: &Circuit, parts: &Parts<'_>) -> Vec<Sum> {
     let mut sums: Vec<_> = parts.internal.iter().map(|&it| Sum { instances: 1, parts: [0.0, it, 0.0] }).collect();
     parts.switching_by_instance().for_each(|(instance, energy)| sums[instance.index()].parts[0] += energy);
-    for (cell, leakage) in circuit.cells.iter().zip(parts.meter.cells.leakages(end)) {
+    for (cell, leakage) in circuit.cells.iter().zip(parts.meter.cells.leakages()) {
         sums[cell.instance.index()].parts[2] += leakage;
     }
     sums

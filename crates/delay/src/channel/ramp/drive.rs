@@ -74,6 +74,7 @@ impl Strengths<'_> {
     }
 
     /// The slew rate of a cell's output over that of the one voltage that stands for all its stages.
+    #[inline(always)]
     pub fn gain(&self, levels: u8, rising: bool) -> f64 {
         self.half_swing(levels, rising) / Self { inner: 0.0, ..*self }.half_swing(levels, rising)
     }

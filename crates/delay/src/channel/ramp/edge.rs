@@ -1,5 +1,7 @@
 //! An input edge, placed in time so that alone it has the delay of its table.
 
+use crate::channel::numeric::{greater, lesser};
+
 /// How far a stage's switching point may lie from the middle, as a part of half the swing.
 const THRESHOLD_SHIFT: f32 = 0.3;
 
@@ -33,14 +35,20 @@ impl Response {
     /// short loop would oscillate ever faster: one ramp to the handover and half a ramp after it make the 1.5.
     #[inline(always)]
     pub fn without_slews(delay: f64, slew: f64, half_swing: f64) -> Self {
-        let ramp = ((delay - half_swing) / 1.5).min(2.0 * half_swing).max(0.0);
+        let ramp = greater(lesser((delay - half_swing) / 1.5, 2.0 * half_swing), 0.0);
         Self { delay, slew, half_swing, ramp, fade: ramp, input_slew: 0.0 }
+    }
+
+    /// From the handover to the threshold, for an edge that comes alone.
+    #[inline(always)]
+    pub fn time_to_threshold(&self) -> f64 {
+        isolated(self.half_swing, self.ramp).0
     }
 
     /// The response whose handover, and not its crossing, comes after this delay.
     #[inline(always)]
     pub fn with_delay_as_lag(self) -> Self {
-        Self { delay: self.delay + isolated(self.half_swing, self.ramp).0, ..self }
+        Self { delay: self.delay + self.time_to_threshold(), ..self }
     }
 }
 
@@ -76,14 +84,14 @@ impl Edge {
     #[inline(always)]
     pub fn new(pin: u8, rising: bool, time: f64, response: Response, cause: Cause) -> Self {
         let Response { delay, slew, half_swing, .. } = response;
-        let ramp = (response.ramp as f32).max(MIN_RAMP);
+        let ramp = greater(response.ramp as f32, MIN_RAMP);
         let (to_threshold, drive) = isolated(half_swing, ramp.into());
         let handover = time + delay - to_threshold;
         Self {
             handover,
             lag: (delay - to_threshold) as f32,
             ramp,
-            fade: (response.fade as f32).max(MIN_RAMP),
+            fade: greater(response.fade as f32, MIN_RAMP),
             input_slew: response.input_slew,
             slew: slew as f32,
             speed: (0.5 * drive / half_swing) as f32,
@@ -103,8 +111,8 @@ impl Edge {
         if let Some(first) = earlier.iter().rfind(|first| first.pin == self.pin) {
             let excess = self.lag - first.lag - THRESHOLD_SHIFT * (self.ramp + first.ramp);
             let width = (self.handover - first.handover) as f32 - (self.lag - first.lag);
-            let cut = (excess - LAG_PER_WIDTH * width.max(0.0)).max(0.0);
-            let cut = cut + ROUNDING * (self.input_slew + first.input_slew - width.max(0.0)).max(0.0);
+            let cut = greater(excess - LAG_PER_WIDTH * greater(width, 0.0), 0.0);
+            let cut = cut + ROUNDING * greater(self.input_slew + first.input_slew - greater(width, 0.0), 0.0);
             self.handover -= f64::from(cut);
             self.lag -= cut;
         }
@@ -137,10 +145,7 @@ impl Edge {
 /// The time from the handover to the threshold for an edge from rest, and the drive by then.
 #[inline(always)]
 pub(super) fn isolated(half_swing: f64, ramp: f64) -> (f64, f64) {
-    if 2.0 * half_swing >= ramp {
-        (half_swing + 0.5 * ramp, 1.0)
-    } else {
-        let time = (2.0 * half_swing * ramp).sqrt();
-        (time, time / ramp)
-    }
+    // Which of the two holds is hard to predict, so both are computed.
+    let (is_full, within_ramp) = (2.0 * half_swing >= ramp, (2.0 * half_swing * ramp).sqrt());
+    (std::hint::select_unpredictable(is_full, half_swing + 0.5 * ramp, within_ramp), lesser(within_ramp / ramp, 1.0))
 }

@@ -1,7 +1,7 @@
 //! NLDM look-up for the models that evaluate a gate's function first and then delay the result.
 
 use involute_base::logic::Logic;
-use involute_delay::cell::arcs::{TimingArc, Transition};
+use involute_delay::cell::arcs::Transition;
 use involute_delay::cell::truth::Word;
 use involute_delay::channel::ramp::Cause;
 
@@ -68,12 +68,12 @@ fn fastest_arc(gate: Context<'_>, change: InputChange, from: Logic, to: Logic) -
 #[inline(always)]
 fn arc_delay(gate: Context<'_>, bit: usize, levels: u16, transition: Transition) -> ArcDelay {
     let (spec, arcs, pin) = (gate.spec(), &gate.node().arcs, &gate.pins()[bit]);
-    let (ceff, scale) = (f64::from(spec.ceff[transition.side()]), f64::from(gate.scale()[transition.side()]));
+    let scale = f64::from(gate.scale()[transition.side()]);
     let input_slew = pin.slew(gate.of(pin.source).slew());
     let arc = arcs.select(bit, levels, transition);
     let (delay, slew) = match spec.is_on_resistive_net {
-        true => on_resistive_net(gate, arcs.get(arc), input_slew.into(), transition),
-        false => arcs.get(arc).timing(input_slew.into(), ceff),
+        true => on_resistive_net(gate, arc, input_slew.into(), transition),
+        false => gate.circuit().timing(spec, (arc, transition.side()), input_slew),
     };
     let delay = match arcs.get(arc).is_absent {
         true => f64::INFINITY,
@@ -84,7 +84,7 @@ fn arc_delay(gate: Context<'_>, bit: usize, levels: u16, transition: Transition)
 
 /// The delay from one input where the output leaves or enters X, or an input is X or Z: IEEE 1364, 7.14 for a gate and
 /// 14.3.2 for a path.
-#[inline(never)]
+#[inline(always)]
 fn arc_with_unknowns(gate: Context<'_>, bit: usize, old: Word, from: Logic, to: Logic) -> ArcDelay {
     use Transition::{Fall, HighToZ, LowToZ, Rise};
     let (function, mut inputs) = (&gate.node().function, gate.latched_inputs());
@@ -92,13 +92,7 @@ fn arc_with_unknowns(gate: Context<'_>, bit: usize, old: Word, from: Logic, to: 
         // An edge from 0 to X counts as a rising one.
         inputs.set(1 << bit, (old.get(bit) == Logic::Low).into());
     }
-    let delay = |transition| {
-        // A condition that is unknown holds, so each way in which the unknown inputs let this one through counts.
-        let entry = |levels: u16| function.entries()[usize::from(levels)];
-        let sensitizing = inputs.completions().filter(|&levels| entry(levels) != entry(levels ^ 1 << bit));
-        let delays = sensitizing.map(|levels| arc_delay(gate, bit, levels, transition));
-        delays.reduce(ArcDelay::faster).unwrap_or_else(|| arc_delay(gate, bit, inputs.levels(), transition))
-    };
+    let delay = |transition| fastest_completion(gate, bit, inputs, transition);
     let fastest = |all: &[Transition]| all.iter().map(|&each| delay(each)).fold(ArcDelay::none(gate), ArcDelay::faster);
     match (from, to, gate.spec().has_path_delays, function.floats()) {
         (_, Logic::Z, ..) if gate.spec().has_fixed_delays => fastest(&[Fall, Rise]),
@@ -113,11 +107,31 @@ fn arc_with_unknowns(gate: Context<'_>, bit: usize, old: Word, from: Logic, to: 
     }
 }
 
+/// A condition that is unknown holds, so each way in which the unknown inputs let this one through counts.
+#[inline(never)]
+fn fastest_completion(gate: Context<'_>, bit: usize, inputs: Word, transition: Transition) -> ArcDelay {
+    let (node, mut best, mut latest_arc) = (gate.node(), None, None);
+    let entry = |levels: u16| node.function.entries()[usize::from(levels)];
+    for levels in inputs.completions() {
+        let is_last_resort = levels == inputs.levels() && best.is_none();
+        let arc = Some(node.arcs.select(bit, levels, transition));
+        if (entry(levels) != entry(levels ^ 1 << bit) && arc != latest_arc) || is_last_resort {
+            let found = arc_delay(gate, bit, levels, transition);
+            (best, latest_arc) = (Some(best.map_or(found, |best: ArcDelay| best.faster(found))), arc);
+        }
+    }
+    best.unwrap_or(ArcDelay::none(gate))
+}
+
 /// The delay and slew of an arc, with the Ceff that its own output slew gives.
 #[inline(never)]
-fn on_resistive_net(gate: Context<'_>, arc: &TimingArc, input_slew: f64, transition: Transition) -> (f64, f64) {
+fn on_resistive_net(gate: Context<'_>, arc: u16, input_slew: f64, transition: Transition) -> (f64, f64) {
     let load = gate.circuit().resistive_nets.loads[&gate.id()][transition.side()];
-    let result = load.gate_delay(|load| arc.delay.lookup(input_slew, load), |load| arc.slew.lookup(input_slew, load));
+    let (tables, added) = (gate.node().arcs.get(arc), gate.circuit().additions(gate.spec(), arc));
+    let result = load.gate_delay(
+        |load| tables.delay.lookup(input_slew, load) + added.0,
+        |load| tables.slew.lookup(input_slew, load) + added.1,
+    );
     (result.delay, result.slew)
 }
 

@@ -2,14 +2,18 @@
 
 use super::GateModel;
 use super::arc_delay::{GoalChange, evaluate_function, held_level};
+use super::nets::WireDelay;
 use crate::circuit::TableId;
-use crate::kernel::scheduler::{InputChange, Output, Pending};
+use crate::kernel::scheduler::{Context, InputChange, Output, Pending};
 
 /// A new output value cancels the pending one, so a pulse shorter than the delay vanishes.
 pub(super) struct Inertial;
 
 /// Every pulse passes, unless its second edge overtakes its first.
 pub(super) struct Transport;
+
+/// The scheduler's fast path for path delays, and behind it the model of the cell or of the wire.
+pub(super) struct FixedPaths;
 
 impl Inertial {
     #[inline]
@@ -50,6 +54,10 @@ impl GateModel<()> for Inertial {
             Self::schedule(output, goal);
         }
     }
+
+    fn can_sleep(&self, (): (), _: Context<'_>, _: f32) -> bool {
+        true
+    }
 }
 
 /// The scheduler's fast path for fixed delays.
@@ -64,10 +72,43 @@ impl GateModel<TableId> for Inertial {
     }
 }
 
+impl GateModel<TableId> for FixedPaths {
+    fn on_inputs(&mut self, _: TableId, output: &mut Output<'_>, change: InputChange) {
+        output.beside_fixed_paths(|output| Self::decide(output, change));
+    }
+
+    #[inline(always)]
+    fn evaluate(&mut self, table: TableId, output: &mut Output<'_>) {
+        if !output.evaluate_fixed_paths(table) {
+            Self::evaluate_by_model(&mut output.reborrow());
+        }
+    }
+}
+
+impl FixedPaths {
+    #[cold]
+    fn evaluate_by_model(output: &mut Output<'_>) {
+        output.beside_fixed_paths(|output| {
+            output.latch_inputs().into_iter().for_each(|change| Self::decide(output, change))
+        });
+    }
+
+    fn decide(output: &mut Output<'_>, change: InputChange) {
+        match output.spec().node {
+            Some(_) => Inertial.on_inputs((), output, change),
+            None => WireDelay.on_inputs((), output, change),
+        }
+    }
+}
+
 impl GateModel<()> for Transport {
     fn on_inputs(&mut self, (): (), output: &mut Output<'_>, change: InputChange) {
         if let Some(goal) = evaluate_function(output, change, output.context().goal()) {
             Self::schedule(output, goal);
         }
+    }
+
+    fn can_sleep(&self, (): (), _: Context<'_>, _: f32) -> bool {
+        true
     }
 }

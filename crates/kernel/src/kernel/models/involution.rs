@@ -4,13 +4,14 @@ use involute_base::logic::Logic;
 use involute_base::units::{Fs, to_ps};
 use involute_delay::cell::arcs::SLEW_PER_DELAY;
 use involute_delay::cell::truth::Word;
-use involute_delay::channel::involution::Involution;
+use involute_delay::channel::involution::{Involution, Shape};
+use involute_delay::channel::numeric::greater;
 use involute_delay::channel::ramp::Cause;
 
 use super::GateModel;
 use super::arc_delay::{GoalChange, evaluate_function, held_level};
 use super::nets::Arrival;
-use crate::circuit::{Circuit, InvolutionId};
+use crate::circuit::{Circuit, InvolutionId, ShapeId};
 use crate::kernel::scheduler::{Context, InputChange, Output, Pending};
 
 /// In ps. A channel's waveform needs a time scale above zero, even if all its delay is pure delay.
@@ -50,32 +51,45 @@ impl Involutions {
     }
 
     /// Takes a change of the channel's input. After a long rest, the output would make it `delay` ps from now.
+    /// A copy of the code for [plain](crate::circuit::InvolutionChannel::is_plain) channels has their shape built in.
     #[inline(always)]
-    fn toggle(&mut self, index: InvolutionId, output: &mut Output<'_>, Arrival { old, change, delay }: Arrival) {
+    fn toggle<const IS_PLAIN: bool>(
+        &mut self,
+        index: InvolutionId,
+        output: &mut Output<'_>,
+        old: Logic,
+        (value, slew): (Logic, f32),
+        delay: f64,
+    ) {
         let (circuit, now) = (output.circuit(), output.now());
         let (parameters, state) = (&circuit.involutions[index], &mut self.states[index]);
-        let (Some(_), Some(rising)) = (old.known(), change.value.known()) else {
-            *state = State::at_rest(change.value == Logic::High, now);
-            output.transport(change);
+        let (Some(_), Some(rising)) = (old.known(), value.known()) else {
+            *state = State::at_rest(value == Logic::High, now);
+            output.transport(Pending { time: output.context().at(delay), value, slew });
             return;
         };
-        let waveform_delay = (delay - parameters.pure_delay).max(LEAST_WAVEFORM_DELAY);
-        let scale = circuit.shapes[parameters.driver_shape].scale_for(rising, waveform_delay);
+        let shape = |id: ShapeId| if IS_PLAIN { &Shape::EXPONENTIAL } else { &circuit.shapes[id] };
+        let waveform_delay = greater(delay - parameters.pure_delay, LEAST_WAVEFORM_DELAY);
+        let scale = shape(parameters.driver_shape).scale_for(rising, waveform_delay);
         let elapsed = to_ps(now - std::mem::replace(&mut state.changed_at, now));
-        let mut delay =
-            parameters.pure_delay + state.channel.toggle(&circuit.shapes[parameters.receiver_shape], elapsed, scale);
-        if parameters.has_noise {
+        let mut delay = parameters.pure_delay + state.channel.toggle(shape(parameters.receiver_shape), elapsed, scale);
+        if !IS_PLAIN && parameters.has_noise {
             let [early, late] = output.node().involution.noise;
             let noise = (early + late) * self.noise.f64() - early;
             state.channel.disturb(noise);
             delay += noise;
         }
-        if output.transport(Pending { time: output.context().at(delay), ..change }) {
+        if output.transport(Pending { time: output.context().at(delay), value, slew }) {
             output.log_cancelled_edge(|| {
                 let voltage = state.voltage(circuit, index, now) as f32;
                 Some(if rising { 1.0 - voltage } else { voltage })
             });
         }
+    }
+
+    #[inline(never)]
+    fn toggle_any(&mut self, index: InvolutionId, output: &mut Output<'_>, old: Logic, new: (Logic, f32), delay: f64) {
+        self.toggle::<false>(index, output, old, new, delay);
     }
 
     #[inline(never)]
@@ -96,8 +110,7 @@ impl GateModel<InvolutionId> for Involutions {
         let Some(GoalChange { old, new, arc }) = evaluate_function(output, change, held) else { return };
         let delay = arc.delay.max(0.0);
         output.log_switch(output.circuit().involutions[index].pure_delay, new, arc.cause);
-        let change = Pending { time: output.context().at(delay), value: new, slew: arc.slew };
-        self.toggle(index, output, Arrival { old, change, delay });
+        self.toggle_any(index, output, old, (new, arc.slew), delay);
     }
 
     /// A gate with fixed delays and known inputs needs no table look-up.
@@ -114,12 +127,18 @@ impl GateModel<InvolutionId> for Involutions {
         let old = output.set_goal(goal);
         if goal != old {
             let delay = output.context().scale()[usize::from(goal == Logic::High)];
-            output.set_cause(output.context().pins()[changed.trailing_zeros() as usize].source);
+            output.set_cause(output.context().changed_source(changed.trailing_zeros() as usize).id());
             output.log_switch(parameters.pure_delay, goal, Cause::default());
-            let change =
-                Pending { time: output.context().at(delay.into()), value: goal, slew: SLEW_PER_DELAY as f32 * delay };
-            self.toggle(index, output, Arrival { old, change, delay: delay.into() });
+            let (slew, delay) = (SLEW_PER_DELAY as f32 * delay, f64::from(delay));
+            match parameters.is_plain {
+                true => self.toggle::<true>(index, output, old, (goal, slew), delay),
+                false => self.toggle_any(index, &mut output.reborrow(), old, (goal, slew), delay),
+            }
         }
+    }
+
+    fn can_sleep(&self, _: InvolutionId, _: Context<'_>, _: f32) -> bool {
+        true
     }
 
     fn voltage(&self, index: InvolutionId, context: Context<'_>) -> f64 {
@@ -133,7 +152,7 @@ impl GateModel<RcWire> for Involutions {
     }
 
     fn on_inputs(&mut self, RcWire(index): RcWire, output: &mut Output<'_>, _: InputChange) {
-        let arrival = Arrival::take(output);
-        self.toggle(index, output, arrival);
+        let Arrival { old, change, delay } = Arrival::take(output);
+        self.toggle_any(index, output, old, (change.value, change.slew), delay);
     }
 }

@@ -11,7 +11,7 @@ use self::group::Group;
 use super::GateModel;
 use super::inertial::Transport;
 use super::nets::Arrival;
-use super::ramp::inputs::{RampInputs, strengths};
+use super::ramp::inputs::{RampInputs, keeps_goal};
 use super::unknown::{Fallback, Mode};
 use crate::circuit::{Circuit, GateId, Model, WireGroupId, WirePlace};
 use crate::kernel::scheduler::{Context, InputChange, Output, Pending, Runt};
@@ -57,7 +57,7 @@ impl LongWires {
         self.groups[group].wake(wires, output, output.now());
     }
 
-    fn inputs(&mut self, gate: Context<'_>) -> &mut RampInputs {
+    fn inputs(&mut self, gate: Context<'_>) -> (&mut RampInputs, &mut Fallback) {
         let WirePlace { group, position } = place(gate);
         self.groups[group].inputs(position)
     }
@@ -65,14 +65,16 @@ impl LongWires {
     /// Makes the driver's group run from the start of the driver's earliest input edge.
     fn wake_group(&mut self, output: &mut Output<'_>) {
         let WirePlace { group, position } = place(output.context());
-        let start = self.groups[group].inputs(position).channel.edges().iter().map(Edge::start).fold(0.0, f64::min);
+        let start = self.groups[group].inputs(position).0.channel.edges().iter().map(Edge::start).fold(0.0, f64::min);
         self.groups[group].wake(&output.circuit().wire_groups[group], output, output.context().at(start));
     }
 
     /// Puts a driver and its wire at rest.
     fn hold(&mut self, gate: Context<'_>, inputs: Word, level: bool, fallback: Fallback) {
         let WirePlace { group, position } = place(gate);
-        *self.groups[group].inputs(position) = RampInputs::at_rest(gate, inputs, level, fallback);
+        let (own_inputs, own_fallback) = self.groups[group].inputs(position);
+        own_inputs.reset(gate, (inputs, level), gate.now());
+        *own_fallback = fallback;
         self.groups[group].hold(&gate.circuit().wire_groups[group], position, level);
     }
 }
@@ -84,37 +86,35 @@ impl GateModel<Driver> for LongWires {
     }
 
     fn on_inputs(&mut self, _: Driver, output: &mut Output<'_>, change: InputChange) {
-        let inputs = self.inputs(output.context());
-        if inputs.keeps_goal(output.context()) {
+        let (inputs, fallback) = self.inputs(output.context());
+        if !fallback.is_active && keeps_goal(output.context()) {
             return;
         }
         // The group runs ahead, so the crossings that it has scheduled are past as far as the driver is concerned.
         let present = output.context().projected();
-        match inputs.fallback.choose(output, change, present) {
+        match fallback.choose(output, change, present) {
             Mode::Digital(None) => return,
             Mode::Digital(Some(goal)) => {
-                let fallback = inputs.fallback;
+                let fallback = *fallback;
                 Transport::schedule(output, goal);
                 let gate = output.context();
                 goal.new.known().into_iter().for_each(|level| self.hold(gate, gate.latched_inputs(), level, fallback));
                 return;
             }
-            Mode::AnalogAgain => {
-                *inputs = RampInputs::at_rest(output.context(), change.old, present == Logic::High, inputs.fallback);
-            }
+            Mode::AnalogAgain => inputs.reset(output.context(), (change.old, present == Logic::High), output.now()),
             Mode::Analog => {}
         }
         inputs.count_from(output.now());
-        if inputs.add_change(output, &strengths(output), change) {
+        if inputs.add_change(output, &output.stage(), change) {
             self.wake_group(output);
         }
     }
 
     fn on_runt(&mut self, _: Driver, output: &mut Output<'_>, _: GateId, mask: u16, runt: Runt) {
-        let inputs = self.inputs(output.context());
-        if inputs.feels_runts(output.context()) {
+        let (inputs, fallback) = self.inputs(output.context());
+        if !fallback.is_active && output.node().pulls.per_input {
             inputs.count_from(output.now());
-            inputs.add_runt(output.context(), &strengths(output), mask, runt);
+            inputs.add_runt(output.now(), &output.stage(), mask, runt);
             self.wake_group(output);
         }
     }

@@ -1,248 +1,254 @@
-//! Hybrid gates from delay tables, which follow their inputs' ramps.
-//!
-//! An edge reaches the fanout when it crosses the threshold, but it acts from its start. So before an output changes,
-//! the gate looks at its inputs' pending edges, and plans again if one of them has already begun.
+//! Hybrid gates from delay tables, which follow their inputs' ramps. A gate has as much state as its latest edges need:
+//! none, a note of one edge, or a channel.
 
 mod energy;
 pub(super) mod inputs;
+mod lone;
+mod pool;
+mod state;
 
 use involute_base::logic::Logic;
-use involute_base::units::{Fs, to_ps};
-use involute_delay::cell::truth::Word;
-use involute_delay::channel::SLEW_PER_RAMP;
-use involute_delay::channel::ramp::{Cause, Edge, Move, Strengths};
+use involute_base::units::to_ps;
+use involute_delay::cell::truth::{SmallFunction, Word};
+use rustc_hash::FxHashMap;
 
-use self::inputs::{Edges, RampInputs, strengths};
+use self::inputs::{Edges, keeps_goal};
+use self::lone::LoneEdge;
+use self::pool::{Pool, Slot};
+use self::state::{State, notify_of_change};
 use super::GateModel;
 use super::unknown::{Fallback, Mode};
-use crate::circuit::{Circuit, GateId, RampId};
-use crate::kernel::scheduler::{Context, InputChange, Output, Pending, Runt};
+use crate::circuit::{Circuit, GateId, Model};
+use crate::kernel::scheduler::{Context, InputChange, MissedEdge, Output, Runt};
 
-/// A runt below this fraction of the supply is far under a transistor's threshold, and is not passed to the fanout.
-const LEAST_RUNT: f32 = 0.1;
-
-#[derive(Clone, Debug)]
-struct State {
-    inputs: RampInputs,
-    /// The move that is due. Its time counts from the origin of `inputs`.
-    planned: Move,
-    /// How far the output had to go at the latest driver switch in the log, as a fraction of the supply.
-    swing: f32,
-    /// Whether `planned` relies on input edges that had not crossed yet.
-    anticipates: bool,
+#[derive(Clone, Copy, Debug)]
+enum Phase {
+    AtRest,
+    /// Its output is or was unknown.
+    Digital,
+    Lone(LoneEdge),
+    Integrated(Slot),
 }
 
+#[derive(Clone, Copy, Debug)]
+#[repr(align(32))]
+struct Record {
+    phase: Phase,
+    /// In ps, for a scale of 1.
+    longest_delay: f32,
+    /// Its position among the small functions, or one beyond them.
+    function: u32,
+}
+
+const _: () = assert!(size_of::<Record>() == 32);
+
 #[derive(Clone)]
-pub(super) struct Ramps {
-    states: Vec<State>,
+pub(in crate::kernel) struct Ramps {
+    /// By gate, so that the records of a fanout can be fetched without a look at its gates.
+    records: Vec<Record>,
+    /// Of the stages that follow each input.
+    functions: Vec<SmallFunction>,
+    pool: Pool,
 }
 
 impl Ramps {
     pub(super) fn new(circuit: &Circuit) -> Self {
-        Self { states: vec![State::new(RampInputs::default()); circuit.counts.ramps] }
+        let count = circuit.gates.iter().rposition(|gate| gate.model == Model::Ramp).map_or(0, |last| last + 1);
+        let at_rest = Record { phase: Phase::AtRest, longest_delay: 0.0, function: u32::MAX };
+        let (mut records, mut functions, mut known) = (vec![at_rest; count], Vec::new(), FxHashMap::default());
+        for (index, gate) in circuit.gates.iter().enumerate().filter(|(_, gate)| gate.model == Model::Ramp) {
+            let node = circuit.node(gate);
+            let function = *known.entry(gate.node).or_insert_with(|| {
+                let small = node.function.as_small().filter(|_| node.pulls.per_input);
+                functions.extend(small);
+                small.map_or(at_rest.function, |_| functions.len() as u32 - 1)
+            });
+            let longest_delay = circuit.longest_delay(gate) as f32 / gate.scale[0].max(f32::MIN_POSITIVE);
+            records[index] = Record { function, longest_delay, ..at_rest };
+        }
+        Self { records, functions, pool: Pool::new(circuit.counts.ramps, circuit.stage_memory) }
     }
-}
 
-impl GateModel<RampId> for Ramps {
-    fn reset(&mut self, index: RampId, output: &mut Output<'_>, inputs: Word) {
-        let gate = output.context();
-        let level = gate.value() == Logic::High;
-        self.states[index] = State::new(RampInputs::at_rest(gate, inputs, level, Fallback::at_rest(gate)));
+    /// Gives the channels their lone edges, before the scales change with which those were timed.
+    pub(in crate::kernel) fn fix_lone_edges(&mut self, any: Context<'_>) {
+        for gate in any.circuit().gate_ids().map(|id| any.of(id)) {
+            if gate.model() == Model::Ramp && matches!(self.records[gate.id()].phase, Phase::Lone(_)) {
+                self.state_from_now(gate.id(), gate, gate.latched_inputs());
+            }
+        }
     }
 
     #[inline(always)]
-    fn on_inputs(&mut self, index: RampId, output: &mut Output<'_>, change: InputChange) {
-        if !self.states[index].inputs.keeps_goal(output.context()) {
-            self.respond(index, &mut output.reborrow(), change);
+    fn is_digital(&self, index: GateId) -> bool {
+        matches!(self.records[index].phase, Phase::Digital)
+    }
+
+    #[inline(always)]
+    fn set_phase(&mut self, index: GateId, phase: Phase) {
+        if let Phase::Integrated(slot) = std::mem::replace(&mut self.records[index].phase, phase) {
+            self.pool.release(slot);
         }
     }
 
-    fn on_event(&mut self, index: RampId, output: &mut Output<'_>) {
-        if self.states[index].inputs.fallback.is_active {
-            return output.commit();
+    /// The channel of a gate in its analog mode, with times that count from now. `inputs` are those that it knows of.
+    #[inline(always)]
+    fn state_from_now(&mut self, index: GateId, gate: Context<'_>, inputs: Word) -> &mut State {
+        let slot = match self.records[index].phase {
+            Phase::Integrated(slot) if !self.pool.has_rested(slot, gate.now(), f64::INFINITY) => slot,
+            _ => self.integrate(index, gate, inputs),
+        };
+        let state = &mut self.pool[slot];
+        state.count_from(gate.now());
+        state
+    }
+
+    #[inline(never)]
+    fn integrate(&mut self, index: GateId, gate: Context<'_>, inputs: Word) -> Slot {
+        let phase = self.records[index].phase;
+        self.set_phase(index, Phase::AtRest);
+        let (slot, loser) = self.pool.take(index, gate.now());
+        loser.into_iter().for_each(|loser| self.records[loser].phase = Phase::AtRest);
+        self.records[index].phase = Phase::Integrated(slot);
+        restore(phase, gate, inputs, &mut self.pool[slot]);
+        slot
+    }
+
+    #[inline(never)]
+    fn respond(&mut self, index: GateId, output: &mut Output<'_>, change: InputChange) {
+        let output = &mut output.reborrow();
+        let (stage, before) = (output.stage(), output.context().pending());
+        if before.is_none() && change.changed.is_power_of_two() && stage.node.pulls.per_input {
+            let slew = output.context().of(stage.pins[change.changed.trailing_zeros() as usize].source).slew();
+            if self.is_at_rest(&self.records[index], output.context(), slew) {
+                self.set_phase(index, Phase::AtRest);
+            }
         }
+        let state = self.state_from_now(index, output.context(), change.old);
+        if state.inputs.add_change(output, &stage, change) {
+            state.plan(output, &stage.strengths);
+            notify_of_change(output, before);
+        }
+    }
+
+    #[inline(never)]
+    fn fire_integrated(&mut self, index: GateId, output: &mut Output<'_>) {
         if output.context().is_dirty() {
             // An input has crossed in this very delta cycle. It is no longer pending, so it must be taken in first.
-            self.evaluate(index, output);
-            if output.context().due() != Some(output.now()) || self.states[index].inputs.fallback.is_active {
+            output.latch_inputs().into_iter().for_each(|change| self.on_inputs(index, output, change));
+            if output.context().due() != Some(output.now()) || self.is_digital(index) {
                 return;
             }
         }
-        self.states[index].fire(output);
+        self.state_from_now(index, output.context(), output.context().latched_inputs()).fire(output);
     }
 
-    #[inline]
-    fn replan(&mut self, index: RampId, output: &mut Output<'_>) {
-        let state = &mut self.states[index];
-        if !state.inputs.fallback.is_active {
-            state.count_from(output.now());
-            state.plan(output, &strengths(output));
-        }
-    }
-
-    fn on_runt(&mut self, index: RampId, output: &mut Output<'_>, source: GateId, mask: u16, runt: Runt) {
-        let state = &mut self.states[index];
-        if state.inputs.feels_runts(output.context()) {
-            let strengths = strengths(output);
-            state.count_from(output.now());
-            state.inputs.add_runt(output.context(), &strengths, mask, runt);
-            if source != output.context().id() {
-                state.plan(output, &strengths);
-                output.notify_victims();
-            }
-        }
-    }
-
-    fn voltage(&self, index: RampId, gate: Context<'_>) -> f64 {
-        let inputs = &self.states[index].inputs;
-        if inputs.fallback.is_active {
-            return gate.edge_voltage(gate.now(), 0.0);
-        }
-        let strengths = gate.circuit().strengths(gate.spec(), gate.scale());
-        let (mut begun, time) = (Edges::new(), to_ps(gate.now() - inputs.origin()));
-        inputs.collect_begun_edges(gate, &strengths, time, &mut begun);
-        let voltage = inputs.channel.voltage(&strengths, &begun, time);
-        let gain = strengths.gain(inputs.channel.final_levels(), gate.goal() == Logic::High);
-        (0.5 + (voltage - 0.5) * gain).clamp(0.0, 1.0)
-    }
-}
-
-impl Ramps {
     #[inline(never)]
-    fn respond(&mut self, index: RampId, output: &mut Output<'_>, change: InputChange) {
-        match self.states[index].inputs.fallback.choose_inertial(output, change) {
-            Mode::Digital(_) => return,
-            Mode::AnalogAgain => self.reset(index, output, change.old),
-            Mode::Analog => {}
-        }
-        let (state, strengths) = (&mut self.states[index], strengths(output));
-        state.count_from(output.now());
-        if state.inputs.add_change(output, &strengths, change) {
-            state.plan(output, &strengths);
-            output.notify_victims();
+    fn evaluate_in_motion(&mut self, index: GateId, output: &mut Output<'_>) {
+        output.latch_inputs().into_iter().for_each(|change| self.on_inputs(index, output, change));
+    }
+}
+
+/// Makes `state` the channel of a gate that has none in this `phase`.
+#[inline(always)]
+fn restore(phase: Phase, gate: Context<'_>, inputs: Word, state: &mut State) {
+    match phase {
+        Phase::Lone(edge) => edge.replay(gate, inputs, state),
+        _ => {
+            state.inputs.reset(gate, (inputs, gate.value() == Logic::High), gate.now());
+            state.swing = 0.0;
         }
     }
 }
 
-impl State {
-    fn new(inputs: RampInputs) -> Self {
-        let planned = Move { time: 0.0, duration: 0.0, departure: 0.0, peak: None, slew: 0.0, cause: Cause::default() };
-        Self { inputs, planned, swing: 0.0, anticipates: false }
+impl GateModel<GateId> for Ramps {
+    fn reset(&mut self, index: GateId, output: &mut Output<'_>, _: Word) {
+        self.set_phase(
+            index,
+            if Fallback::at_rest(output.context()).is_active { Phase::Digital } else { Phase::AtRest },
+        );
     }
 
-    #[inline]
-    fn count_from(&mut self, time: Fs) {
-        self.planned.time -= self.inputs.count_from(time);
-    }
-
-    /// Schedules the next move from the edges that have crossed. Times must count from now.
-    #[inline]
-    fn plan(&mut self, output: &mut Output<'_>, strengths: &Strengths<'_>) {
-        match self.next_move(output.context(), strengths, &[]) {
-            Some(planned) => self.schedule(output, strengths, planned, output.context().at(planned.time), false),
-            None => output.cancel_last(),
-        }
-    }
-
-    /// The next move, with the aggressors' edges and the input edges that have `begun`.
-    #[inline]
-    fn next_move(&mut self, gate: Context<'_>, strengths: &Strengths<'_>, begun: &[Edge]) -> Option<Move> {
-        let channel = &mut self.inputs.channel;
-        let undisturbed = channel.next_move(strengths, begun, 0.0)?;
-        if !gate.is_coupled() {
-            return Some(undisturbed);
-        }
-        // Aggressors move only the cell's last stage, so their push is referred back through its gain.
-        let rising = gate.value() == Logic::Low;
-        let gain = strengths.gain(channel.final_levels(), rising);
-        match gate.aggressor_push(rising, undisturbed.time, undisturbed.slew.into()) / gain {
-            0.0 => Some(undisturbed),
-            push => channel.next_move(strengths, begun, push),
-        }
-    }
-
-    #[inline]
-    fn schedule(
-        &mut self,
-        output: &mut Output<'_>,
-        strengths: &Strengths<'_>,
-        planned: Move,
-        due: Fs,
-        anticipates: bool,
-    ) {
-        (self.planned, self.anticipates) = (planned, anticipates);
-        let mut value = output.context().value();
-        if planned.peak.is_none() {
-            value = !value;
-        } else {
-            output.plan_runt(self.planned_runt(output.context(), strengths));
-        }
-        output.replace_next(Pending { time: due.max(output.now() + 1), value, slew: planned.slew });
-    }
-
-    fn fire(&mut self, output: &mut Output<'_>) {
-        let strengths = strengths(output);
-        self.count_from(output.now());
-        if !self.confirm_plan(output, &strengths) {
+    #[inline(never)]
+    fn on_inputs(&mut self, index: GateId, output: &mut Output<'_>, change: InputChange) {
+        let mut fallback = Fallback { is_active: self.is_digital(index) };
+        if !fallback.is_active && keeps_goal(output.context()) {
             return;
         }
-        let done = self.planned;
-        self.log_move(output, &strengths, &done);
-        self.inputs.channel.commit(&done);
-        if done.peak.is_none() {
+        match fallback.choose_inertial(output, change) {
+            Mode::Digital(_) => return self.set_phase(index, Phase::Digital),
+            Mode::AnalogAgain => self.set_phase(index, Phase::AtRest),
+            Mode::Analog => {}
+        }
+        self.respond(index, output, change);
+    }
+
+    #[inline(always)]
+    fn evaluate(&mut self, index: GateId, output: &mut Output<'_>) {
+        if !self.evaluate_at_rest(index, output) {
+            self.evaluate_in_motion(index, &mut output.reborrow());
+        }
+    }
+
+    #[inline(never)]
+    fn on_event(&mut self, index: GateId, output: &mut Output<'_>) {
+        let output = &mut output.reborrow();
+        if self.is_digital(index) {
             output.commit();
-        } else if let Some(runt) = self.planned_runt(output.context(), &strengths) {
-            return output.pass_runt(runt);
-        } else {
-            output.cancel_last();
-        }
-        self.plan(output, &strengths);
-        if output.context().due().is_some() {
-            output.notify_victims();
+        } else if !self.fire_lone(index, output) {
+            self.fire_integrated(index, &mut output.reborrow());
         }
     }
 
-    /// Checks the move that is due against the input edges that have begun. Returns whether it happens now; otherwise
-    /// it has been postponed or cancelled.
-    #[inline]
-    fn confirm_plan(&mut self, output: &mut Output<'_>, strengths: &Strengths<'_>) -> bool {
-        let (gate, mut begun) = (output.context(), Edges::new());
-        let first_crossing = self.inputs.collect_begun_edges(gate, strengths, 0.0, &mut begun);
-        if first_crossing.is_none() && !self.anticipates {
-            return true;
+    #[inline(never)]
+    fn replan(&mut self, index: GateId, output: &mut Output<'_>) {
+        if matches!(self.records[index].phase, Phase::AtRest | Phase::Digital) || self.replan_lone(index, output) {
+            return;
         }
-        match (self.next_move(gate, strengths, &begun), first_crossing) {
-            (None, None) => output.cancel_last(),
-            (Some(planned @ Move { peak: None, .. }), _) | (Some(planned), None) => {
-                let due = gate.at(planned.time);
-                if due <= gate.now() {
-                    self.planned = planned;
-                    output.replace_next(Pending { time: gate.now(), value: !gate.value(), slew: planned.slew });
-                    return true;
-                }
-                self.schedule(output, strengths, planned, due, first_crossing.is_some());
-            }
-            // The edge that turns the output back may still move, so nothing is final until it has crossed.
-            (turned_back, Some(crossing)) => {
-                let planned = turned_back.unwrap_or(Move { peak: Some(0.0), ..self.planned });
-                self.schedule(output, strengths, planned, crossing + 1, true);
+        let gate = output.context();
+        self.state_from_now(index, gate, gate.latched_inputs()).plan_again(output, &output.stage());
+    }
+
+    fn on_runt(&mut self, index: GateId, output: &mut Output<'_>, source: GateId, mask: u16, runt: Runt) {
+        if !self.is_digital(index) && output.node().pulls.per_input {
+            let (stage, before) = (output.stage(), output.context().pending());
+            let state = self.state_from_now(index, output.context(), output.context().latched_inputs());
+            state.inputs.add_runt(output.now(), &stage, mask, runt);
+            if source != output.context().id() {
+                state.plan_again(output, &stage);
+                notify_of_change(output, before);
             }
         }
-        false
     }
 
-    /// A distance from the rail at the cell's output, from that in a channel which stands for several stages.
-    #[inline]
-    fn at_output(&self, gate: Context<'_>, strengths: &Strengths<'_>, distance: f32) -> f32 {
-        let gain = strengths.gain(self.inputs.channel.final_levels(), gate.value() == Logic::Low);
-        (0.5 - (0.5 - distance) * gain as f32).max(0.0)
+    fn can_sleep(&self, index: GateId, gate: Context<'_>, slew: f32) -> bool {
+        match self.is_digital(index) {
+            // A known output returns to the analog mode at the next edge of any input.
+            true => gate.value().known().is_none(),
+            false => !gate.node().pulls.per_input || self.is_at_rest(&self.records[index], gate, slew),
+        }
     }
 
-    /// None unless the planned move is a runt that the fanout can feel.
-    fn planned_runt(&self, gate: Context<'_>, strengths: &Strengths<'_>) -> Option<Runt> {
-        let Move { time, peak, slew, .. } = self.planned;
-        let peak = self.at_output(gate, strengths, peak?);
-        let shortfall = f64::from((0.5 - peak) * slew) / SLEW_PER_RAMP;
-        (peak > LEAST_RUNT).then_some(Runt { origin: self.inputs.origin(), offset: time, shortfall, slew })
+    fn on_wake(&mut self, index: GateId, output: &mut Output<'_>, missed: Option<MissedEdge>) {
+        if !self.is_digital(index) && output.node().pulls.per_input {
+            self.set_phase(index, missed.map_or(Phase::AtRest, |missed| Phase::Lone(LoneEdge::idle(missed))));
+        }
+    }
+
+    fn voltage(&self, index: GateId, gate: Context<'_>) -> f64 {
+        let mut restored = State::default();
+        let inputs = match self.records[index].phase {
+            Phase::Digital => return gate.edge_voltage(gate.now(), 0.0),
+            Phase::Integrated(slot) => &self.pool[slot].inputs,
+            phase => {
+                restore(phase, gate, gate.latched_inputs(), &mut restored);
+                &restored.inputs
+            }
+        };
+        let stage = gate.circuit().stage(gate.spec(), gate.scale());
+        let (mut begun, time) = (Edges::new(), to_ps(gate.now() - inputs.origin()));
+        inputs.collect_begun_edges(gate, &stage, time, &mut begun);
+        let voltage = inputs.channel.voltage(&stage.strengths, &begun, time);
+        let gain = stage.strengths.gain(inputs.channel.final_levels(), gate.goal() == Logic::High);
+        (0.5 + (voltage - 0.5) * gain).clamp(0.0, 1.0)
     }
 }

@@ -1,14 +1,18 @@
 //! All that a gate model may read of a run: its own gate, and the edges of other gates.
 
+use std::hint::select_unpredictable;
+
 use involute_base::logic::Logic;
-use involute_base::units::{END_OF_TIME, FS_PER_PS, Fs, to_fs};
+use involute_base::units::{END_OF_TIME, FS_PER_PS, Fs, to_signed_fs};
 use involute_delay::cell::Node;
 use involute_delay::cell::truth::Word;
 use involute_delay::channel::SLEW_PER_RAMP;
+use involute_delay::channel::numeric::{greater, lesser};
+use involute_device::prefetch::prefetch_value;
 
 use super::gate::{Flags, Gate, History};
 use super::{NEVER, Pending, Scheduler};
-use crate::circuit::{self, Circuit, GateId, Input, Model};
+use crate::circuit::{self, Circuit, GateId, Input, Model, Sink};
 
 /// An aggressor moves a victim's edge from this fraction of the victim's ramp before its crossing. Half of the ramp is
 /// the edge itself. Before that the victim's driver restores the voltage, but not at once.
@@ -107,11 +111,7 @@ impl<'a> Context<'a> {
     /// The time `offset` ps from now, which may be negative.
     #[inline(always)]
     pub(in crate::kernel) fn at(self, offset: f64) -> Fs {
-        if offset >= 0.0 {
-            (self.now() + to_fs(offset)).min(END_OF_TIME + 1)
-        } else {
-            self.now().saturating_sub(to_fs(-offset))
-        }
+        (self.now() as i64).saturating_add(to_signed_fs(offset)).clamp(0, END_OF_TIME as i64 + 1) as Fs
     }
 
     /// The model that runs the gate at present.
@@ -160,6 +160,33 @@ impl<'a> Context<'a> {
         self.history().slew
     }
 
+    /// The gate whose change has just come at one input.
+    #[inline(always)]
+    pub(in crate::kernel) fn changed_source(self, input: usize) -> Self {
+        self.of(self.scheduler.lone_change.unwrap_or_else(|| self.pins()[input].source))
+    }
+
+    /// Fetches what the scheduler and the circuit have of the gate.
+    #[inline(always)]
+    pub(in crate::kernel) fn prefetch(self) {
+        prefetch_value(self.gate());
+        prefetch_value(&self.history().inputs);
+        prefetch_value(self.spec());
+    }
+
+    /// The gates that its changes reach. None for a clock net, since most of those sleep.
+    #[inline(always)]
+    pub(in crate::kernel) fn data_fanout(self) -> &'a [Sink] {
+        let fanout = self.gate().first_fanout as usize..self.scheduler.gates[self.id.index() + 1].first_fanout as usize;
+        if self.gate().flags.has(Flags::CLOCK) { &[] } else { &self.circuit.fanout.items()[fanout] }
+    }
+
+    /// Whether each of the gate's changes gets a new [`scale`](Self::scale).
+    #[inline(always)]
+    pub(in crate::kernel) fn has_random_delay(self) -> bool {
+        self.history().has_random_delay
+    }
+
     /// The time of the latest driver switch in the log.
     #[inline(always)]
     pub(in crate::kernel) fn switched_at(self) -> Fs {
@@ -182,6 +209,12 @@ impl<'a> Context<'a> {
     #[inline(always)]
     pub(in crate::kernel) fn due(self) -> Option<Fs> {
         Some(self.gate().due).filter(|&due| due != NEVER)
+    }
+
+    /// False if the gate has no edge and no event after `time`. It is known only where the circuit reads pending edges.
+    #[inline(always)]
+    pub(in crate::kernel) fn may_move_after(self, time: Fs) -> bool {
+        self.scheduler.moves_until.get(self.id.index()).is_some_and(|&until| until > time)
     }
 
     /// The next event. If its value is the present one, it is the peak of a [runt](Self::pending_runt).
@@ -213,14 +246,8 @@ impl<'a> Context<'a> {
     /// The voltage `offset` ps after `origin`, with the gate's latest and next edge taken as linear ramps.
     #[inline(always)]
     pub(in crate::kernel) fn edge_voltage(self, origin: Fs, offset: f64) -> f64 {
-        let (gate, history) = (self.gate(), self.history());
-        let completed = |time: Fs, slew: f32| {
-            (0.5 + (offset - relative(time, origin)) * SLEW_PER_RAMP / f64::from(slew).max(LEAST_SLEW)).clamp(0.0, 1.0)
-        };
-        let mut swing = if history.changed_at == NEVER { 1.0 } else { completed(history.changed_at, history.slew) };
-        if gate.due != NEVER && gate.next == !gate.value {
-            swing = swing.min(1.0 - completed(gate.due, history.next_slew));
-        }
+        let gate = self.gate();
+        let [swing] = self.swings(origin, [offset]);
         match gate.value.known() {
             Some(true) => swing,
             Some(false) => 1.0 - swing,
@@ -229,13 +256,35 @@ impl<'a> Context<'a> {
         }
     }
 
+    /// How near those ramps are to the rail of the present value at each of `offsets`, from 0 to 1.
+    #[inline(always)]
+    fn swings<const N: usize>(self, origin: Fs, offsets: [f64; N]) -> [f64; N] {
+        let (gate, history) = (self.gate(), self.history());
+        // An edge that does not exist is infinitely far away, which needs no branch.
+        let completed = |exists: bool, time: Fs, slew: f32, otherwise: f64| {
+            let time = select_unpredictable(exists, relative(time, origin), otherwise);
+            let slope = SLEW_PER_RAMP / greater(f64::from(slew), LEAST_SLEW);
+            offsets.map(|offset| lesser(greater(0.5 + (offset - time) * slope, 0.0), 1.0))
+        };
+        let latest = completed(history.changed_at != NEVER, history.changed_at, history.slew, f64::NEG_INFINITY);
+        let turns = (gate.due != NEVER) & (gate.next as u8 == gate.value as u8 ^ 1);
+        let next = completed(turns, gate.due, history.next_slew, f64::INFINITY);
+        std::array::from_fn(|at| lesser(latest[at], 1.0 - next[at]))
+    }
+
     /// How far the aggressors move the gate's voltage in the direction of an edge that crosses `delay` ps from now, as a
     /// fraction of the supply.
+    #[inline]
     pub(in crate::kernel) fn aggressor_push(self, rising: bool, delay: f64, slew: f64) -> f64 {
+        const DIRECTION_BY_VALUE: [f64; 4] = [-1.0, 1.0, 0.0, 0.0];
         let (now, start) = (self.now(), delay - CROSSTALK_WINDOW * slew / SLEW_PER_RAMP);
-        let moved = |gate| self.of(gate).edge_voltage(now, delay) - self.of(gate).edge_voltage(now, start);
-        let aggressors = self.circuit.crosstalk.of(self.id).iter().filter(|other| other.victim_ratio > 0.0);
-        let upwards: f64 = aggressors.map(|other| f64::from(other.victim_ratio) * moved(other.gate)).sum();
+        let (from, mut upwards) = (self.at(start), 0.0);
+        for other in self.circuit.aggressors.of(self.id).iter().filter(|other| self.of(other.gate).may_move_after(from))
+        {
+            let aggressor = self.of(other.gate);
+            let [before, after] = aggressor.swings(now, [start, delay]);
+            upwards += f64::from(other.ratio) * DIRECTION_BY_VALUE[aggressor.value() as usize] * (after - before);
+        }
         if rising { upwards } else { -upwards }
     }
 }

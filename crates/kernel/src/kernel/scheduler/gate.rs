@@ -21,10 +21,10 @@ impl Flags {
     pub(super) const BACKLOG: u8 = 16;
     /// Coupled nets or transistors respond to its edges before they cross the threshold, or it responds to theirs.
     pub(super) const COUPLED: u8 = 32;
-    /// For glitch detection, each of its transitions may count as a new cause.
-    pub(super) const LAUNCHES: u8 = 64;
-    /// Each of its changes has a delay of its own.
-    pub(super) const RANDOM_DELAY: u8 = 128;
+    /// Its changes reach only those of its sinks that are awake.
+    pub(super) const CLOCK: u8 = 64;
+    /// It misses the edges of its clock, which would change nothing.
+    pub(super) const ASLEEP: u8 = 128;
 
     #[inline(always)]
     pub(super) fn has(self, flag: u8) -> bool {
@@ -43,8 +43,8 @@ impl Flags {
 pub(super) struct Gate {
     pub(super) due: Fs,
     pub(super) first_fanout: u32,
-    /// Fall and rise delay in fs, on the inertial fast path.
-    pub(super) fixed_delay: [u32; 2],
+    /// All that a fast path needs besides: a fall and a rise delay in fs, or a [`Paths`](super::fixed_paths::Paths).
+    pub(super) fast_path: [u32; 2],
     pub(super) inputs: Word,
     /// The circuit's, unless the gate is forced or cannot take the fast path in this run.
     pub(super) model: Model,
@@ -60,10 +60,9 @@ impl Gate {
     pub(super) fn new(circuit: &Circuit, id: GateId, first_fanout: u32) -> Self {
         let spec = &circuit.gates[id];
         let inputs = Word::all_unknown(circuit.state_bits(spec));
-        let mut gate = Self { inputs, ..Self::end_marker(first_fanout) };
+        let mut gate = Self { inputs, model: spec.model, ..Self::end_marker(first_fanout) };
         gate.flags.set(Flags::CELL_OUTPUT, spec.is_cell_output);
         gate.flags.set(Flags::COUPLED, circuit.is_coupled(id));
-        gate.set_model(spec.model, spec.in_feedback_loop);
         gate
     }
 
@@ -71,7 +70,7 @@ impl Gate {
         Self {
             due: NEVER,
             first_fanout,
-            fixed_delay: [0; 2],
+            fast_path: [0; 2],
             inputs: Word::all_unknown(0),
             model: Model::Constant(Logic::X),
             value: Logic::X,
@@ -79,14 +78,9 @@ impl Gate {
             flags: Flags::default(),
         }
     }
-
-    pub(super) fn set_model(&mut self, model: Model, in_feedback_loop: bool) {
-        self.model = model;
-        self.flags.set(Flags::LAUNCHES, in_feedback_loop || model.is_driven_from_outside());
-    }
 }
 
-/// Slew, cause and last inputs of a gate. The inertial fast path does not use them.
+/// Slew, cause and last inputs of a gate. The fast paths do not use them.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct History {
     /// The time of the latest change, if that was between 0 and 1, and its slew.
@@ -103,6 +97,10 @@ pub(super) struct History {
     /// The inputs at the latest evaluation, and the function's value for them.
     pub(super) inputs: Word,
     pub(super) goal: Logic,
+    /// For glitch detection, whether each of its transitions may count as a new cause.
+    pub(super) launches: bool,
+    /// Whether each of its changes has a delay of its own.
+    pub(super) has_random_delay: bool,
 }
 
 const _: () = assert!(size_of::<History>() == 48);
@@ -122,6 +120,8 @@ impl History {
             launch: 0,
             inputs,
             goal: Logic::X,
+            launches: spec.in_feedback_loop || spec.model.is_driven_from_outside(),
+            has_random_delay: false,
         }
     }
 }

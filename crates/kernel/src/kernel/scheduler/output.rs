@@ -1,18 +1,18 @@
 //! All that a gate model may change: its gate's pending events, and that gate's entries in the log.
 
 use involute_base::logic::Logic;
-use involute_base::units::Fs;
+use involute_base::units::{Fs, to_fs};
 use involute_delay::cell::Node;
 use involute_delay::cell::truth::Word;
 use involute_delay::channel::ramp::Cause;
 
 use super::gate::Flags;
 use super::{Context, NEVER, Runt, Scheduler};
-use crate::circuit::{self, Circuit, GateId, Model};
+use crate::circuit::{self, Circuit, GateId, Model, Stage};
 use crate::kernel::log::{CancelledEdge, DriverSwitch, EnergyEvent, EnergySource};
 
 /// A change that is scheduled.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(in crate::kernel) struct Pending {
     pub(in crate::kernel) time: Fs,
     pub(in crate::kernel) value: Logic,
@@ -81,6 +81,11 @@ impl<'a> Output<'a> {
     }
 
     #[inline(always)]
+    pub(in crate::kernel) fn stage(&self) -> Stage<'a> {
+        self.circuit.stage(self.spec(), self.context().scale())
+    }
+
+    #[inline(always)]
     pub(in crate::kernel) fn now(&self) -> Fs {
         self.scheduler.now
     }
@@ -122,12 +127,15 @@ impl<'a> Output<'a> {
     pub(in crate::kernel) fn accept_present_state(&mut self) {
         let (gate, history) = (&mut self.scheduler.gates[self.id], &mut self.scheduler.histories[self.id]);
         (history.inputs, history.goal, gate.next) = (gate.inputs, gate.value, gate.value);
+        if let Model::FixedPaths(_) = gate.model {
+            gate.latch_for_paths(gate.inputs);
+        }
     }
 
     /// Hands the gate to another model.
     pub(in crate::kernel) fn set_model(&mut self, model: Model) {
-        let in_feedback_loop = self.spec().in_feedback_loop;
-        self.scheduler.gates[self.id].set_model(model, in_feedback_loop);
+        self.scheduler.gates[self.id].model = model;
+        self.scheduler.histories[self.id].launches = self.spec().in_feedback_loop || model.is_driven_from_outside();
     }
 
     /// Replaces the next event. The victims are not notified.
@@ -139,6 +147,10 @@ impl<'a> Output<'a> {
         }
         (gate.due, gate.next) = (next.time, next.value);
         self.scheduler.histories[self.id].next_slew = next.slew;
+        if let Some(until) = self.scheduler.moves_until.get_mut(self.id.index()) {
+            // Half of its ramp is less than its slew.
+            *until = (*until).max(next.time + 1 + to_fs(next.slew.into()));
+        }
     }
 
     /// Schedules an event with no change of value, for a gate that is the timer of a solver.
@@ -230,17 +242,18 @@ impl<'a> Output<'a> {
         (gate.due, gate.value) = (NEVER, gate.next);
         let is_edge = old.known().and(gate.value.known()).is_some();
         (history.changed_at, history.slew) = (if is_edge { now } else { NEVER }, history.next_slew);
-        if flags.has(Flags::LAUNCHES) {
+        let has_more_to_do = flags.has(Flags::BACKLOG) | history.has_random_delay;
+        if history.launches {
             self.reborrow().launch();
         }
-        self.scheduler.propagate(self.circuit, id, false);
-        if flags.has(Flags::BACKLOG | Flags::RANDOM_DELAY) {
-            self.reborrow().prepare_next(flags);
+        self.scheduler.propagate(self.circuit, id, old, false);
+        if has_more_to_do {
+            self.reborrow().prepare_next();
         }
     }
 
-    fn prepare_next(&mut self, flags: Flags) {
-        if flags.has(Flags::RANDOM_DELAY) {
+    fn prepare_next(&mut self) {
+        if self.scheduler.histories[self.id].has_random_delay {
             self.draw_delay();
         }
         if let Some(backlog) = self.scheduler.backlogs.get_mut(&self.id)
@@ -255,7 +268,9 @@ impl<'a> Output<'a> {
     /// Has coupled nets and transistors take the gate's next edge into account.
     #[inline(always)]
     pub(in crate::kernel) fn notify_victims(&mut self) {
-        if self.context().is_coupled() {
+        let gate = self.context();
+        let may_move = |&victim: &GateId| gate.of(victim).may_move_after(gate.now());
+        if gate.is_coupled() && (self.circuit.has_devices() || self.circuit.victims.of(self.id).iter().any(may_move)) {
             self.scheduler.notices.push(Notice::EdgeChanged(self.id));
         }
     }
@@ -303,14 +318,22 @@ impl<'a> Output<'a> {
     /// Logs that the driver starts to pull towards `goal`, `offset` ps from now.
     #[inline(always)]
     pub(in crate::kernel) fn log_switch(&mut self, offset: f64, goal: Logic, cause: Cause) {
+        self.log_ramp(offset, goal, cause, None);
+    }
+
+    /// As [`log_switch`](Self::log_switch), for a switch that stands for a ramp with this start and slope.
+    #[inline(always)]
+    pub(in crate::kernel) fn log_ramp(&mut self, offset: f64, goal: Logic, cause: Cause, ramp: Option<(f64, f32)>) {
         if self.scheduler.recording.energy
             && let Some(rising) = goal.known()
         {
             // A switch cannot come before the one that it reverses.
-            let time = self.context().at(offset).max(self.context().switched_at());
+            let (time, now) = (self.context().at(offset).max(self.context().switched_at()), self.now());
             let history = &mut self.scheduler.histories[self.id];
             history.switched_at = time;
-            let switch = DriverSwitch { launch: history.launch, cause, rising, ..DriverSwitch::default() };
+            let (lead, slope) =
+                ramp.map_or((0.0, 0.0), |(start, slope)| ((super::relative(time, now) - start) as f32, slope));
+            let switch = DriverSwitch { launch: history.launch, cause, rising, lead, slope, ..DriverSwitch::default() };
             self.scheduler.log.energy.push(EnergyEvent { time, gate: self.id, source: EnergySource::Switch(switch) });
         }
     }
@@ -319,13 +342,6 @@ impl<'a> Output<'a> {
     pub(in crate::kernel) fn log_measured_switch(&mut self, offset: f64, rising: bool, cause: Cause, swing: f64) {
         self.log_switch(offset, rising.into(), cause);
         self.latest_switch().into_iter().for_each(|switch| switch.measured_swing = swing as f32);
-    }
-
-    /// Notes that the switch which was just logged stands for a ramp that begins at `offset`.
-    #[inline(always)]
-    pub(in crate::kernel) fn log_ramp(&mut self, offset: f64, slope: f32) {
-        let lead = (super::relative(self.context().switched_at(), self.now()) - offset) as f32;
-        self.latest_switch().into_iter().for_each(|switch| (switch.lead, switch.slope) = (lead, slope));
     }
 
     /// Notes that the switch which was just logged ends a runt.

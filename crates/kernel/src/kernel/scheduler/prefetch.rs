@@ -27,7 +27,7 @@ pub(super) fn touch(
         due.retain(|&mut (_, is_live)| is_live);
         for &(id, _) in &due {
             sum ^= fanout.get(gates[id].first_fanout as usize).map_or(0, |sink| sink.gate.to_bits())
-                ^ gates[id + 1].fixed_delay[0];
+                ^ gates[id + 1].fast_path[0];
         }
         read.clear();
         for &(id, _) in &due {
@@ -35,7 +35,10 @@ pub(super) fn touch(
             read.extend(own.iter().map(|sink| sink.gate));
         }
         read.iter().for_each(|&id| sum ^= gates[id].first_fanout);
-        if due.first().is_some_and(|&(id, _)| !matches!(gates[id].model, Model::FixedInertial(_))) {
+        if due
+            .first()
+            .is_some_and(|&(id, _)| !matches!(gates[id].model, Model::FixedInertial(_) | Model::FixedPaths(_)))
+        {
             for id in read.iter().copied().chain(due.iter().map(|&(id, _)| GateId::new(id))) {
                 sum ^= histories[id].launch ^ circuit.gates[id].capacitance.to_bits();
             }

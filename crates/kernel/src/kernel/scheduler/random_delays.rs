@@ -1,6 +1,6 @@
 //! A new delay for each firing of a gate. A speed-independent circuit works with all of them.
 
-use super::{Flags, Output, Scheduler};
+use super::{Output, Scheduler};
 use crate::circuit::{Circuit, GateId};
 
 /// A delay lies between its nominal value over this and times this, evenly on a logarithmic scale. So one gate
@@ -20,7 +20,7 @@ impl Scheduler {
         let nominal = self.histories.iter().map(|history| history.scale).collect();
         self.random_delays = Some(Box::new(RandomDelays { random: fastrand::Rng::with_seed(seed), nominal }));
         for id in circuit.gate_ids().filter(|&id| circuit.gates[id].node.is_some()) {
-            self.gates[id].flags.set(Flags::RANDOM_DELAY, true);
+            self.histories[id].has_random_delay = true;
             self.draw_delay(id);
         }
     }

@@ -1,22 +1,31 @@
 //! The integration of one group of long wires. It runs up to one time step ahead of the scheduler, so that its
 //! crossings are ordinary future events.
 
+use std::borrow::Cow;
+
 use involute_base::logic::Logic;
-use involute_base::units::{Fs, to_ps};
+use involute_base::units::{Fs, to_fs, to_ps};
 use involute_delay::channel::SLEW_PER_RAMP;
 use involute_delay::channel::ramp::Cause;
 use involute_delay::wire::transient::Voltages;
 use smallvec::SmallVec;
 
 use crate::circuit::Model;
-use crate::circuit::long_wires::WireGroup;
+use crate::circuit::long_wires::{Driver, WireGroup};
 use crate::kernel::log::EnergySource;
-use crate::kernel::models::ramp::inputs::{Edges, RampInputs, strengths};
+use crate::kernel::models::ramp::inputs::{Edges, RampInputs};
+use crate::kernel::models::unknown::Fallback;
 use crate::kernel::scheduler::{Output, Pending, relative};
 
 /// A group sleeps when every node is within this fraction of the supply of its driver's rail. What is left moves the
 /// next edge by less than 1 % of its slew.
 const SETTLED: f64 = 5e-3;
+
+/// No crossing can come once every node is this near to its driver's rail: in a lone net, and among coupled ones.
+const PAST_CROSSINGS: [f64; 2] = [0.45, 0.2];
+
+/// From there, a group has settled after this many of its time constants.
+const TIME_CONSTANTS_TO_SETTLE: f64 = 6.0;
 
 /// In time steps, the longest slew that is reported. A node that creeps across the threshold would have no bound.
 const SLOWEST_EDGE: f64 = 400.0;
@@ -25,6 +34,7 @@ const SLOWEST_EDGE: f64 = 400.0;
 struct DriverState {
     /// Not used by an input.
     inputs: RampInputs,
+    fallback: Fallback,
     /// The voltage that it pulls towards, and its conductance or saturated current.
     target: f64,
     strength: f64,
@@ -44,6 +54,17 @@ pub(super) struct Group {
     drivers: Vec<DriverState>,
     /// Whether each probe's node is above the threshold.
     probe_levels: Vec<bool>,
+    /// Whether only the tails of its edges are left. They make no event, so they are integrated only if another edge
+    /// comes before they are over. The timer is set for their end.
+    is_coasting: bool,
+}
+
+/// What a group does after a time step.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Motion {
+    Driven,
+    Coasting,
+    Settled,
 }
 
 impl Group {
@@ -53,11 +74,13 @@ impl Group {
             time: 0,
             drivers: vec![DriverState::default(); wires.drivers.len()],
             probe_levels: vec![false; wires.probes.len()],
+            is_coasting: false,
         }
     }
 
-    pub(super) fn inputs(&mut self, driver: usize) -> &mut RampInputs {
-        &mut self.drivers[driver].inputs
+    pub(super) fn inputs(&mut self, driver: usize) -> (&mut RampInputs, &mut Fallback) {
+        let DriverState { inputs, fallback, .. } = &mut self.drivers[driver];
+        (inputs, fallback)
     }
 
     pub(super) fn probe_level(&self, probe: usize) -> bool {
@@ -66,9 +89,13 @@ impl Group {
 
     /// The voltage at a driver's pin, interpolated within the latest time step.
     pub(super) fn driver_voltage(&self, wires: &WireGroup, driver: usize, now: Fs) -> f64 {
-        let node = wires.network.nodes(driver)[0];
-        let ahead = (self.time.saturating_sub(now) as f64 / wires.time_step as f64).min(1.0);
-        self.voltages.now[node] + ahead * (self.voltages.before[node] - self.voltages.now[node])
+        let (node, mut voltages, mut time) = (wires.network.nodes(driver)[0], Cow::Borrowed(&self.voltages), self.time);
+        while self.is_coasting && time < now {
+            integrate(wires, &self.drivers, voltages.to_mut());
+            time += wires.time_step;
+        }
+        let ahead = (time.saturating_sub(now) as f64 / wires.time_step as f64).min(1.0);
+        voltages.now[node] + ahead * (voltages.before[node] - voltages.now[node])
     }
 
     /// Puts one net at a rail, at no cost in energy.
@@ -83,6 +110,17 @@ impl Group {
     /// Makes a sleeping group run from `start`, which may be past.
     pub(super) fn wake(&mut self, wires: &WireGroup, output: &mut Output<'_>, start: Fs) {
         let mut timer = output.of(wires.timer);
+        if std::mem::take(&mut self.is_coasting) {
+            while self.time + wires.time_step <= start && self.distance(wires) > SETTLED {
+                integrate(wires, &self.drivers, &mut self.voltages);
+                self.time += wires.time_step;
+            }
+            if self.distance(wires) <= SETTLED {
+                self.come_to_rest(wires, &mut timer);
+            } else {
+                return timer.wake_at(timer.now() + 1);
+            }
+        }
         if timer.context().due().is_none() {
             self.time = self.time.max(start);
             timer.wake_at(timer.now() + 1);
@@ -91,13 +129,41 @@ impl Group {
 
     /// Integrates until the group is ahead of the scheduler, and sets the timer unless it has come to rest.
     pub(super) fn run(&mut self, wires: &WireGroup, timer: &mut Output<'_>) {
-        let mut is_moving = true;
+        if std::mem::take(&mut self.is_coasting) {
+            return self.come_to_rest(wires, timer);
+        }
+        let mut motion = Motion::Driven;
         while self.time <= timer.now() {
-            is_moving = self.step(wires, timer);
+            motion = self.step(wires, timer);
         }
-        if is_moving {
-            return timer.wake_at(self.time);
+        match (motion, (motion == Motion::Coasting).then(|| self.time_to_settle(wires)).flatten()) {
+            (Motion::Settled, _) => self.come_to_rest(wires, timer),
+            (_, time_to_settle) => {
+                self.is_coasting = time_to_settle.is_some();
+                timer.wake_at(self.time + time_to_settle.unwrap_or(0));
+            }
         }
+    }
+
+    /// How far the farthest node is from its driver's rail.
+    fn distance(&self, wires: &WireGroup) -> f64 {
+        let distances =
+            self.drivers.iter().enumerate().map(|(at, it)| wires.network.distance(&self.voltages, at, it.target));
+        distances.fold(0.0, f64::max)
+    }
+
+    /// None if a driver does not pull at all.
+    fn time_to_settle(&self, wires: &WireGroup) -> Option<Fs> {
+        let of_driver = |(state, driver): (&DriverState, &Driver)| {
+            let side = usize::from(state.target == 1.0);
+            if driver.is_input { 0.0 } else { driver.knees[side].0 * driver.strength[side] / state.strength }
+        };
+        let time_constant =
+            wires.elmore_delay + self.drivers.iter().zip(&wires.drivers).map(of_driver).fold(0.0, f64::max);
+        time_constant.is_finite().then(|| to_fs(TIME_CONSTANTS_TO_SETTLE * time_constant))
+    }
+
+    fn come_to_rest(&mut self, wires: &WireGroup, timer: &mut Output<'_>) {
         timer.cancel_last();
         for (index, driver) in self.drivers.iter().enumerate() {
             wires.network.hold(&mut self.voltages, index, driver.target);
@@ -126,8 +192,7 @@ impl Group {
         }
     }
 
-    /// Returns whether anything still moves.
-    fn step(&mut self, wires: &WireGroup, timer: &mut Output<'_>) -> bool {
+    fn step(&mut self, wires: &WireGroup, timer: &mut Output<'_>) -> Motion {
         self.time += wires.time_step;
         let (mut is_moving, mut forced) = (false, SmallVec::<[usize; 2]>::new());
         for (index, driver) in wires.drivers.iter().enumerate() {
@@ -142,31 +207,31 @@ impl Group {
                 is_moving |= self.update_driver(wires, index, &mut timer.of(driver.gate));
             }
         }
-        wires.network.step(&mut self.voltages, |index, voltage| match self.drivers[index] {
-            DriverState { target, strength, .. } if wires.drivers[index].is_input => strength * (target - voltage),
-            DriverState { target: 1.0, strength, .. } => {
-                strength * wires.drivers[index].knees[1].relative_current(1.0 - voltage)
-            }
-            DriverState { strength, .. } => -strength * wires.drivers[index].knees[0].relative_current(voltage),
-        });
-        forced.into_iter().for_each(|index| wires.network.hold(&mut self.voltages, index, self.drivers[index].target));
+        integrate(wires, &self.drivers, &mut self.voltages);
+        forced.iter().for_each(|&index| wires.network.hold(&mut self.voltages, index, self.drivers[index].target));
         self.schedule_crossings(wires, timer);
-        let is_unsettled = |(index, driver): (usize, &DriverState)| {
-            wires.network.nodes(index).iter().any(|&node| (self.voltages.now[node] - driver.target).abs() > SETTLED)
-        };
-        is_moving || self.drivers.iter().enumerate().any(is_unsettled)
+        if is_moving {
+            return Motion::Driven;
+        }
+        match self.distance(wires) {
+            ..=SETTLED => Motion::Settled,
+            left if forced.is_empty() && left < PAST_CROSSINGS[usize::from(wires.drivers.len() > 1)] => {
+                Motion::Coasting
+            }
+            _ => Motion::Driven,
+        }
     }
 
     /// Sets a gate's drive for the next time step. Returns whether its inputs still move.
     fn update_driver(&mut self, wires: &WireGroup, index: usize, output: &mut Output<'_>) -> bool {
-        let (strengths, mut begun, projected) = (strengths(output), Edges::new(), output.context().projected());
+        let (stage, mut begun, projected) = (output.stage(), Edges::new(), output.context().projected());
         let inputs = &mut self.drivers[index].inputs;
         inputs.count_from(self.time);
-        if projected.known().is_some() {
-            inputs.collect_begun_edges(output.context(), &strengths, 0.0, &mut begun);
+        if projected.known().is_some() && RampInputs::expects_edges(output.context()) {
+            inputs.collect_begun_edges(output.context(), &stage, 0.0, &mut begun);
         }
         let cause = begun.last().or(inputs.channel.edges().last()).map(|edge| edge.cause).unwrap_or_default();
-        let (rising, speed) = inputs.channel.pull(&strengths, &begun, 0.0, projected == Logic::High);
+        let (rising, speed) = inputs.channel.pull(&stage.strengths, &begun, 0.0, projected == Logic::High);
         let inputs_move = !inputs.channel.edges().is_empty() || !begun.is_empty();
         let switches = f64::from(rising) != self.drivers[index].target && projected.known().is_some();
         if switches {
@@ -209,4 +274,15 @@ impl Group {
             }
         }
     }
+}
+
+/// One time step with the drivers as they are.
+fn integrate(wires: &WireGroup, drivers: &[DriverState], voltages: &mut Voltages) {
+    wires.network.step(voltages, |index, voltage| match drivers[index] {
+        DriverState { target, strength, .. } if wires.drivers[index].is_input => strength * (target - voltage),
+        DriverState { target: 1.0, strength, .. } => {
+            strength * wires.drivers[index].knees[1].relative_current(1.0 - voltage)
+        }
+        DriverState { strength, .. } => -strength * wires.drivers[index].knees[0].relative_current(voltage),
+    });
 }

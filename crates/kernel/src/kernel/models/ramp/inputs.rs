@@ -4,11 +4,11 @@
 use involute_base::logic::Logic;
 use involute_base::units::Fs;
 use involute_delay::cell::truth::Word;
-use involute_delay::channel::ramp::{Edge, RampChannel, Response, Strengths};
+use involute_delay::channel::ramp::{Edge, RampChannel, Response};
 use smallvec::SmallVec;
 
+use crate::circuit::Stage;
 use crate::kernel::models::arc_delay::{bits, evaluate_function, held_level};
-use crate::kernel::models::unknown::Fallback;
 use crate::kernel::scheduler::{Context, InputChange, Output, Runt, relative};
 
 /// An input edge acts at most this many of its slews, plus this many of the gate's half swings, before it crosses.
@@ -17,24 +17,24 @@ use crate::kernel::scheduler::{Context, InputChange, Output, Runt, relative};
 const LEAD_IN_SLEWS: f64 = 1.5;
 const LEAD_IN_HALF_SWINGS: f64 = 2.0;
 
-pub(in crate::kernel::models) type Edges = SmallVec<[Edge; 4]>;
-
+/// In ps, how long before its crossing an input edge acts at most.
 #[inline(always)]
-pub(in crate::kernel::models) fn strengths<'a>(output: &Output<'a>) -> Strengths<'a> {
-    output.circuit().strengths(output.spec(), output.context().scale())
+pub(super) fn lead(slew: f32, half_swing: f64) -> f64 {
+    LEAD_IN_SLEWS * f64::from(slew) + LEAD_IN_HALF_SWINGS * half_swing
 }
+
+pub(in crate::kernel::models) type Edges = SmallVec<[Edge; 4]>;
 
 #[derive(Clone, Debug)]
 pub(in crate::kernel::models) struct RampInputs {
     pub(in crate::kernel::models) channel: RampChannel,
     /// The time from which the channel counts.
     origin: Fs,
-    pub(in crate::kernel::models) fallback: Fallback,
 }
 
 impl Default for RampInputs {
     fn default() -> Self {
-        Self { channel: RampChannel::at_rest(0, false), origin: 0, fallback: Fallback::default() }
+        Self { channel: RampChannel::at_rest(0, false), origin: 0 }
     }
 }
 
@@ -50,82 +50,91 @@ struct PinEdge {
 }
 
 impl PinEdge {
-    #[inline]
-    fn placed(self, gate: Context<'_>, strengths: &Strengths<'_>) -> Edge {
+    #[inline(always)]
+    fn placed(self, stage: &Stage<'_>) -> Edge {
         let Self { pin, levels, time, slew } = self;
-        let input = &gate.pins()[pin];
+        let input = &stage.pins[pin];
         let time = time + f64::from(input.wire_delay[usize::from(levels >> pin & 1)]);
-        gate.node().edge(strengths, pin, levels, time, input.slew(slew))
+        stage.edge(pin, levels, time, input.slew(slew))
+    }
+
+    /// For the rarer uses, which need no copy of the code.
+    #[inline(never)]
+    fn placed_after(self, stage: &Stage<'_>, earlier: &[Edge]) -> Edge {
+        self.placed(stage).after(earlier)
     }
 }
 
+/// Whether the channel of a gate in its analog mode follows only the function, and that has not changed.
+#[inline(always)]
+pub(in crate::kernel::models) fn keeps_goal(gate: Context<'_>) -> bool {
+    let node = gate.node();
+    !node.pulls.per_input && node.function.eval(gate.latched_inputs(), gate.goal()) == gate.goal()
+}
+
 impl RampInputs {
-    pub(in crate::kernel::models) fn at_rest(gate: Context<'_>, inputs: Word, level: bool, fallback: Fallback) -> Self {
-        let levels = if gate.node().pulls.per_input { inputs.levels() as u8 } else { u8::from(level) };
-        Self { channel: RampChannel::at_rest(levels, level), origin: gate.now(), fallback }
+    /// Puts the channel at rest from `time` on, with these inputs and this output.
+    #[inline(always)]
+    pub(in crate::kernel::models) fn reset(&mut self, gate: Context<'_>, (inputs, level): (Word, bool), time: Fs) {
+        self.channel.reset(if gate.node().pulls.per_input { inputs.levels() as u8 } else { u8::from(level) }, level);
+        self.origin = time;
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn origin(&self) -> Fs {
         self.origin
     }
 
+    /// For how many ps the channel has been at rest. Negative if it has not.
+    #[inline(always)]
+    pub(super) fn rested_for(&self, now: Fs) -> f64 {
+        relative(now, self.origin) - self.channel.rest()
+    }
+
     /// Moves the origin to `time`, and returns by how many ps.
-    #[inline]
+    #[inline(always)]
     pub(in crate::kernel::models) fn count_from(&mut self, time: Fs) -> f64 {
         let elapsed = relative(time, std::mem::replace(&mut self.origin, time));
         self.channel.shift(elapsed);
         elapsed
     }
 
-    /// Whether the channel follows only the function, and that has not changed: a flip-flop at most clock edges.
+    /// `edge` must already be [after](Edge::after) the stored ones.
     #[inline(always)]
-    pub(in crate::kernel::models) fn keeps_goal(&self, gate: Context<'_>) -> bool {
-        let node = gate.node();
-        !node.pulls.per_input
-            && !self.fallback.is_active
-            && node.function.eval(gate.latched_inputs(), gate.goal()) == gate.goal()
+    fn add(&mut self, stage: &Stage<'_>, edge: Edge) {
+        #[inline(never)]
+        fn place_again(stage: &Stage<'_>, pin: usize, levels: u8, time: f64, slew: f32) -> Edge {
+            stage.edge(pin, levels, time, slew)
+        }
+        self.channel.add(&stage.strengths, edge, |earlier, edge| {
+            stage.node.overtake(earlier, edge, |pin, levels, time, slew| place_again(stage, pin, levels, time, slew));
+        });
     }
 
-    pub(in crate::kernel::models) fn feels_runts(&self, gate: Context<'_>) -> bool {
-        !self.fallback.is_active && gate.node().pulls.per_input
-    }
-
-    #[inline(always)]
-    fn add(&mut self, gate: Context<'_>, strengths: &Strengths<'_>, edge: Edge) {
-        let edge = self.channel.retime(|earlier| gate.node().follow(strengths, earlier, edge));
-        self.channel.add(strengths, edge);
+    #[inline(never)]
+    fn add_rare(&mut self, stage: &Stage<'_>, edge: Edge) {
+        self.add(stage, edge);
     }
 
     /// Adds the edges that have just crossed. Times must count from now. Returns false if the channel sees none.
-    #[inline]
+    #[inline(always)]
     pub(in crate::kernel::models) fn add_change(
         &mut self,
         output: &mut Output<'_>,
-        strengths: &Strengths<'_>,
+        stage: &Stage<'_>,
         change: InputChange,
     ) -> bool {
-        if !output.node().pulls.per_input {
-            let Some(goal) = evaluate_function(output, change, held_level(output.context(), 0.0)) else {
-                return false;
-            };
-            let rising = goal.new == Logic::High;
-            let half_swing = strengths.half_swing(rising.into(), rising);
-            let response = Response::without_slews(goal.arc.delay, goal.arc.slew.into(), half_swing);
-            self.add(output.context(), strengths, Edge::new(0, rising, 0.0, response, goal.arc.cause));
-            return true;
+        if !stage.node.pulls.per_input {
+            return self.add_change_of_function(&mut output.reborrow(), stage, change);
         }
         let (mut levels, new) = (change.old.levels() as u8, output.context().latched_inputs().levels() as u8);
-        for pin in bits((levels ^ new).into()) {
+        while levels != new {
+            let (gate, pin) = (output.context(), (levels ^ new).trailing_zeros() as usize);
             levels ^= 1 << pin;
-            let gate = output.context();
-            let source = gate.pins()[pin].source;
-            self.add(
-                gate,
-                strengths,
-                PinEdge { pin, levels, time: 0.0, slew: gate.of(source).slew() }.placed(gate, strengths),
-            );
-            let goal = strengths.goal(levels, gate.value() == Logic::High).into();
+            let source = stage.pins[pin].source;
+            let edge = PinEdge { pin, levels, time: 0.0, slew: gate.of(source).slew() }.placed(stage);
+            self.add(stage, edge.after(self.channel.edges()));
+            let goal = stage.strengths.goal(levels, gate.value() == Logic::High).into();
             if output.set_goal(goal) != goal {
                 output.set_cause(source);
             }
@@ -133,42 +142,61 @@ impl RampInputs {
         true
     }
 
+    #[inline(never)]
+    fn add_change_of_function(&mut self, output: &mut Output<'_>, stage: &Stage<'_>, change: InputChange) -> bool {
+        let Some(goal) = evaluate_function(output, change, held_level(output.context(), 0.0)) else { return false };
+        let rising = goal.new == Logic::High;
+        let half_swing = stage.strengths.half_swing(rising.into(), rising);
+        let response = Response::without_slews(goal.arc.delay, goal.arc.slew.into(), half_swing);
+        self.add_rare(stage, Edge::new(0, rising, 0.0, response, goal.arc.cause).after(self.channel.edges()));
+        true
+    }
+
     /// Adds both edges of a runt at the inputs in `mask`. Times must count from now.
-    pub(in crate::kernel::models) fn add_runt(
-        &mut self,
-        gate: Context<'_>,
-        strengths: &Strengths<'_>,
-        mask: u16,
-        runt: Runt,
-    ) {
-        for (pin, time) in bits(mask).flat_map(|pin| runt.crossings(gate.now()).map(|time| (pin, time))) {
+    pub(in crate::kernel::models) fn add_runt(&mut self, now: Fs, stage: &Stage<'_>, mask: u16, runt: Runt) {
+        for (pin, time) in bits(mask).flat_map(|pin| runt.crossings(now).map(|time| (pin, time))) {
             let levels = self.channel.final_levels() ^ 1 << pin;
-            self.add(gate, strengths, PinEdge { pin, levels, time, slew: runt.slew }.placed(gate, strengths));
+            self.add_rare(
+                stage,
+                PinEdge { pin, levels, time, slew: runt.slew }.placed_after(stage, self.channel.edges()),
+            );
         }
+    }
+
+    /// Gives a channel at rest an edge that crosses at its origin.
+    #[inline(always)]
+    pub(super) fn add_first(&mut self, stage: &Stage<'_>, pin: usize, slew: f32) {
+        let levels = self.channel.final_levels() ^ 1 << pin;
+        self.channel.add(&stage.strengths, PinEdge { pin, levels, time: 0.0, slew }.placed(stage), |_, _| {});
+    }
+
+    /// Whether any input may have an edge ahead. If not, there are no begun edges to collect.
+    #[inline(always)]
+    pub(in crate::kernel::models) fn expects_edges(gate: Context<'_>) -> bool {
+        let is_ahead = |source: Context<'_>| source.may_move_after(gate.now()) && source.due().is_some();
+        gate.pins().iter().any(|input| is_ahead(gate.of(input.source)))
     }
 
     /// Collects the inputs' pending edges that begin earlier than `horizon` ps after the origin. Returns when the first
     /// of them is due.
-    #[inline]
     pub(in crate::kernel::models) fn collect_begun_edges(
         &self,
         gate: Context<'_>,
-        strengths: &Strengths<'_>,
+        stage: &Stage<'_>,
         horizon: f64,
         edges: &mut Edges,
     ) -> Option<Fs> {
-        if !gate.node().pulls.per_input {
+        if !stage.node.pulls.per_input {
             return None;
         }
         let mut first_due = Fs::MAX;
-        for (pin, input) in gate.pins().iter().enumerate() {
+        for (pin, input) in stage.pins.iter().enumerate() {
             let source = gate.of(input.source);
             let Some(pending) = source.pending().filter(|_| input.source != gate.id()) else { continue };
             let (Some(level), Some(next)) = (source.value().known(), pending.value.known()) else { continue };
             let (levels, time) = (self.channel.final_levels() ^ 1 << pin, relative(pending.time, self.origin));
-            let lead =
-                LEAD_IN_SLEWS * f64::from(pending.slew) + LEAD_IN_HALF_SWINGS * strengths.half_swing(levels, !level);
-            if time - horizon > lead {
+            let half_swing = stage.strengths.half_swing(levels, !level);
+            if time - horizon > lead(pending.slew, half_swing) {
                 continue;
             }
             let (leading, trailing) = if next != level {
@@ -179,15 +207,12 @@ impl RampInputs {
                 continue;
             };
             let slew = pending.slew;
-            let edge = PinEdge { pin, levels, time: leading, slew }.placed(gate, strengths).after(self.channel.edges());
+            let edge = PinEdge { pin, levels, time: leading, slew }.placed_after(stage, self.channel.edges());
             if edge.start() < horizon {
                 first_due = first_due.min(pending.time);
                 edges.push(edge);
-                if let Some(time) = trailing {
-                    edges.push(
-                        PinEdge { pin, levels: levels ^ 1 << pin, time, slew }.placed(gate, strengths).after(&[edge]),
-                    );
-                }
+                let levels = levels ^ 1 << pin;
+                edges.extend(trailing.map(|time| PinEdge { pin, levels, time, slew }.placed_after(stage, &[edge])));
             }
         }
         (!edges.is_empty()).then_some(first_due)
