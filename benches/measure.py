@@ -4,9 +4,12 @@ import json
 import shlex
 import subprocess
 import time
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any
+
+# The step in which CPU time is counted.
+TICK_S = 0.01
 
 
 @dataclass(frozen=True)
@@ -43,12 +46,26 @@ class Bench:
         if done.returncode:
             raise SystemExit(f"`{command}` failed:\n{done.stdout[-2000:]}{done.stderr[-2000:]}")
         user, system, peak_kb = map(float, (self.folder / "cost").read_text().split())
-        return Cost(max(user + system, 0.01), wall, peak_kb * 1.024e-3)
+        return Cost(max(user + system, TICK_S), wall, peak_kb * 1.024e-3)
 
     def side_by_side(self, commands: dict[str, str]) -> dict[str, Cost]:
         """The best of several runs each. They take turns, so that a busy moment hits all alike."""
         rounds = [{name: self.run(command) for name, command in commands.items()} for _ in range(self.repeats)]
         return {name: min((costs[name] for costs in rounds), key=lambda cost: cost.cpu_s) for name in commands}
+
+    def without_loading(self, commands: dict[str, tuple[str, str]]) -> dict[str, Cost]:
+        """Each has a command that only loads, and one that also runs. The least time of each counts."""
+        rounds = [{name: [self.run(it) for it in both] for name, both in commands.items()} for _ in range(self.repeats)]
+
+        def least(name: str, command: int) -> Cost:
+            costs = [astuple(each[name][command]) for each in rounds]
+            return Cost(*map(min, zip(*costs, strict=True)))
+
+        pairs = {name: (least(name, 0), least(name, 1)) for name in commands}
+        return {
+            name: Cost(max(run.cpu_s - load.cpu_s, TICK_S), max(run.wall_s - load.wall_s, TICK_S), run.peak_mb)
+            for name, (load, run) in pairs.items()
+        }
 
     def transitions(self, command: str) -> int:
         self.run(f"{command} --report count.json")

@@ -2,7 +2,6 @@
 """Involute side by side with Icarus Verilog, CVC and ngspice. docs/performance.md explains each part."""
 
 import argparse
-import gzip
 import os
 import shutil
 import subprocess
@@ -12,10 +11,13 @@ from collections import Counter
 from pathlib import Path
 
 import circuits
+import designs
+import waves
+from designs import Design
 from measure import Bench, Cost, agree, show
 
 ROOT = Path(__file__).resolve().parent.parent
-WORKLOAD = "involute sim design.v --stimulus stimulus.vcd"
+WORKLOAD = "involute sim design.v --stimulus stimulus.vcd --jobs 1"
 INERTIAL = "--delay inertial --energy-model off"
 C6288_GATES = 2416
 
@@ -26,7 +28,7 @@ def write_workload(bench: Bench, vectors: int, copies: int = 1) -> None:
 
 def peers(bench: Bench, sources: str = "bench.v design.v") -> dict[str, str]:
     """Compiles the bench, and gives the commands that run it. Compiling is not counted."""
-    bench.run(f"iverilog -o bench {sources}")
+    bench.run(f"iverilog -gspecify -o bench {sources}")
     commands = {"Icarus": "vvp -n bench"}
     if cvc := shutil.which("cvc64") or shutil.which("cvc"):
         bench.run(f"{cvc} -O -o cvcsim {sources}")
@@ -68,24 +70,77 @@ def c6288(bench: Bench) -> None:
     agree_with_icarus(bench, WORKLOAD, "10ns")
 
 
-def routed(bench: Bench) -> None:
-    design = "$DATA/data/designs/gcd_sky130hd/gcd_sky130hd"
-    liberty = gzip.decompress((bench.data / "data/sky130/sky130hd_tt.lib.gz").read_bytes()).decode()
-    netlist = Path(f"{design}.v".replace("$DATA", str(bench.data))).read_text()
-    bench.write("cells.v", circuits.cell_modules(liberty, netlist))
-    bench.write("bench.v", circuits.gcd_bench(20_000))
-    others = peers(bench, f"bench.v cells.v {design}.v")
-    bench.run("vvp -n bench +vcd")
-    command = f"involute sim {design}.v --lib $DATA/data/sky130/sky130hd_tt.lib.gz --spef {design}.spef.gz"
-    command += " --stimulus icarus.vcd"
-    own = {"hybrid, energy off": f"{command} --energy-model off", "hybrid, E1": command}
-    own["characterised hybrid, E1"] = f"{command} --models sky130_hd"
-    costs = bench.side_by_side(others | own)
-    show_ratios(costs, {name: bench.transitions(command) for name, command in own.items()})
-    print(f"  E1 adds {100 * (costs['hybrid, E1'].cpu_s / costs['hybrid, energy off'].cpu_s - 1):.0f} %")
-    bench.run(f"{command} --vcd own.vcd")
-    expected, got = (circuits.responses(bench.folder / name) for name in ["icarus.vcd", "own.vcd"])
-    agree(len(got) > 0 and got == expected, f"{len(got)} answers are Icarus's")
+def against_sdf(bench: Bench, design: Design) -> None:
+    """Loading is left out on both sides: a peer's is a run of one cycle, and Involute's one of a femtosecond."""
+    design.write(bench)
+    bench.run(f"{sys.executable} $DATA/reference/peer design.v delays.sdf .")
+    bench.write("sdf.v", '`define SDF "plain.sdf"\n')
+    others = peers(bench, "sdf.v bench.v design.v cells.v")
+    bench.run(f"vvp -n bench +cycles={design.cycles} +vcd=icarus.vcd")
+    sim = f"involute sim design.v --lib $DATA/{designs.LIBERTY} --stimulus icarus.vcd"
+    wired = f"{sim} --spef wires.spef"
+    own = {
+        "inertial, SDF, checks": (f"{sim} --sdf delays.sdf {INERTIAL}", design.cycles),
+        "hybrid, Liberty, E1": (wired, design.cycles),
+        "hybrid, sky130_hd, E1": (f"{wired} --models sky130_hd", design.cycles),
+        "device": (f"{wired} --models sky130_hd --delay device", design.device_cycles),
+    }
+    runs = {
+        name: (f"{command} +cycles=1", f"{command} +cycles={design.cycles}", design.cycles)
+        for name, command in others.items()
+    }
+    for name, (command, cycles) in own.items():
+        until = f"--until {cycles * design.period_ns}ns"
+        check_answers(bench, design, f"{command} {until}", (name, cycles))
+        for label, jobs in [(name, 1), (f"{name}, 2 jobs", 2)][: 1 + ("sky130_hd" in command)]:
+            runs[label] = (f"{command} --jobs {jobs} --until 1fs", f"{command} --jobs {jobs} {until}", cycles)
+    costs = bench.without_loading({name: (load, run) for name, (load, run, _) in runs.items()})
+    for name, cost in costs.items():
+        if name.endswith("2 jobs"):
+            remark = f"{costs[name.removesuffix(', 2 jobs')].wall_s / cost.wall_s:8.2f} x one job, in elapsed time"
+        else:
+            remark = f"{costs['Icarus'].cpu_s * runs[name][2] / design.cycles / cost.cpu_s:8.3g} x Icarus"
+        show(name, cost, remark)
+
+
+def check_answers(bench: Bench, design: Design, command: str, run: tuple[str, int]) -> None:
+    """Each bit that Icarus knows must be the same. `device` has no X, so it may know more."""
+    bench.run(f"{command} --vcd own.vcd" + "".join(f" --dump {net}" for net in design.outputs.split()))
+    expected, got = (design.answers(bench.folder / name) for name in ["icarus.vcd", "own.vcd"])
+    pairs = [pair for words in zip(expected, got, strict=False) for pair in zip(*words, strict=True) if pair[0] in "01"]
+    wrong, (name, cycles) = sum(theirs != own for theirs, own in pairs), run
+    is_complete = len(got) >= len(expected) - (design.cycles - cycles) - 1 and len(pairs) > 0
+    agree(is_complete and wrong == 0, f"{name}: {wrong} of {len(pairs)} output bits differ from Icarus's")
+
+
+def picorv32(bench: Bench) -> None:
+    against_sdf(bench, designs.PICORV32_CORE)
+
+
+def cora16(bench: Bench) -> None:
+    against_sdf(bench, designs.CORA16)
+
+
+def self_timed(bench: Bench) -> None:
+    against_sdf(bench, designs.SELF_TIMED)
+
+
+def memory(bench: Bench) -> None:
+    """What one more cell takes, so that the library and the program do not count."""
+    sim = f"involute sim design.v --lib $DATA/{designs.LIBERTY} --sdf delays.sdf --jobs 1 --until 200ns"
+    sim += " --stimulus $DATA/data/designs/picorv32/stimulus.vcd.gz"
+    runs = {"inertial, energy off": f"{sim} {INERTIAL}", "hybrid, E1": sim}
+    sizes = [
+        (designs.write_copies(bench, copies), {name: bench.run(run) for name, run in runs.items()})
+        for copies in [8, 24]
+    ]
+    (few, small), (many, large) = sizes
+    for name, cost in large.items():
+        show(
+            name,
+            cost,
+            f"{1e6 * (cost.peak_mb - small[name].peak_mb) / (many - few):.0f} B for each further cell of {many}",
+        )
 
 
 def pipeline(bench: Bench) -> None:
@@ -94,11 +149,12 @@ def pipeline(bench: Bench) -> None:
             bench.write(name, text)
         return peers(bench)
 
-    own = {"inertial, energy off": f"involute sim run.yaml {INERTIAL}", "hybrid, E1": "involute sim run.yaml"}
+    sim = "involute sim run.yaml --jobs 1"
+    own = {"inertial, energy off": f"{sim} {INERTIAL}", "hybrid, E1": sim}
     costs = bench.side_by_side(write(1000) | own)
     show_ratios(costs, {name: bench.transitions(command) for name, command in own.items()})
     write(50)
-    agree_with_icarus(bench, "involute sim run.yaml", "1ns")
+    agree_with_icarus(bench, sim, "1ns")
 
 
 def million(bench: Bench) -> None:
@@ -111,7 +167,7 @@ def million(bench: Bench) -> None:
     bench.run("vvp -n bench +vcd")
     expected: Counter[str] = Counter()
     levels: dict[str, str] = {}
-    for name, value in circuits.changes(bench.folder / "icarus.vcd"):
+    for name, value in waves.changes(bench.folder / "icarus.vcd"):
         expected[name] += (levels.get(name), value) == ("0", "1")
         levels[name] = value
     write_workload(bench, vectors, copies)
@@ -150,16 +206,19 @@ def device(bench: Bench) -> None:
     spice_files = f"--cells {sky130}/cells_rc.spice.gz --transistors {sky130}/models.lib:tt"
     bench.run(f"involute validate {run} {spice_files} --out . --deck-only")
     # Its threads would only add time.
-    bench.write(".spiceinit", "set num_threads=1\n")
+    has_klu = "KLU" in subprocess.run(["ngspice", "-v"], capture_output=True, text=True, check=True).stdout
+    bench.write(".spiceinit", "set num_threads=1\n" + "option klu\n" * has_klu)
     spice = bench.run("ngspice -b -r out.raw deck.cir")
-    own = min((bench.run(f"involute sim {run}") for _ in range(10)), key=lambda cost: cost.wall_s)
-    show("ngspice", spice)
+    own = min((bench.run(f"involute sim {run} --jobs 1") for _ in range(10)), key=lambda cost: cost.wall_s)
+    show("ngspice with KLU" if has_klu else "ngspice, which lacks KLU", spice)
     # CPU time is counted in steps of 10 ms, so the elapsed time stands for it.
     show("device", own, f"{1e3 * own.wall_s:.0f} ms elapsed, {spice.cpu_s / own.wall_s:.0f} x ngspice")
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in [c6288, routed, pipeline, million, sweep, device]}
+    parts = {
+        part.__name__: part for part in [picorv32, cora16, self_timed, memory, c6288, pipeline, million, sweep, device]
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}; by default all")
     parser.add_argument("--program", type=Path, help="by default, a release build is made")
@@ -169,7 +228,7 @@ def main() -> None:
         parser.error(f"there is no part {', '.join(sorted(unknown))}")
     if "INVOLUTE_DATA" not in os.environ:
         parser.error("set INVOLUTE_DATA to the folder with data/ and reference/")
-    if missing := [tool for tool in ["time", "iverilog", "vvp", "ngspice"] if not shutil.which(tool)]:
+    if missing := [tool for tool in ["time", "iverilog", "vvp", "ngspice", "sta"] if not shutil.which(tool)]:
         parser.error(f"install {', '.join(missing)}")
     if not arguments.program:
         subprocess.run(["cargo", "build", "--release"], cwd=ROOT, check=True)
