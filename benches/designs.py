@@ -172,7 +172,7 @@ def sampled(outputs: str) -> Callable[[Path], list[str]]:
 
 MEMORY_PORTS = "trap mem_valid mem_instr mem_addr mem_wdata mem_wstrb mem_la_read mem_la_write mem_la_addr"
 PICORV32_CORE = Design(write_picorv32, sampled(MEMORY_PORTS), f"clk {MEMORY_PORTS}", 3000, 10, 100)
-CORA16 = Design(write_cora16, sampled("uo_out uio_out"), "clk uo_out uio_out", 16000, 20, 500)
+CORA16 = Design(write_cora16, sampled("uo_out uio_out"), "clk uo_out uio_out", 64000, 20, 500)
 SELF_TIMED = Design(
-    write_self_timed, lambda path: waves.tokens(path, "out_t", "out_f", LANES), "out_t out_f", 600, 6, 40
+    write_self_timed, lambda path: waves.tokens(path, "out_t", "out_f", LANES), "out_t out_f", 2400, 6, 40
 )
