@@ -146,6 +146,8 @@ def test_mistakes_are_refused(
 @pytest.mark.parametrize("whole_run", [False, True])
 def test_another_thread_runs_meanwhile_and_its_ctrl_c_ends_an_endless_run(whole_run: bool) -> None:
     simulation = involute.Setup.open("self_timed_ring.yaml", until="1000s", report=Path("ring.json")).start()
+    # A shell starts its background jobs with this signal ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # The timer needs the interpreter's lock, so without its release this test would never end.
     threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
